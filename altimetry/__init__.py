@@ -1,0 +1,43 @@
+"""Marine geoid, slope and gravity grids from along-track satellite altimetry."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from altimetry.errors import AltimetryError, InputError
+from altimetry.version import __version__
+
+if TYPE_CHECKING:
+    from altimetry.interpolate.spline import BiharmonicSpline
+    from altimetry.pipeline.config_file import load_config
+    from altimetry.pipeline.inputs import read_tracks
+    from altimetry.pipeline.products import open_stage
+    from altimetry.pipeline.runner import run
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "BiharmonicSpline": "interpolate.spline",
+    "load_config": "pipeline.config_file",
+    "open_stage": "pipeline.products",
+    "read_tracks": "pipeline.inputs",
+    "run": "pipeline.runner",
+}
+__all__ = [
+    "AltimetryError",
+    "BiharmonicSpline",
+    "InputError",
+    "__version__",
+    "load_config",
+    "open_stage",
+    "read_tracks",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'altimetry' has no attribute {name!r}")
+    return getattr(import_module(f"altimetry.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

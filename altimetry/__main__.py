@@ -1,0 +1,6 @@
+"""``python -m altimetry``."""
+
+from altimetry.cli import main
+
+if __name__ == "__main__":
+    main()

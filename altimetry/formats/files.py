@@ -1,0 +1,58 @@
+"""Write a file whole or not at all."""
+
+import errno
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from altimetry.errors import AltimetryError, InputError
+
+SCRATCH_NAME = re.compile(r"\..+\.[0-9a-f]{8}\.altimetry-tmp")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once it is written and on disk."""
+    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}.altimetry-tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch.touch()
+    except OSError as error:
+        kind = AltimetryError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(f"cannot write {path}: {error.strerror}. Choose a folder that you can write to.") from error
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except IsADirectoryError as error:
+        raise InputError(f"cannot write {path}: it is a folder. Give a file name.") from error
+    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
+        free_mb = shutil.disk_usage(path.parent).free / 1e6
+        raise AltimetryError(
+            f"cannot write {path}: {error}. The disk has {free_mb:,.0f} MB free; if it or your quota is full, "
+            "make space and run again. Earlier results are intact."
+        ) from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """The start of a file, or an error that says why it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(count)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from error
+    if not start:
+        raise InputError(f"{path}: the file is empty. Download or export it again.")
+    return start

@@ -1,0 +1,65 @@
+"""Safe access to netCDF files: one thread at a time, always closed, and numbers in float64."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.formats.files import first_bytes
+
+LOCK = threading.RLock()  # HDF5 is not thread-safe
+
+
+def is_netcdf(path: Path) -> bool:
+    start = first_bytes(path, 8)
+    return start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05") or start == b"\x89HDF\r\n\x1a\n"
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[netCDF4.Dataset]:
+    """Open a file for reading; any fault in it becomes an `InputError`."""
+    first_bytes(path, 1)
+    with LOCK:
+        try:
+            with netCDF4.Dataset(path) as file:
+                yield file
+        except (OSError, RuntimeError, UnicodeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"{path}: is cut off, damaged or not netCDF ({reason}). Fetch or make it again.") from None
+
+
+def attributes(item: Any) -> dict[str, Any]:
+    """The attributes of a file, group or variable, with names in lower case."""
+    return {name.lower(): item.getncattr(name) for name in item.ncattrs()}
+
+
+def all_variables(group: Any, prefix: str = "") -> dict[str, Any]:
+    """Every variable by its path, such as ``data_01/ku/ssha``."""
+    found = {prefix + name: variable for name, variable in group.variables.items()}
+    for name, child in group.groups.items():
+        found |= all_variables(child, f"{prefix}{name}/")
+    return found
+
+
+def numbers(variable: Any, index: Any = ...) -> Array:
+    """A variable unpacked in float64, with NaN for fill values."""
+    if np.dtype(variable.dtype).kind not in "iuf":
+        raise InputError(f"{variable.group().filepath()}: variable {variable.name} holds text, not numbers.")
+    variable.set_auto_maskandscale(False)
+    raw, attrs = np.asarray(variable[index]), attributes(variable)
+    unsigned = raw.dtype.kind == "i" and str(attrs.get("_unsigned")).lower() == "true"
+    with np.errstate(invalid="ignore"):
+        values = (raw.view(raw.dtype.str.replace("i", "u")) if unsigned else raw).astype(np.float64)
+    default = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else ()
+    for fill in (attrs.get("_fillvalue", default), attrs.get("missing_value", ())):
+        for value in () if isinstance(fill, str) else np.ravel(fill):
+            values[raw == (raw.dtype.type(value) if raw.dtype.kind == "f" else value)] = np.nan
+    # A float32 scale such as 0.0001 is meant as the decimal that it prints as.
+    scale, offset = (float(str(np.ravel(attrs.get(k, d))[0])) for k, d in (("scale_factor", 1), ("add_offset", 0)))
+    return values * scale + offset

@@ -1,0 +1,67 @@
+"""Stage products: flat netCDF tables, with one or more dimensions of rows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from altimetry.errors import InputError
+from altimetry.formats.files import replacing
+from altimetry.formats.netcdf import LOCK, opened
+from altimetry.formats.variables import describe
+from altimetry.version import FORMAT_VERSION, __version__
+
+STAMP = {"source": f"altimetry {__version__}", "altimetry_format_version": np.int32(FORMAT_VERSION)}
+
+
+def check_format_version(version: Any, path: Path) -> None:
+    if int(version) > FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {version}, from a later release. Upgrade altimetry to open it.")
+
+
+def write_table(path: Path, table: xr.Dataset) -> None:
+    """Write a Dataset, giving each variable its documented units and description."""
+    with replacing(path) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
+        file.set_fill_off()
+        file.setncatts(table.attrs | STAMP)
+        for dimension, size in table.sizes.items():
+            file.createDimension(str(dimension), size)
+        for name, column in table.variables.items():
+            values = column.values
+            text = values.dtype.kind in "OUT"
+            kind = str if text else np.int8 if values.dtype == bool else values.dtype
+            variable = file.createVariable(str(name), kind, tuple(map(str, column.dims)))
+            variable.setncatts(describe(str(name)) | column.attrs)
+            if values.size:
+                variable[...] = values.astype(object if text else kind, copy=False)
+
+
+def read_table(
+    path: Path, dimensions: Iterable[str] | None = None, rows: Mapping[str, Sequence[slice]] | None = None
+) -> xr.Dataset:
+    """Read the variables on some `dimensions` (all by default), or only some stretches of their `rows`."""
+    with opened(path) as file:
+        file.set_auto_maskandscale(False)
+        attrs = {name: file.getncattr(name) for name in file.ncattrs()}
+        check_format_version(attrs.get("altimetry_format_version", 0), path)
+        columns = {}
+        for name, variable in file.variables.items():
+            dims = variable.dimensions
+            if dimensions is None or dims[0] in dimensions:
+                stretches = (rows or {}).get(dims[0], [slice(None)]) or [slice(0)]
+                pieces = [variable[stretch] for stretch in stretches]
+                values = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+                columns[name] = dims, values.astype(str) if variable.dtype is str else values
+    return xr.Dataset(columns, attrs=attrs)
+
+
+def join_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Append tables to one another along every dimension of rows."""
+    columns = {
+        name: (column.dims, np.concatenate([table.variables[name].values for table in tables]))
+        for name, column in tables[0].variables.items()
+    }
+    return xr.Dataset(columns, attrs=tables[0].attrs)

@@ -1,0 +1,90 @@
+"""Units and meaning of every variable that the package writes. docs/products.md is made from this table."""
+
+TRACKS = {
+    "time": ("seconds since 1970-01-01", "time of the record; missing where the input has none"),
+    "lon": ("degrees_east", "longitude"),
+    "lat": ("degrees_north", "latitude"),
+    "ssh": ("m", "sea surface height above WGS84"),
+    "pass": ("1", "pass: its row on the passes dimension"),
+    "along_km": ("km", "distance from the start of the pass or profile"),
+    "segment": ("1", "gapless stretch of a pass"),
+    "rejected_time": ("seconds since 1970-01-01", "time of a rejected record"),
+    "rejected_lon": ("degrees_east", "longitude of a rejected record"),
+    "rejected_lat": ("degrees_north", "latitude of a rejected record"),
+    "rejected_ssh": ("m", "height of a rejected record"),
+    "rejected_pass": ("1", "pass of a rejected record"),
+    "rejected_along_km": ("km", "distance of a rejected record from the start of its pass"),
+    "rejected_reason": ("1", "0 spike, 1 pass too short, 2 pass too noisy, 3 stretch too short to check"),
+    "pass_file": ("", "file that holds the pass"),
+    "pass_mission": ("", "mission"),
+    "pass_cycle": ("1", "cycle number in the file; -1 if none"),
+    "pass_number": ("1", "pass number in the file; -1 if none"),
+    "pass_from_slopes": ("1", "1 where ssh is the integral of given slopes, and so has no level"),
+    "records": ("1", "records kept in the pass"),
+    "noise": ("m", "white noise of the pass"),
+}
+SLOPES = {
+    "height": ("m", "stacked sea surface height above WGS84"),
+    "reference": ("m", "reference geoid plus known dynamic topography; zero if none"),
+    "profile": ("1", "profile, numbered by its leading pass"),
+    "mission": ("1", "index into the missions attribute"),
+    "flights": ("1", "passes stacked at this point, by weight"),
+    "samples": ("1", "records averaged at this point"),
+    "slope": ("microradian", "filtered slope in the direction of flight"),
+    "slope_reference": ("microradian", "the same filtered slope of the reference"),
+    "slope_sigma": ("microradian", "uncertainty of the slope"),
+    "slope_azimuth": ("degree", "direction of flight, clockwise from north"),
+    "slope_lon": ("degrees_east", "longitude of the slope"),
+    "slope_lat": ("degrees_north", "latitude of the slope"),
+    "slope_along_km": ("km", "distance of the slope from the start of its profile"),
+    "slope_profile": ("1", "profile of the slope"),
+    "slope_flights": ("1", "passes stacked at the slope"),
+    "pass_profile": ("1", "track that the pass was matched to, by its leading pass; -1 if the pass is not used"),
+}
+TILES = {
+    "tile_id": ("1", "tile number"),
+    "tile_block": ("1", "block: the file and the task that hold the tile"),
+    "tile_lon": ("degrees_east", "longitude of the centre"),
+    "tile_lat": ("degrees_north", "latitude of the centre"),
+    "tile_x_km": ("km", "map easting of the centre"),
+    "tile_y_km": ("km", "map northing of the centre"),
+    "cell_half_width_km": ("km", "half the map width of the cell that the tile owns"),
+    "cell_half_height_km": ("km", "half the map height of that cell"),
+    "tile_half_width_km": ("km", "half the map width of the area whose data are fitted"),
+    "tile_half_height_km": ("km", "half the map height of that area"),
+    "tile_scale": ("1", "ground distance over map distance at the centre"),
+    "tile_slopes": ("1", "slopes in the tile, from counts in small cells"),
+    "tile_crossed": ("1", "1 where tracks cross in the tile"),
+    "tile_reach_km": ("km", "distance from data beyond which nodes are masked"),
+}
+FITS = {
+    "fit_misfit": ("1", "rms of the residuals over their expected size"),
+    "fit_condition": ("1", "condition number of the weighted design matrix"),
+    "fit_roughness": ("microradian", "scale of the signal, chosen by likelihood"),
+    "fit_data": ("1", "slopes or heights fitted"),
+    "fit_downweighted": ("1", "data that stood out and were down-weighted"),
+    "fit_level_error": ("m", "error with which the tile's own passes fix its mean height"),
+    "fit_frame": ("km", "map x and y of the origin of the local coordinates, and their unit"),
+    "fit_plane": ("m", "constant, and rise per local unit east and north"),
+    "fit_forces": ("1", "the tile's rows on the force dimension; zero if it was not fitted"),
+    "fit_lattice": ("1", "rows and columns of the tile's lattice of errors"),
+    "force_position": ("1", "local coordinates of the force"),
+    "force_strength": ("m", "coefficient of the Green's function"),
+    "lattice_error": ("", "errors of geoid (m), east and north slope (microradian) and gravity gradient (Eotvos)"),
+}
+GRID = {
+    "geoid": ("m", "geoid height above WGS84"),
+    "east_slope": ("microradian", "eastward slope of the geoid, +dN/dx per metre of ground"),
+    "north_slope": ("microradian", "northward slope of the geoid, +dN/dy per metre of ground"),
+    "distance_to_data": ("km", "distance to the nearest height that was used"),
+}
+_ALL = TRACKS | SLOPES | TILES | FITS | GRID
+
+
+def describe(name: str) -> dict[str, str]:
+    """The CF attributes of a variable; none for the working variables that tasks pass to one another."""
+    if name not in _ALL and name.removesuffix("_error") in _ALL:
+        base = name.removesuffix("_error")
+        return {"units": _ALL[base][0], "long_name": f"error of {base}, one standard deviation"}
+    units, long_name = _ALL.get(name, ("", ""))
+    return {key: text for key, text in (("units", units), ("long_name", long_name)) if text}

@@ -1,0 +1,1 @@
+"""Interpolation of scattered and gridded values. Arrays in, arrays out."""

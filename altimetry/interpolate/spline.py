@@ -1,0 +1,166 @@
+"""Sandwell's (1987) biharmonic spline through values, slopes or both."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from altimetry.arrays import Array, rms
+from altimetry.errors import InputError
+from altimetry.interpolate.green import Biharmonic, gradient_rows, series_gradient, series_value, squared_distances
+
+MAX_MATRIX_CELLS = 250_000_000
+
+
+def check_dense_size(rows: int, columns: int, cure: str) -> None:
+    """Refuse a dense system before its memory is taken."""
+    if rows * columns > MAX_MATRIX_CELLS:
+        raise InputError(
+            f"one dense solve of {rows:,} data and {columns:,} unknowns would need about "
+            f"{3 * 8 * rows * columns / 1e9:,.0f} GB of memory; {cure}"
+        )
+
+
+def as_points(points: ArrayLike, name: str = "points", dimensions: int | None = None) -> Array:
+    """A finite array with a row a point. A flat array is many 1-D points, or one point where `dimensions` fits."""
+    array = np.atleast_1d(np.asarray(points, float))
+    if array.ndim == 1:
+        array = array[None] if dimensions not in (None, 1) else array[:, None]
+    if array.ndim != 2 or dimensions not in (None, array.shape[1]):
+        raise InputError(f"{name} must have shape (n, {dimensions or 'dimensions'}), not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name}: row {np.argmin(np.isfinite(array).all(axis=1))} is not finite; remove it")
+    return array
+
+
+def as_column(values: ArrayLike | None, count: int, name: str) -> Array:
+    """One finite number a point; ones if `values` is None."""
+    column = np.ones(count) if values is None else np.asarray(values, float)
+    if column.shape != (count,):
+        raise InputError(f"{name} must have one entry for each of the {count} points, not shape {column.shape}")
+    if not np.isfinite(column).all():
+        raise InputError(f"{name}: entry {np.argmin(np.isfinite(column))} is not finite; remove that point")
+    if name.endswith("weights") and (column < 0).any():
+        raise InputError(f"{name} must not be negative; use 1 / variance")
+    return column
+
+
+class BiharmonicSpline:
+    """w(x) = plane + sum of a_j phi(x - x_j), fitted by weighted least squares in any number of dimensions.
+
+    `forces` are the positions x_j; by default, every distinct data position. Fewer forces give a smoother fit. In four
+    or more dimensions phi is unbounded, so `forces` must be given, off the data. Where the data are too few to fix
+    the plane as well, the forces are made to balance, which gives the natural spline. Slopes alone leave the constant
+    free: the surface then has zero mean over the slope points.
+
+    After `fit`, `misfit` is the rms of the weighted residuals and `condition` the ratio of the extreme singular values.
+
+    >>> spline = BiharmonicSpline().fit([0, 1, 2], [0, 1, 0], slope_points=[0, 2], slopes=[0, 0])
+    >>> spline.predict([0.5]).round(6).tolist(), spline.gradient([0.5]).round(6).tolist()
+    ([0.5], [[1.5]])
+    """
+
+    def __init__(self, forces: ArrayLike | None = None) -> None:
+        self.forces = None if forces is None else as_points(forces, "forces")
+
+    def fit(
+        self,
+        points: ArrayLike | None = None,
+        values: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        slope_points: ArrayLike | None = None,
+        slopes: ArrayLike | None = None,
+        directions: ArrayLike | None = None,
+        slope_weights: ArrayLike | None = None,
+    ) -> Self:
+        """Fit `values` at `points`, and `slopes` along `directions` at `slope_points`. Weights are 1 / variance."""
+        at, slope_at, unit = _geometry(points, values, slope_points, slopes, directions)
+        heights = as_column(values, len(at), "values")
+        rises = as_column(slopes, len(slope_at), "slopes")
+        root = np.sqrt(
+            np.r_[as_column(weights, len(at), "weights"), as_column(slope_weights, len(slope_at), "slope_weights")]
+        )
+        used = np.vstack([at, slope_at])[root > 0]
+        self._place(used)
+        check_dense_size(len(root), len(self.scaled_forces), "pass fewer `forces`, or tile with altimetry.grid_points")
+        design = self._design(self._scaled(at), self._scaled(slope_at), unit) * root[:, None]
+        data = np.r_[heights, rises] * root
+        solution = self._solve(design, data, len(used) + (not len(at)))
+        self.misfit = rms(data - design @ solution)
+        self.strengths, self.plane = np.split(solution, [len(self.scaled_forces)])
+        if not len(at):
+            self.plane[0] -= self.predict(slope_at).mean()
+        return self
+
+    def predict(self, points: ArrayLike) -> Array:
+        """The value at each point."""
+        at = self._scaled(points)
+        return series_value(self.kernel, at, self.scaled_forces, self.strengths) + self.plane[0] + at @ self.plane[1:]
+
+    def gradient(self, points: ArrayLike) -> Array:
+        """The analytic gradient, with shape (points, dimensions)."""
+        at = self._scaled(points)
+        return (series_gradient(self.kernel, at, self.scaled_forces, self.strengths) + self.plane[1:]) / self.length
+
+    def _place(self, data: Array) -> None:
+        if not len(data):
+            raise InputError("no datum has a positive weight")
+        dimensions = data.shape[1]
+        forces = np.unique(data, axis=0) if self.forces is None else as_points(self.forces, "forces", dimensions)
+        if dimensions > 3 and (self.forces is None or squared_distances(data, forces).min() == 0):
+            raise InputError(f"in {dimensions} dimensions phi is unbounded at a force: pass `forces` off the data")
+        self.kernel = Biharmonic(dimensions)
+        self.centre = (data.min(axis=0) + data.max(axis=0)) / 2
+        self.length = float(np.ptp(data, axis=0).max()) / 2 or 1.0
+        self.scaled_forces = (forces - self.centre) / self.length
+
+    def _scaled(self, points: ArrayLike) -> Array:
+        if not hasattr(self, "centre"):
+            raise InputError("call fit before predict or gradient")
+        return (as_points(points, dimensions=len(self.centre)) - self.centre) / self.length
+
+    def _design(self, at: Array, slope_at: Array, unit: Array) -> Array:
+        forces = self.scaled_forces
+        value_rows = np.hstack([self.kernel.value(squared_distances(at, forces)), np.ones((len(at), 1)), at])
+        slope_rows = np.hstack([gradient_rows(self.kernel, slope_at, forces, unit), np.zeros((len(unit), 1)), unit])
+        return np.vstack([value_rows, slope_rows / self.length])
+
+    def _solve(self, design: Array, data: Array, conditions: int) -> Array:
+        basis = None
+        if conditions < design.shape[1]:
+            moments = np.column_stack([np.ones(len(self.scaled_forces)), self.scaled_forces])
+            basis = linalg.block_diag(linalg.null_space(moments.T), np.eye(moments.shape[1]))
+            design = design @ basis
+        solution, _, rank, singular = np.linalg.lstsq(design, data, rcond=1e-14)
+        self.condition = float(singular[0] / singular[rank - 1]) if rank else np.inf
+        return solution if basis is None else basis @ solution
+
+
+def _geometry(
+    points: ArrayLike | None,
+    values: ArrayLike | None,
+    slope_points: ArrayLike | None,
+    slopes: ArrayLike | None,
+    directions: ArrayLike | None,
+) -> tuple[Array, Array, Array]:
+    """Value positions, slope positions and unit directions; a kind of datum that is absent has no rows."""
+    if (points is None) != (values is None) or (slope_points is None) != (slopes is None):
+        raise InputError("give `points` with `values`, and `slope_points` with `slopes`")
+    first = slope_points if points is None else points
+    if first is None:
+        raise InputError("nothing to fit: give values, slopes or both")
+    dimensions = as_points(first).shape[1]
+    nothing = np.zeros((0, dimensions))
+    at = nothing if points is None else as_points(points)
+    if slope_points is None:
+        return at, nothing, nothing
+    slope_at = as_points(slope_points, "slope_points", dimensions)
+    if directions is None and dimensions > 1:
+        raise InputError("slopes in more than one dimension need `directions`")
+    unit = np.ones_like(slope_at) if directions is None else as_points(directions, "directions", dimensions)
+    size = np.linalg.norm(unit, axis=1, keepdims=True)
+    if len(unit) != len(slope_at) or not size.all():
+        raise InputError("give one non-zero direction for each slope")
+    return at, slope_at, unit / size

@@ -1,0 +1,28 @@
+"""Choose well-separated points to carry the forces of a spline."""
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.interpolate.green import squared_distances
+
+
+def separated(points: Array, distance: float) -> Array:
+    """Indices of the points that remain when each in turn removes the later ones within `distance`."""
+    near = np.triu(squared_distances(points, points) < distance**2, 1)
+    keep = np.ones(len(points), bool)
+    for row in np.flatnonzero(near.any(axis=1)):
+        if keep[row]:
+            keep[near[row]] = False
+    return np.flatnonzero(keep)
+
+
+def one_per_cell(points: Array, spacing: float, most: int) -> Array:
+    """Indices of the plane points nearest to the centres of square cells, which widen until at most `most` remain."""
+    while True:
+        scaled = points / spacing
+        cell = np.rint(scaled)
+        order = np.argsort(((scaled - cell) ** 2).sum(axis=1), kind="stable")
+        chosen = order[np.sort(np.unique((cell[:, 0] * 1e6 + cell[:, 1])[order], return_index=True)[1])]
+        if len(chosen) <= most:
+            return chosen[separated(points[chosen], 0.4 * spacing)]
+        spacing *= max(np.sqrt(len(chosen) / most), 1.05)

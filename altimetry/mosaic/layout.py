@@ -1,0 +1,148 @@
+"""Cut a region into half-overlapping tiles that hold about the same number of slopes.
+
+The region is split into cells with sides of about sqrt(2) to 1, each halved across its longer side until its tile (the
+cell doubled about its centre) is no longer crowded. A tile that is short of data, or of crossing tracks, then grows.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import cKDTree
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import KM_PER_DEGREE, MAP_WIDTH_KM, arc_km, ground_scale, map_latitude, unit_vectors
+from altimetry.mosaic.census import Census
+from altimetry.region import Region
+
+LARGEST_CELL_KM = 700.0
+MOST_GROWTH_KM = 400.0  # added to each side of a tile
+CROSSING = np.sin(np.radians(2.0))
+REACH_LIMITS_KM = (50.0, 160.0)
+BLEND_REACH = 1.5  # a tile's weight falls to zero at this many half-widths of its cell
+
+
+def lay_out_tiles(
+    census: Census, region: Region, slopes: int, min_width_km: float, slope_step_km: float, reach_km: float | None
+) -> xr.Dataset:
+    """The table of tiles. Tiles with no data within `reach_km` of their cell are left out."""
+    cells = _split(census, region, slopes * np.sqrt(2), min_width_km)
+    lon, lat = cells[:, 0] / KM_PER_DEGREE, map_latitude(cells[:, 1])
+    scale = ground_scale(lat)
+    chord, nearest = cKDTree(unit_vectors(census.occupied_lon, census.occupied_lat)).query(unit_vectors(lon, lat))
+    reach = _reach_km(census, nearest, slope_step_km) if reach_km is None else np.full(len(cells), reach_km)
+    near = arc_km(chord) < 1.2 * np.hypot(cells[:, 2], cells[:, 3]) * scale + reach + 30
+    cells, lon, lat, scale, reach = cells[near], lon[near], lat[near], scale[near], reach[near]
+    boxes = _grown(census, cells * [1, 1, 2, 2], scale, slopes / np.sqrt(2), min_width_km)
+    columns = {
+        "tile_id": np.arange(len(cells), dtype=np.int32),
+        "tile_lon": lon,
+        "tile_lat": lat,
+        "tile_x_km": cells[:, 0],
+        "tile_y_km": cells[:, 1],
+        "cell_half_width_km": cells[:, 2],
+        "cell_half_height_km": cells[:, 3],
+        "tile_half_width_km": boxes[:, 2],
+        "tile_half_height_km": boxes[:, 3],
+        "tile_scale": scale,
+        "tile_slopes": np.rint(census.slopes(boxes)).astype(np.int32),
+        "tile_crossed": census.crossing(boxes) >= CROSSING,
+        "tile_reach_km": reach,
+    }
+    return xr.Dataset({name: ("tile", column) for name, column in columns.items()})
+
+
+def _split(census: Census, region: Region, crowded: float, min_width_km: float) -> Array:
+    west, east, south, north = region.map_box_km()
+    side = min(east - west, north - south, LARGEST_CELL_KM)
+    across, up = max(round((east - west) / side / np.sqrt(2)), 1), round((north - south) / side)
+    half = (east - west) / across / 2, (north - south) / up / 2
+    x, y = np.meshgrid(west + half[0] * np.arange(1, 2 * across, 2), south + half[1] * np.arange(1, 2 * up, 2))
+    cells = np.column_stack([x.ravel(), y.ravel(), np.tile(half, (x.size, 1))])
+    leaves = []
+    while len(cells):
+        axis = int(cells[0, 3] > cells[0, 2])
+        width_km = 2 * cells[:, 2 + axis] * ground_scale(map_latitude(cells[:, 1]))
+        halve = (census.slopes(cells * [1, 1, 2, 2]) > crowded) & (width_km >= min_width_km)
+        leaves.append(cells[~halve])
+        cells = np.repeat(cells[halve], 2, axis=0)
+        cells[:, 2 + axis] /= 2
+        cells[:, axis] += np.resize([-1, 1], len(cells)) * cells[:, 2 + axis]
+    return np.concatenate(leaves)
+
+
+def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_km: float) -> Array:
+    boxes[:, 2:] = np.maximum(boxes[:, 2:], min_width_km / 2 / scale[:, None])
+    growing, grown_km = np.arange(len(boxes)), 0.0
+    while len(growing) and grown_km < MOST_GROWTH_KM:
+        count = census.slopes(boxes[growing])
+        uncrossed = (census.crossing(boxes[growing]) < CROSSING) & (count < 4 * fewest)
+        growing = growing[(count < fewest) | uncrossed]
+        step_km = 4 + 0.1 * grown_km
+        boxes[growing, 2:] += step_km / scale[growing, None]
+        grown_km += step_km
+    return boxes
+
+
+def _reach_km(census: Census, cell: Array, slope_step_km: float) -> Array:
+    """How far from data a node is still given a value: most of the spacing of the tracks round the nearest data."""
+    x, y = census.occupied_x_km[cell], census.occupied_y_km[cell]
+    scale = ground_scale(census.occupied_lat[cell])
+    boxes = np.column_stack([x, y, 250 / scale, 250 / scale])
+    spacing_km = 2 * 500**2 / (np.maximum(census.slopes(boxes), 1) * slope_step_km)
+    return np.clip(0.7 * spacing_km, *REACH_LIMITS_KM)
+
+
+def group_tiles(tiles: xr.Dataset, size: int) -> Array:
+    """A block number for each tile: compact groups of at most `size`, each the work of one task."""
+    position = np.column_stack([tiles.tile_x_km.values, tiles.tile_y_km.values])
+
+    def halves(rows: Array, count: int) -> list[Array]:
+        if count == 1:
+            return [rows]
+        axis = int(np.argmax(np.ptp(position[rows], axis=0)))
+        rows = rows[np.lexsort((position[rows, 1 - axis], position[rows, axis]))]
+        cut = len(rows) * (count // 2) // count
+        return halves(rows[:cut], count // 2) + halves(rows[cut:], count - count // 2)
+
+    block = np.zeros(len(position), np.int32)
+    for number, rows in enumerate(halves(np.arange(len(position)), -(-len(position) // size))):
+        block[rows] = number
+    return block
+
+
+def tile_boxes(tiles: xr.Dataset, kind: str, factor: float = 1.0) -> Array:
+    """West, east, south and north, in map km, of each ``"cell"`` or ``"tile"``, scaled about its centre."""
+    x, y = tiles.tile_x_km.values, tiles.tile_y_km.values
+    dx, dy = (factor * tiles[f"{kind}_half_{side}_km"].values for side in ("width", "height"))
+    return np.column_stack([x - dx, x + dx, y - dy, y + dy])
+
+
+def enclosing(boxes: Array) -> Array:
+    return np.array([boxes[:, 0].min(), boxes[:, 1].max(), boxes[:, 2].min(), boxes[:, 3].max()])
+
+
+def east_of(x_km: Array, centre_km: float | Array) -> Array:
+    """The offset on the map, the short way round the globe."""
+    offset = x_km - centre_km
+    return offset - MAP_WIDTH_KM * np.rint(offset / MAP_WIDTH_KM)
+
+
+def overlapping(boxes: Array, box: Array) -> Array:
+    """Which of `boxes` meet `box`."""
+    apart = np.abs(east_of((boxes[:, 0] + boxes[:, 1]) / 2, (box[0] + box[1]) / 2))
+    sideways = apart <= (boxes[:, 1] - boxes[:, 0] + box[1] - box[0]) / 2
+    return sideways & (boxes[:, 2] <= box[3]) & (boxes[:, 3] >= box[2])
+
+
+class MapPoints:
+    """Scattered points on the map, searchable by box."""
+
+    def __init__(self, x_km: Array, y_km: Array) -> None:
+        self.x_km, self.y_km = x_km, y_km
+        self._order = np.argsort(y_km, kind="stable")
+        self._x_km, self._y_km = x_km[self._order], y_km[self._order]
+
+    def within(self, box: Array) -> Array:
+        """The rows inside a box, in their original order."""
+        band = slice(*np.searchsorted(self._y_km, box[2:]))
+        inside = np.abs(east_of(self._x_km[band], (box[0] + box[1]) / 2)) <= (box[1] - box[0]) / 2
+        return np.sort(self._order[band][inside])

@@ -1,0 +1,41 @@
+"""The 1987 recipe: a biharmonic spline through each tile's filtered slopes."""
+
+import numpy as np
+import xarray as xr
+
+from altimetry.ellipsoid import ground_scale
+from altimetry.interpolate.spline import BiharmonicSpline
+from altimetry.interpolate.thinning import one_per_cell, separated
+from altimetry.mosaic.layout import MapPoints, east_of, tile_boxes
+from altimetry.mosaic.surface import Frame, Surface
+
+FORCE_EVERY = 4
+FEWEST_SLOPES = 12
+MOST_CANDIDATES = 2000
+
+
+def fit_slopes(block: xr.Dataset, force_spacing_km: float) -> list[Surface | None]:
+    """A surface for each tile of a block; None where tracks do not cross, and so give no cross-track slope."""
+    points = MapPoints(block.slope_x_km.values, block.slope_y_km.values)
+    # The map keeps azimuths, but stretches lengths: a slope in microradians becomes metres per km of map.
+    to_map = ground_scale(block.slope_lat.values) / 1000
+    slope, sigma = (block.slope.values - block.slope_reference.values) * to_map, block.slope_sigma.values * to_map
+    azimuth = np.radians(block.slope_azimuth.values)
+    direction = np.column_stack([np.sin(azimuth), np.cos(azimuth)])
+    surfaces: list[Surface | None] = []
+    tiles = tile_boxes(block, "tile"), block.tile_x_km.values, block.tile_scale.values, block.tile_crossed.values
+    for box, centre_km, scale, crossed in zip(*tiles, strict=True):
+        rows = points.within(box)
+        if not crossed or len(rows) < FEWEST_SLOPES:
+            surfaces.append(None)
+            continue
+        at = np.column_stack([centre_km + east_of(points.x_km[rows], centre_km), points.y_km[rows]])
+        forces = at[::FORCE_EVERY]
+        if len(forces) > MOST_CANDIDATES:
+            forces = forces[one_per_cell(forces, force_spacing_km / scale / 3, MOST_CANDIDATES)]
+        spline = BiharmonicSpline(forces[separated(forces, force_spacing_km / scale)])
+        spline.fit(slope_points=at, slopes=slope[rows], directions=direction[rows], slope_weights=sigma[rows] ** -2)
+        frame = Frame(spline.centre[0], spline.centre[1], spline.length)
+        statistics = {"misfit": spline.misfit, "condition": spline.condition, "data": len(rows), "downweighted": 0}
+        surfaces.append(Surface(frame, spline.kernel, spline.scaled_forces, spline.strengths, spline.plane, statistics))
+    return surfaces

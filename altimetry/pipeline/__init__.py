@@ -1,0 +1,1 @@
+"""The config, the dask graph, the stage store and clusters."""

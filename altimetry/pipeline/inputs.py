@@ -1,0 +1,129 @@
+"""Find the input files, and read them into one table of passes."""
+
+import glob
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import run_starts
+from altimetry.ellipsoid import wrap_degrees
+from altimetry.errors import InputError
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.records import Records
+from altimetry.formats.tracks import read_records
+from altimetry.formats.variables import describe
+from altimetry.profiles.passes import split_passes
+from altimetry.region import Region
+
+
+def matching_files(pattern: Path) -> list[Path]:
+    """The files that a path or glob names. Folders that exist are taken literally, even with brackets in their names."""
+    if pattern.is_file():
+        return [pattern]
+    if pattern.is_dir():
+        raise InputError(f"{pattern}: is a folder. Name its files with a glob, such as {pattern / '*.nc'}")
+    root = next(parent for parent in pattern.absolute().parents if parent.is_dir())
+    names = glob.glob(str(pattern.absolute().relative_to(root)), root_dir=root, recursive=True)
+    files = [root / name for name in sorted(names) if not (root / name).is_dir()]
+    if not files:
+        raise InputError(f"{pattern}: matches no file. Check the path; in a config it starts at the config's folder.")
+    return files
+
+
+def unseen(files: Iterable[Path], seen: set[Path]) -> list[Path]:
+    """The files not yet in `seen` under any name, which are added to it."""
+    new = []
+    for path in files:
+        if (real := path.resolve()) not in seen:
+            seen.add(real)
+            new.append(path)
+    return new
+
+
+@dataclass
+class Reading:
+    """What reading some files gave, and what it cost."""
+
+    read: int = 0
+    inside: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    formats: Counter[str] = field(default_factory=Counter)
+    notes: Counter[str] = field(default_factory=Counter)
+    skipped: list[str] = field(default_factory=list)
+    extent: list[list[float]] = field(default_factory=list)  # west, east, south and north of each file
+    tables: list[dict[str, Any]] = field(default_factory=list)
+    passes: int = 0
+
+    def add(self, path: Path, records: Records, region: Region | None = None, margin_km: float = 0) -> None:
+        """Take in one file's records, or those of them near a region."""
+        self.read += len(records) + records.dropped.total()
+        self.formats[records.format] += 1
+        if len(records):
+            lon = min(wrap_degrees(records.lon), wrap_degrees(records.lon, 0), key=np.ptp)
+            self.extent.append([lon.min(), lon.max(), records.lat.min(), records.lat.max()])
+        if region:
+            self.inside += int(region.contains(records.lon, records.lat).sum())
+            records = records.without(~region.widened(margin_km).contains(records.lon, records.lat), "outside the region")
+        records, number = split_passes(records)
+        first = np.flatnonzero(run_starts(number))
+        self.dropped += records.dropped
+        self.notes.update(records.notes)
+        self.tables.append(
+            {
+                "time": records.time_s,
+                "lon": region.unwrap(records.lon) if region else records.lon,
+                "lat": records.lat,
+                "ssh": records.value,
+                "pass": (number + self.passes).astype(np.int32),
+                "pass_file": np.full(len(first), str(path)),
+                "pass_mission": np.full(len(first), records.mission),
+                "pass_cycle": records.cycle[first],
+                "pass_number": records.pass_number[first],
+                "pass_from_slopes": np.full(len(first), records.quantity == "slope"),
+            }
+        )
+        self.passes += len(first)
+
+    def tracks(self) -> xr.Dataset:
+        """Records and passes, on two dimensions; `time` is in seconds since 1970."""
+        return xr.Dataset(
+            {
+                name: ("passes" if name.startswith("pass_") else "record", np.concatenate([t[name] for t in self.tables]))
+                for name in self.tables[0]
+            }
+        )
+
+
+def described(table: xr.Dataset) -> xr.Dataset:
+    """A table as users get it: with units, descriptions and real times."""
+    for name, column in table.variables.items():
+        column.attrs = describe(str(name))
+    for name in {"time", "rejected_time"} & set(table.variables):
+        seconds, attrs = table[name].values, {"long_name": table[name].long_name}
+        known = np.abs(seconds) < 9e9
+        time = (np.rint(np.where(known, seconds, 0) * 1e6).astype(np.int64) * 1000).astype("datetime64[ns]")
+        table[name] = table[name].dims, np.where(known, time, np.datetime64("NaT", "ns")), attrs
+    return table
+
+
+def read_tracks(paths: str | PathLike[str] | Sequence[str | PathLike[str]], **options: Any) -> xr.Dataset:
+    """Read along-track files or globs: `time`, `lon`, `lat`, `ssh` (m above WGS84) and each record's `pass`.
+
+    `options` are the keys of an ``[[inputs]]`` block that say how to read. Records that a product's flags reject are
+    left out and counted in the `dropped` attribute; spikes are not yet removed.
+    """
+    patterns = [paths] if isinstance(paths, str | PathLike) else paths
+    files = unseen((path for pattern in patterns for path in matching_files(Path(pattern).expanduser())), set())
+    if not files:
+        raise InputError("no input files were given")
+    settings, reading = ReadOptions(**options), Reading()
+    for path in files:
+        reading.add(path, read_records(path, settings))
+    dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
+    return described(reading.tracks()).assign_attrs(dropped=dropped)

@@ -1,0 +1,87 @@
+"""Open what a run left in its folder."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from altimetry.errors import InputError, suggest
+from altimetry.formats.netcdf import LOCK, opened
+from altimetry.formats.stagefile import check_format_version, join_tables
+from altimetry.pipeline.inputs import described
+from altimetry.pipeline.shelves import in_flight_order
+from altimetry.pipeline.store import STAGES, Product, read_json
+
+LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily
+
+
+class Run:
+    """An output folder."""
+
+    def __init__(self, directory: str | PathLike[str]) -> None:
+        self.directory = Path(directory)
+
+    def record(self) -> dict[str, Any]:
+        """The content of run.json."""
+        record = read_json(self.directory / "run.json")
+        if record is None:
+            raise InputError(f"{self.directory}: holds no readable run.json. Name a job's output folder, or run the job.")
+        return record
+
+    def manifest(self, stage: str) -> dict[str, Any]:
+        if stage not in STAGES:
+            raise InputError(f"there is no stage {stage!r}; {suggest(stage, STAGES)}")
+        manifest = read_json(self.directory / "stages" / stage / "manifest.json")
+        if manifest is None:
+            raise InputError(f"{self.directory}: holds no finished {stage} stage. Run the job to that stage first.")
+        return manifest
+
+    def products(self, stage: str, name: str = "part") -> list[Product]:
+        stems = [stem for stem in self.manifest(stage)["products"] if stem.split("-")[1] == name]
+        return [Product(self.directory / "stages" / stage / stem) for stem in stems]
+
+    def plan(self, stage: str) -> Product:
+        return self.products(stage, "plan")[0]
+
+    def track_parts(self, *dimensions: str) -> Iterator[xr.Dataset]:
+        """The parts of the `tracks` stage, with passes and segments numbered through the whole job."""
+        passes = segments = 0
+        for part in self.products("tracks"):
+            table = part.read("passes", *dimensions)
+            for name in {"pass", "rejected_pass"} & set(table.variables):
+                table[name] = table[name] + passes
+            if table.sizes.get("record"):
+                table["segment"] = table.segment + segments
+                segments = int(table.segment[-1]) + 1
+            passes += table.sizes["passes"]
+            yield table
+
+    def grid(self) -> xr.Dataset:
+        path = self.directory / "grid.nc"
+        with opened(path) as file:
+            check_format_version(getattr(file, "altimetry_format_version", 0), path)
+        with LOCK:
+            return (xr.load_dataset if path.stat().st_size < LOADED_BYTES else xr.open_dataset)(path, engine="netcdf4")
+
+
+def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
+    """One stage of a run as a single Dataset; docs/products.md describes its variables."""
+    run = Run(directory)
+    manifest = run.manifest(stage)
+    if stage == "grid":
+        return run.grid()
+    if stage == "tracks":
+        table = join_tables(list(run.track_parts("record", "rejected")))
+    elif stage == "slopes":
+        table = in_flight_order(join_tables([part.read("point", "slope_point") for part in run.products(stage)]))
+        table = table.drop_vars(["x_km", "y_km", "slope_x_km", "slope_y_km"])
+        table = table.assign(pass_profile=run.plan(stage).read().pass_profile)
+        table.attrs["missions"] = np.array(manifest["missions"]).tolist()
+    elif stage == "tiles":
+        table = run.plan(stage).read("tile")
+    else:
+        table = join_tables([part.read() for part in run.products(stage)])
+    return described(table)

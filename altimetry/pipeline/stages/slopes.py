@@ -1,0 +1,137 @@
+"""Stage 2: stack, differentiate and filter. Passes are regrouped so that one task has all flights of a ground track."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array, run_starts
+from altimetry.errors import InputError
+from altimetry.formats.stagefile import join_tables
+from altimetry.mosaic.census import Cells
+from altimetry.pipeline import shelves
+from altimetry.pipeline.job import Job, Phase, Stage
+from altimetry.pipeline.stages import tracks
+from altimetry.pipeline.store import Product
+from altimetry.profiles.repeats import leading_passes
+from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
+from altimetry.profiles.stack import stack_passes
+
+PART_RECORDS = (100_000, 600_000)
+QUIETEST_M = 0.002
+
+
+def parts(job: Job) -> list[Product]:
+    return [job.store("slopes").product("part", k) for k in range(job.plan("slopes").facts()["parts"])]
+
+
+def missions(job: Job) -> list[dict[str, Any]]:
+    """Each mission's `name`, `input` block, `noise_m` and whether it is given `from_slopes`, in order of their codes."""
+    return job.plan("slopes").facts()["missions"]
+
+
+def _plan(job: Job, _: int, product: Product) -> None:
+    """Number the passes, find the repeats, and share out the tracks."""
+    tables, offset = [], 0
+    for k, (part, batch) in enumerate(zip(tracks.parts(job), job.plan("tracks").facts()["batches"], strict=True)):
+        table = part.read("passes", "gate").drop_vars("pass_file")
+        count = table.sizes["passes"]
+        sources = {"pass_source": ("passes", np.full(count, k)), "input": ("passes", np.full(count, batch["input"]))}
+        tables.append(table.assign(sources | {"gate_pass": table.gate_pass + offset}))
+        offset += count
+    passes = join_tables(tables)
+    records, noise_m = passes.records.values, passes.noise.values
+    mission, listed = _missions(passes)
+    typical_m = np.array([m["noise_m"] for m in listed])[mission]
+    noisy = (records > 0) & (noise_m > np.maximum(job.config.slopes.noisy_pass_ratio * typical_m, 0.1))
+    used = (records > 0) & ~noisy
+    leader = leading_passes(passes.isel(gate=used[passes.gate_pass.values]), mission, job.config.slopes.repeat_km)
+
+    load = np.bincount(leader, records * used, len(leader))
+    size = load.sum() / np.ceil(load.sum() / np.clip(load.sum() / 4, *PART_RECORDS))
+    part_of = np.full(len(leader), -1)
+    part_of[used] = np.unique(((np.cumsum(load) - load) // size)[leader[used]], return_inverse=True)[1]
+    columns = {"pass_profile": np.where(used, leader, -1), "pass_part": part_of, "pass_mission_code": mission}
+    product.write(
+        passes[["pass_source", "records"]].assign({name: ("passes", column) for name, column in columns.items()}),
+        parts=part_of.max() + 1,
+        missions=listed,
+        counts={"passes left out as noisy": noisy.sum(), "records in those passes": records[noisy].sum()},
+    )
+
+
+def _missions(passes: xr.Dataset) -> tuple[Array, list[dict[str, Any]]]:
+    """A code for each pass's mission. Input blocks are kept apart, as each can have its own noise."""
+    keys = list(zip(passes.input.values.tolist(), passes.pass_mission.values.tolist(), strict=True))
+    codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
+    mission = np.array([codes[key] for key in keys])
+    listed = []
+    for (block, name), code in codes.items():
+        noise_m = passes.noise.values[(mission == code) & (passes.records.values > 0)]
+        noise_m = noise_m[np.isfinite(noise_m)]
+        shared = sum(other == name for _, other in codes) > 1
+        listed.append(
+            {
+                "name": f"{name} (input {block + 1})" if shared else name,
+                "satellite": name,
+                "input": block,
+                "noise_m": max(float(np.median(noise_m)), QUIETEST_M) if len(noise_m) else 0.1,
+                "from_slopes": bool(passes.pass_from_slopes.values[mission == code].any()),
+            }
+        )
+    return mission, listed
+
+
+def _gather(job: Job, plan: xr.Dataset, wanted: Array) -> xr.Dataset:
+    """The records of some passes, with their job-wide numbers."""
+    source, counts, sources = plan.pass_source.values, plan.records.values, tracks.parts(job)
+    tables = []
+    for k in np.unique(source[wanted]):
+        mine = np.flatnonzero(source == k)
+        ends = np.cumsum(counts[mine])
+        span = slice((ends - counts[mine])[wanted[mine]][0], ends[wanted[mine]][-1])
+        table = sources[k].read("record", rows={"record": [span]})[["lon", "lat", "ssh", "pass", "along_km"]]
+        table["pass"] = table["pass"] + mine[0]
+        tables.append(table.isel(record=wanted[table["pass"].values]))
+    return join_tables(tables)
+
+
+def _make_part(job: Job, number: int, product: Product) -> None:
+    config, plan = job.config, job.plan("slopes").read()
+    records = _gather(job, plan, plan.pass_part.values == number)
+    points, counts = stack_passes(records, plan.pass_profile.values, config.slopes.repeat_km)
+    mission = plan.pass_mission_code.values.astype(np.int16)
+    points = points.assign(mission=("point", mission[points.profile.values]), reference=0 * points.height)
+    slopes, short = filtered_slopes(points, config.slopes.filter_km, config.edit.max_gap_km)
+    sigma_urad = np.array(
+        [config.inputs[m["input"]].slope_sigma_urad or slope_sigma_urad(m["satellite"], m["noise_m"]) for m in missions(job)]
+    )
+    slopes["slope_sigma"] = sigma_urad[mission[slopes.slope_profile.values]] / np.sqrt(slopes.slope_flights)
+    counts.update(
+        {
+            "profiles": int(run_starts(points.profile.values).sum()),
+            "heights": points.sizes["point"],
+            "slopes": slopes.sizes["slope_point"],
+            "heights in segments shorter than the filter": short,
+        }
+    )
+    steps = np.diff(slopes.slope_along_km.values)
+    table = shelves.shelve(points.merge(slopes), config.data_region).merge(Cells.over(config.data_region).count(slopes))
+    product.write(table, counts=counts, step_km=np.median(np.abs(steps)) if len(steps) else None)
+
+
+def _finish(job: Job) -> dict[str, Any]:
+    counts = tracks.total([part.facts() for part in parts(job)], "counts") | job.plan("slopes").facts()["counts"]
+    if not counts.get("slopes"):
+        raise InputError(
+            f"no stretch of track is as long as the filter ({job.config.slopes.filter_km:g} km), so there are no "
+            "slopes. Widen [region], lower slopes.filter_km or raise edit.max_gap_km."
+        )
+    return {"counts": counts, "warnings": [], "missions": [m["name"] for m in missions(job)]}
+
+
+STAGE = Stage(
+    "slopes",
+    [Phase("finding repeats", lambda job: [job.plan("slopes")], _plan, True), Phase("stacking", parts, _make_part)],
+    _finish,
+)

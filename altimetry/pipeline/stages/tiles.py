@@ -1,0 +1,93 @@
+"""Stage 3: lay out the tiles from counts alone, then collect the data of each block of neighbouring tiles."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.mosaic.census import Cells, Census
+from altimetry.mosaic.layout import MapPoints, enclosing, group_tiles, lay_out_tiles, overlapping, tile_boxes
+from altimetry.pipeline import shelves
+from altimetry.pipeline.job import Job, Phase, Stage
+from altimetry.pipeline.stages import slopes
+from altimetry.pipeline.store import Product
+
+BLOCK_SLOPES = (12_000, 60_000)  # owned by one block
+MAX_TILE_SLOPES = 200_000
+
+
+def blocks(job: Job, stage: str = "tiles", name: str = "part") -> list[Product]:
+    """One product of a stage for each block of tiles."""
+    return [job.store(stage).product(name, k) for k in range(job.plan("tiles").facts()["blocks"])]
+
+
+def blocks_over(job: Job, box: Array, stage: str) -> list[Product]:
+    """The parts of `stage` whose tiles reach into a box of the map."""
+    boxes = np.array(job.plan("tiles").facts()["boxes"])
+    return [job.store(stage).product("part", k) for k in np.flatnonzero(overlapping(boxes, box))]
+
+
+def _plan(job: Job, _: int, product: Product) -> None:
+    settings, parts = job.config.tiles, slopes.parts(job)
+    census = Census(Cells.over(job.config.data_region), (part.read("cells") for part in parts))
+    facts = [part.facts() for part in parts]
+    step_km = float(np.median([f["step_km"] for f in facts if f["step_km"]] or [14]))
+    tiles = lay_out_tiles(
+        census, job.config.region.limits(), settings.slopes, settings.min_width_km, step_km, settings.max_distance_km
+    )
+    if not tiles.sizes["tile"]:
+        raise InputError("no slope lies near enough to the region. Widen [region] or raise tiles.max_distance_km.")
+    if (most := int(tiles.tile_slopes.max())) > MAX_TILE_SLOPES:
+        raise InputError(
+            f"a tile would hold {most:,} slopes, and the limit is {MAX_TILE_SLOPES:,}. "
+            "Lower tiles.min_width_km, or raise slopes.repeat_km so that more passes are stacked."
+        )
+    total = sum(f["counts"]["slopes"] for f in facts)
+    count = np.ceil(total / np.clip(total / 16, *BLOCK_SLOPES))
+    block = group_tiles(tiles, int(np.ceil(tiles.sizes["tile"] / count)))
+    boxes = tile_boxes(tiles, "tile")
+    product.write(
+        tiles.assign(
+            tile_block=("tile", block),
+            occupied_lon=("occupied", census.occupied_lon.astype(np.float32)),
+            occupied_lat=("occupied", census.occupied_lat.astype(np.float32)),
+        ),
+        tiles=len(block),
+        blocks=block.max() + 1,
+        boxes=[enclosing(boxes[block == k]) for k in range(block.max() + 1)],
+        width_km=np.median(2 * np.sqrt(tiles.tile_half_width_km * tiles.tile_half_height_km) * tiles.tile_scale),
+        track_km=total * step_km,
+    )
+
+
+def _collect(job: Job, number: int, product: Product) -> None:
+    tiles = job.plan("tiles").read("tile")
+    tiles = tiles.isel(tile=tiles.tile_block.values == number)
+    data = shelves.read_box(slopes.parts(job), enclosing(tile_boxes(tiles, "tile")))
+    points, owned = MapPoints(data.x_km.values, data.y_km.values), np.zeros(data.sizes["point"], bool)
+    for cell in tile_boxes(tiles, "cell"):
+        owned[points.within(cell)] = True
+    by_mission = np.bincount(data.mission.values[owned], minlength=len(slopes.missions(job)))
+    product.write(xr.merge([tiles, data.assign(owned=("point", owned))]), heights_by_mission=by_mission)
+
+
+def _finish(job: Job) -> dict[str, Any]:
+    tiles, facts = job.plan("tiles").read("tile"), job.plan("tiles").facts()
+    counts = {
+        "tiles": facts["tiles"],
+        "blocks": facts["blocks"],
+        "median slopes in a tile": int(tiles.tile_slopes.median()),
+        "median width, km": round(facts["width_km"]),
+        "tiles that grew": int((tiles.tile_half_width_km > 2.001 * tiles.cell_half_width_km).sum()),
+        "tiles without crossing tracks": int((tiles.tile_crossed == 0).sum()),
+    }
+    return {"counts": counts, "warnings": []}
+
+
+STAGE = Stage(
+    "tiles",
+    [Phase("laying out", lambda job: [job.plan("tiles")], _plan, True), Phase("collecting", blocks, _collect)],
+    _finish,
+)

@@ -1,0 +1,105 @@
+"""Stage 1: read and edit the passes, a batch of files to a task."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.errors import InputError
+from altimetry.formats.tracks import read_records
+from altimetry.pipeline.config import Config
+from altimetry.pipeline.inputs import Reading, matching_files, unseen
+from altimetry.pipeline.job import Job, Phase, Stage, code_version, file_stamp
+from altimetry.pipeline.store import Product, make_key
+from altimetry.profiles.edit import REASONS, edit_tracks
+from altimetry.profiles.repeats import gate_crossings
+
+BATCH_FILES = 150
+BATCH_BYTES = 30_000_000
+LATER_SETTINGS = {"paths", "slope_sigma_urad"}  # keys of an input block that reading does not depend on
+
+
+def plan_batches(config: Config) -> dict[str, Any]:
+    """Group the input files into batches, each keyed by its files and by the settings that read them."""
+    batches: list[dict[str, Any]] = []
+    seen: set[Path] = set()
+    twice = 0
+    for index, block in enumerate(config.inputs):
+        listed = [path for pattern in block.paths for path in matching_files(pattern)]
+        files = unseen(listed, seen)
+        twice += len(listed) - len(files)
+        groups: list[list[tuple[Path, list[Any]]]] = []
+        size = 0
+        for path in files:
+            stamp = file_stamp(path)
+            size += sum(stamp[1:2])
+            if not groups or len(groups[-1]) == BATCH_FILES or size > BATCH_BYTES:
+                groups.append([])
+                size = sum(stamp[1:2])
+            groups[-1].append((path, stamp))
+        settings = code_version(), block.model_dump(exclude=LATER_SETTINGS), config.region.limits(), config.edit
+        for group in groups:
+            paths, stamps = zip(*group, strict=True)
+            batches.append({"input": index, "files": list(map(str, paths)), "key": make_key(settings, stamps)})
+    return {"batches": batches, "listed_twice": twice}
+
+
+def parts(job: Job) -> list[Product]:
+    return [job.store("tracks").product("part", key=batch["key"]) for batch in job.plan("tracks").facts()["batches"]]
+
+
+def _read_batch(job: Job, number: int, product: Product) -> None:
+    batch, edit, region = job.plan("tracks").facts()["batches"][number], job.config.edit, job.config.region.limits()
+    reading = Reading()
+    for path in map(Path, batch["files"]):
+        reading.add(path, read_records(path, job.config.inputs[batch["input"]]), region, edit.margin_km)
+    tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km)
+    rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
+    gate_spacing_deg = np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5)
+    product.write(
+        tracks.merge(gate_crossings(tracks, gate_spacing_deg)),
+        read=reading.read,
+        inside=reading.inside,
+        kept=tracks.sizes["record"],
+        passes=int((tracks.records > 0).sum()),
+        dropped=reading.dropped + Counter(dict(zip(REASONS, rejected, strict=True))),
+        formats=reading.formats,
+        notes=reading.notes,
+        skipped=reading.skipped,
+        extent=reading.extent,
+    )
+
+
+def total(facts: list[dict[str, Any]], name: str) -> dict[str, int]:
+    """The sum of one table of counts over several receipts."""
+    return dict(sum((Counter(f[name]) for f in facts), Counter()))
+
+
+def _finish(job: Job) -> dict[str, Any]:
+    plan, facts = job.plan("tracks").facts(), [part.facts() for part in parts(job)]
+    counts = {
+        "files": sum(total(facts, "formats").values()),
+        "formats": total(facts, "formats"),
+        "files listed twice": plan["listed_twice"],
+        "records read": sum(f["read"] for f in facts),
+        "records kept": sum(f["kept"] for f in facts),
+        "passes": sum(f["passes"] for f in facts),
+        "dropped": total(facts, "dropped"),
+    }
+    region, extent = job.config.region.limits(), np.array([box for f in facts for box in f["extent"]])
+    if len(extent) and not any(f["inside"] for f in facts):
+        raise InputError(
+            f"the region {region} (west/east/south/north) holds no data. The data lie at longitudes "
+            f"{extent[:, 0].min():.1f} to {extent[:, 1].max():.1f} and latitudes {extent[:, 2].min():.1f} to "
+            f"{extent[:, 3].max():.1f}: change [region], or check that longitude and latitude are not swapped."
+        )
+    if not counts["records kept"]:
+        reasons = ", ".join(f"{reason}: {count}" for reason, count in total(facts, "dropped").items())
+        first = plan["batches"][0]["files"][0]
+        raise InputError(f"no usable record is left in {first} or any other input ({reasons}). Check [edit].")
+    warnings = [f"In {count} file(s): {note}." for note, count in total(facts, "notes").items()]
+    return {"counts": counts, "warnings": warnings}
+
+
+STAGE = Stage("tracks", [Phase("reading", parts, _read_batch)], _finish)

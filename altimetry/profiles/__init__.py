@@ -1,0 +1,1 @@
+"""Work along the track: split, edit, stack, differentiate and cross over."""

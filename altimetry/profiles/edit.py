@@ -1,0 +1,86 @@
+"""Find spikes and bad passes, and cut passes into gapless segments."""
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array, group_mean, robust_sigma, run_limits, run_slices, run_starts
+from altimetry.profiles.passes import along_track_km
+
+REASONS = ("spike", "pass too short", "pass too noisy", "stretch too short to check for spikes")
+SPIKE, SHORT_PASS, NOISY_PASS, SHORT_STRETCH = range(len(REASONS))
+KEPT = -1
+FEWEST_RECORDS = 5
+QUIETEST_M = 0.03  # no deviation under a few times this is a spike, however quiet the pass
+
+
+def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max_gap_km: float) -> xr.Dataset:
+    """Move faulty records to the `rejected` dimension, and add `along_km`, `segment` and each pass's noise."""
+    number, height = tracks["pass"].values, tracks.ssh.values
+    passes = tracks.sizes["passes"]
+    along = along_track_km(tracks.lon.values, tracks.lat.values, run_starts(number))
+    starts = segment_starts(number, along, max_gap_km)
+    noise_m = pass_noise_m(number, along, height, starts, passes)
+
+    first, last = run_limits(starts)
+    reason = np.where(last - first < 2, SHORT_STRETCH, KEPT)
+    reason[_spikes(along, height, first, last, np.fmax(noise_m, QUIETEST_M)[number], spike_sigmas)] = SPIKE
+    reason[(noise_m > max_noise_m)[number] | (group_mean(number, reason == SPIKE, passes) > 0.3)[number]] = NOISY_PASS
+    left = np.bincount(number, reason == KEPT, passes)
+    reason[(reason == KEPT) & (left < FEWEST_RECORDS)[number]] = SHORT_PASS
+
+    kept = reason == KEPT
+    tracks = tracks.assign(along_km=("record", along))
+    edited = tracks.isel(record=kept)
+    edited["segment"] = "record", np.cumsum(segment_starts(number[kept], along[kept], max_gap_km), dtype=np.int32) - 1
+    for name in ("time", "lon", "lat", "ssh", "pass", "along_km"):
+        edited[f"rejected_{name}"] = "rejected", tracks[name].values[~kept]
+    return edited.assign(
+        rejected_reason=("rejected", reason[~kept].astype(np.int8)),
+        records=("passes", np.bincount(number[kept], minlength=passes)),
+        noise=("passes", noise_m),
+    )
+
+
+def segment_starts(number: Array, along_km: Array, max_gap_km: float) -> Array:
+    """True where a pass starts or resumes. Coarsely sampled data may always miss one record."""
+    starts, step = run_starts(number), np.diff(along_km)
+    if not starts.all():
+        starts[1:] |= step > max(max_gap_km, 2.5 * float(np.median(step[~starts[1:]])))
+    return starts
+
+
+def pass_noise_m(number: Array, along_km: Array, height: Array, starts: Array, passes: int) -> Array:
+    """White noise by pass, from fourth divided differences, which keep little of the geoid. NaN if too short."""
+    noise_m = np.full(passes, np.nan)
+    segment = np.cumsum(starts)
+    rows = np.flatnonzero(segment[4:] == segment[:-4])
+    x = [along_km[rows + k] for k in range(5)]
+    weights = [1 / np.prod([x[k] - x[j] for j in range(5) if j != k], axis=0) for k in range(5)]
+    rough = sum(w * height[rows + k] for k, w in enumerate(weights)) / np.sqrt(sum(w * w for w in weights))
+    owner = number[rows]
+    for run in run_slices(owner):
+        if run.stop - run.start >= 8:
+            noise_m[owner[run.start]] = robust_sigma(rough[run])
+    return noise_m
+
+
+def _spikes(along_km: Array, height: Array, first: Array, last: Array, noise_m: Array, sigmas: float) -> Array:
+    """Rows far from a running median of detrended heights, by the pass's noise and by the roughness around them."""
+    slope = np.diff(height) / np.where(np.diff(along_km) > 0, np.diff(along_km), 1)
+    bend = np.zeros(len(height))
+    bend[1:-1] = np.abs(np.diff(slope)) * np.minimum(np.diff(along_km)[1:], np.diff(along_km)[:-1])
+    index = np.arange(len(height))
+    inner = np.clip(index, first + 1, last - 1).clip(0, max(len(height) - 1, 0))
+    rows = np.flatnonzero((bend[inner] > 0.7 * sigmas * noise_m) & (last - first >= 2))
+
+    def around(low: Array, high: Array, width: int) -> Array:
+        """Windows that slide inwards at the end of a segment, and wrap round in one that is too short."""
+        start = np.maximum(np.minimum(rows - width // 2, high - width + 1), low)
+        return start[:, None] + np.arange(width) % (high - start + 1)[:, None]
+
+    first, last = first[rows], last[rows]
+    trend = np.median(slope[around(first, last - 1, 8)], axis=1)
+    near = around(first, last, 5)
+    level = np.median(height[near] - trend[:, None] * (along_km[near] - along_km[rows, None]), axis=1)
+    roughness_m = np.where(last - first >= 8, np.median(bend[around(first + 1, last - 1, 11)], axis=1) / 2, 0)
+    return rows[np.abs(height[rows] - level) > sigmas * np.maximum(noise_m[rows], roughness_m)]

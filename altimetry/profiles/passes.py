@@ -1,0 +1,91 @@
+"""Put one file's records in order, merge doubles, and split them into passes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from altimetry.arrays import Array, group_mean, run_cumsum, run_starts
+from altimetry.ellipsoid import RADIUS_KM, step_km, unit_vectors
+from altimetry.formats.records import Records
+
+SAME_PLACE_KM = 0.02
+LONGEST_GAP_S = 1500.0  # a quarter of a revolution
+HALF_REVOLUTION_KM = 1.1 * np.pi * RADIUS_KM
+
+
+def split_passes(records: Records) -> tuple[Records, Array]:
+    """The records in flight order, and each one's pass, numbered from zero."""
+    if len(records) < 2:
+        return records, np.zeros(len(records), int)
+    records = _merged(_ordered(records))
+    vectors = unit_vectors(records.lon, records.lat)
+    starts = run_starts(records.cycle, records.pass_number)
+    step = step_km(vectors)
+    if not starts[1:].all():
+        typical_km = float(np.median(step[~starts[1:]]))
+        starts[1:] |= _bends(vectors, step > 2.5 * typical_km)
+        if records.timed:
+            starts[1:] |= _time_breaks(np.diff(records.time_s), step, typical_km, ~starts[1:])
+        too_long = np.bincount(np.cumsum(starts) - 1, np.r_[0, step] * ~starts) > HALF_REVOLUTION_KM
+        starts |= _turning_points(records.lat, starts) & ((records.pass_number < 0) | too_long[np.cumsum(starts) - 1])
+    return records, np.cumsum(starts) - 1
+
+
+def along_track_km(lon: Array, lat: Array, starts: Array) -> Array:
+    """The distance from the start of each pass."""
+    return run_cumsum(np.r_[0, step_km(unit_vectors(lon, lat))][: len(lon)], starts)
+
+
+def _ordered(records: Records) -> Records:
+    """Sort by pass and time, unless that would shuffle two stretches together, as after a clock was set back."""
+    by_pass = np.lexsort((records.pass_number, records.cycle))
+    by_time = np.lexsort((records.time_s, records.pass_number, records.cycle)) if records.timed else by_pass
+    if np.array_equal(by_pass, by_time):
+        return records.take(by_pass)
+    vectors = unit_vectors(records.lon, records.lat)
+    listed_km, sorted_km = step_km(vectors[by_pass]), step_km(vectors[by_time])
+    jump_km = 3 * max(min(np.median(listed_km), np.median(sorted_km)), 1.0)
+    if (sorted_km > jump_km).sum() > (listed_km > jump_km).sum():
+        return records.take(by_pass).noting("time runs backwards in places; passes are split there")
+    return records.take(by_time).noting("rows were out of time order and were sorted")
+
+
+def _merged(records: Records) -> Records:
+    """Average neighbours that lie at one place, since no slope can be taken between them."""
+    starts = run_starts(records.cycle, records.pass_number)
+    starts[1:] |= step_km(unit_vectors(records.lon, records.lat)) > SAME_PLACE_KM
+    starts[1:] |= np.abs(np.diff(records.time_s)) > LONGEST_GAP_S
+    if starts.all():
+        return records
+    mean = group_mean(np.cumsum(starts) - 1, records.value)
+    return replace(records.without(~starts, "merged with a record at the same place"), value=mean)
+
+
+def _time_breaks(step_s: Array, step: Array, typical_km: float, inside: Array) -> Array:
+    """Steps that go back in time, wait too long, or cover a distance that their time does not explain."""
+    forward = inside & (step_s > 0)
+    if not forward.any():
+        return np.zeros(len(step), bool)
+    expected_km = step_s * np.median(step[forward] / step_s[forward])
+    longest_s = max(LONGEST_GAP_S, 10 * float(np.median(step_s[forward])))
+    unexplained = (step > 2.5 * typical_km) & (np.abs(step - expected_km) > 0.25 * step + 2 * typical_km)
+    return (step_s < 0) | (step_s > longest_s) | unexplained
+
+
+def _bends(vectors: Array, gap: Array) -> Array:
+    """Gaps that do not carry straight on, and the steps at which a track doubles back."""
+    pole = np.cross(vectors[:-1], vectors[1:])
+    pole /= np.maximum(np.linalg.norm(pole, axis=1, keepdims=True), 1e-30)
+    cosine = np.einsum("ij,ij->i", pole[:-1], pole[1:])
+    before, after = np.r_[1, cosine], np.r_[cosine, 1]
+    off_line = gap & (np.minimum(before, after) < np.cos(np.radians(15)))
+    return off_line | ((before < 0.5) & ~np.r_[False, off_line[:-1]])
+
+
+def _turning_points(lat: Array, starts: Array) -> Array:
+    """The rows at which three northward steps give way to three southward ones, or the reverse."""
+    turning = np.zeros(len(lat), bool)
+    if len(lat) > 7:
+        sign = np.where(starts[1:], 0, np.where(np.diff(lat) >= 0, 1, -1))
+        turning[4:-2] = np.abs(np.correlate(sign, [1, 1, 1, -1, -1, -1], "valid")) == 6
+    return turning

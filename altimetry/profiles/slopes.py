@@ -1,0 +1,67 @@
+"""Differentiate profiles along the geodesic, low-pass the slopes, and keep every other one."""
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array, run_cumsum, run_limits, run_starts
+from altimetry.ellipsoid import geodesic_steps, wrap_degrees
+from altimetry.profiles.edit import segment_starts
+
+# The standard deviation of a Gaussian that halves the amplitude at unit wavelength.
+SIGMA_PER_WAVELENGTH = np.sqrt(np.log(2) / 2) / np.pi
+PUBLISHED_SIGMA_URAD = {"seasat": 2.0, "geos3": 10.0}  # Sandwell (1987)
+SMALLEST_SIGMA_URAD = 1.0  # the slope of ocean eddies, which no altimeter escapes
+
+
+def slope_sigma_urad(mission: str, noise_m: float) -> float:
+    """The uncertainty of one flight's filtered slope: the paper's, or else in proportion to the height noise."""
+    return PUBLISHED_SIGMA_URAD.get(mission, float(np.hypot(50 * noise_m, SMALLEST_SIGMA_URAD)))
+
+
+def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> tuple[xr.Dataset, int]:
+    """Slopes on the `slope_point` dimension, and the number of heights in segments shorter than the filter.
+
+    Each slope stands at the centroid of its filter weights, so that a filter cut short by the end of a segment is still
+    unbiased where the slope changes steadily.
+    """
+    lon, lat, number, along = (points[name].values for name in ("lon", "lat", "profile", "along_km"))
+    starts = segment_starts(number, along, max_gap_km)
+    first, last = run_limits(starts)
+    long_enough = (along[last] - along[first] >= filter_km) & (last > first)
+    step_km, azimuth = geodesic_steps(lon, lat)
+    index = np.arange(len(lon))
+    rows = np.flatnonzero(long_enough & (index < last) & ((index - first) % 2 == (last - first + 1) % 2))
+
+    middle_km = (along[1:] + along[:-1]) / 2
+    sigma_km = max(filter_km * SIGMA_PER_WAVELENGTH, 1e-6)
+    reach = int(np.ceil(3 * sigma_km / np.percentile(step_km[rows], 5))) if len(rows) else 0
+    window = rows[:, None] + np.arange(-reach, reach + 1)
+    inside = (window >= first[rows, None]) & (window < last[rows, None])
+    window = np.where(inside, window, rows[:, None])
+    weight = inside * step_km[window] * np.exp(-0.5 * ((middle_km[window] - middle_km[rows, None]) / sigma_km) ** 2)
+    weight /= weight.sum(axis=1, keepdims=True)
+
+    def smooth(values: Array) -> Array:
+        return np.einsum("ij,ij->i", weight, values[window])
+
+    def slope_urad(height_m: Array) -> Array:
+        return smooth(1000 * np.diff(height_m) / np.maximum(step_km, 1e-9))
+
+    unwrapped = lon[first] + run_cumsum(np.r_[0, wrap_degrees(np.diff(lon))], starts)
+    columns = {
+        "slope": slope_urad(points.height.values),
+        "slope_reference": slope_urad(points.reference.values),
+        "slope_azimuth": azimuth[rows],
+        "slope_lon": smooth((unwrapped[1:] + unwrapped[:-1]) / 2),
+        "slope_lat": smooth((lat[1:] + lat[:-1]) / 2),
+        "slope_along_km": smooth(middle_km),
+        "slope_profile": number[rows],
+        "slope_flights": smooth(points.flights.values),
+    }
+    return xr.Dataset({name: ("slope_point", column) for name, column in columns.items()}), int((~long_enough).sum())
+
+
+def raw_slopes_urad(along_km: Array, height_m: Array, segment: Array) -> tuple[Array, Array]:
+    """Mid-points and unfiltered slopes of one pass; NaN across its gaps."""
+    slope = np.where(run_starts(segment)[1:], np.nan, 1000 * np.diff(height_m) / np.diff(along_km))
+    return (along_km[1:] + along_km[:-1]) / 2, slope

@@ -1,0 +1,155 @@
+"""Turn passes into profiles: average dense records, and stack the flights of one ground track robustly."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import make_interp_spline
+
+from altimetry.arrays import Array, column_median, divide, group_mean, robust_sigma, run_slices, run_starts
+from altimetry.ellipsoid import RADIUS_KM, lon_lat, unit_vectors
+from altimetry.profiles.passes import along_track_km
+
+FINEST_STEP_KM = 3.0  # records closer than this are averaged to about one a second
+AVERAGED_STEP_KM = 6.0
+OUTLIER_SIGMAS = 4.0
+
+
+class Profile(NamedTuple):
+    """`number` is the leading pass; `flights` and `samples` count the passes and records behind each height."""
+
+    number: int
+    vectors: Array
+    height_m: Array
+    flights: Array
+    samples: Array
+
+
+def stack_passes(records: xr.Dataset, leader: Array, tolerance_km: float) -> tuple[xr.Dataset, Counter[str]]:
+    """One profile of heights for each ground track, and counts of what was merged or left out."""
+    counts: Counter[str] = Counter()
+    number, along, height = records["pass"].values, records.along_km.values, records.ssh.values
+    vectors = unit_vectors(records.lon.values, records.lat.values)
+    tracks: dict[int, list[Profile]] = {}
+    for rows in run_slices(number):
+        flight = _averaged(int(number[rows.start]), vectors[rows], height[rows], along[rows])
+        counts["records averaged with close neighbours"] += rows.stop - rows.start - len(flight.height_m)
+        tracks.setdefault(int(leader[flight.number]), []).append(flight)
+    profiles = []
+    for lead, flights in sorted(tracks.items()):
+        flights.sort(key=lambda flight: (flight.number != lead, -len(flight.height_m)))
+        profiles += _stacked(flights, tolerance_km, counts) if len(flights) > 1 else flights
+
+    number = np.repeat([p.number for p in profiles], [len(p.height_m) for p in profiles]).astype(np.int32)
+    lon, lat = lon_lat(np.concatenate([p.vectors for p in profiles]))
+    columns = {
+        "lon": lon,
+        "lat": lat,
+        "height": np.concatenate([p.height_m for p in profiles]),
+        "profile": number,
+        "along_km": along_track_km(lon, lat, run_starts(number)),
+        "flights": np.concatenate([p.flights for p in profiles]).astype(np.float32),
+        "samples": np.concatenate([p.samples for p in profiles]).astype(np.float32),
+    }
+    return xr.Dataset({name: ("point", column) for name, column in columns.items()}), counts
+
+
+def _averaged(number: int, vectors: Array, height_m: Array, along_km: Array) -> Profile:
+    samples = np.ones(len(height_m))
+    middle = len(along_km) // 2
+    if np.partition(np.diff(along_km), middle - 1)[middle - 1] < FINEST_STEP_KM:
+        cell = np.cumsum(run_starts(along_km // AVERAGED_STEP_KM)) - 1
+        vectors = np.column_stack([group_mean(cell, component) for component in vectors.T])
+        height_m, samples = group_mean(cell, height_m), np.bincount(cell).astype(float)
+    return Profile(number, vectors, height_m, np.ones(len(height_m)), samples)
+
+
+def _stacked(flights: list[Profile], tolerance_km: float, counts: Counter[str]) -> list[Profile]:
+    """The stack, followed by any flights that stray from the track and stay profiles of their own."""
+    frame = _track_frame(flights[0].vectors)
+    angles = [np.arctan2(f.vectors @ frame[1], f.vectors @ frame[0]) for f in flights]
+    usable = np.array([len(a) > 3 and bool((np.diff(a) > 0).all()) for a in angles])
+    if not usable[0]:
+        return flights
+    step = float(np.median(np.diff(angles[0])))
+    ends = (np.array([min(a[0] for a in angles), max(a[-1] for a in angles)]) - angles[0][0]) / step
+    angle = angles[0][0] + step * np.arange(np.floor(ends[0]), np.ceil(ends[1]) + 1)
+    across, height = np.full((2, len(flights), len(angle)), np.nan)
+    for k in np.flatnonzero(usable):
+        columns = np.column_stack([flights[k].vectors @ frame[2], flights[k].height_m])
+        across[k], height[k] = _resampled(angles[k], columns, angle, step).T
+    astray = (np.abs(across - across[0]) > 1.5 * tolerance_km / RADIUS_KM).any(axis=1)
+    usable &= ~astray & (np.isfinite(height + height[0]).sum(axis=1) >= 3)
+    if usable.sum() < 2:
+        return flights
+
+    seen = np.isfinite(height[usable]).any(axis=0)
+    angle, across, height = angle[seen], across[usable][:, seen], height[usable][:, seen]
+    stack, weight = _robust_mean(angle, height, counts)
+    # Removing each flight's offset moved its heights onto the mean track; its positions must follow.
+    offset = np.nanmean(across - across[0], axis=1, keepdims=True)
+    side = (weight * np.nan_to_num(across - offset)).sum(axis=0) / weight.sum(axis=0)
+    side += np.average(offset[:, 0], weights=weight.sum(axis=1))
+    flat = np.sqrt(1 - side**2)
+    vectors = np.column_stack([flat * np.cos(angle), flat * np.sin(angle), side]) @ frame
+    counts["passes stacked"] += int(usable.sum())
+    counts["stacks"] += 1
+    depth = weight.sum(axis=0)
+    rest = [flight for flight, used in zip(flights, usable, strict=True) if not used]
+    return [Profile(flights[0].number, vectors, stack, depth, depth * flights[0].samples.mean()), *rest]
+
+
+def _track_frame(vectors: Array) -> Array:
+    """Unit vectors to the middle of a track, along it, and to its pole."""
+    middle = vectors.mean(axis=0)
+    middle /= np.linalg.norm(middle)
+    ahead = vectors[-1] - vectors[0]
+    ahead -= middle * (ahead @ middle)
+    ahead /= np.linalg.norm(ahead) or 1.0
+    return np.array([middle, ahead, np.cross(middle, ahead)])
+
+
+def _resampled(angle: Array, columns: Array, target: Array, step: float) -> Array:
+    """Cubic interpolation within a third of a step of a record, or between close records; NaN elsewhere."""
+    after = np.searchsorted(angle, target).clip(1, len(angle) - 1)
+    behind, ahead = target - angle[after - 1], angle[after] - target
+    known = np.minimum(np.abs(behind), np.abs(ahead)) < step / 3
+    known |= (behind > 0) & (ahead > 0) & (behind + ahead < 1.6 * step)
+    out = np.full((len(target), columns.shape[1]), np.nan)
+    out[known] = make_interp_spline(angle, columns, check_finite=False)(target[known])
+    return out
+
+
+def _robust_mean(angle: Array, height: Array, counts: Counter[str]) -> tuple[Array, Array]:
+    """Align the flights by their orbit errors, average them, and restore the level on which most agree."""
+    known = np.isfinite(height)
+    basis = np.column_stack([np.ones_like(angle), np.sin(angle), 1 - np.cos(angle)])
+    orbit = column_median((height - height[0]).T)[:, None]
+    weight = known.astype(float)
+    for _ in range(2):
+        stack = column_median(height - orbit)
+        orbit = _orbit_curves(basis, weight, height - stack)
+        misfit = height - orbit - column_median(height - orbit)
+        spread = np.maximum(1.4826 * column_median(np.abs(misfit).T), 1e-3)
+        typical = max(float(np.median(spread)), robust_sigma(misfit[misfit != 0]) if (misfit[known]).any() else 0)
+        outlier = (np.abs(misfit) > OUTLIER_SIGMAS * np.maximum(spread, typical)[:, None]) & (known.sum(axis=0) > 2)
+        weight = known * np.where(outlier, 1e-6, 1) * np.minimum(1, (2 * typical / spread) ** 2)[:, None]
+    counts["heights that disagree with their stack"] += int(outlier.sum())
+    stack = (weight * np.nan_to_num(height - orbit)).sum(axis=0) / weight.sum(axis=0)
+
+    departure = np.where(known, orbit, np.nan)
+    departure = np.sqrt(np.nanmean((departure - column_median(departure)) ** 2, axis=1))
+    agrees = departure <= max(OUTLIER_SIGMAS * robust_sigma(departure), 0.3)
+    counts["passes off the level of their stack"] += int((~agrees).sum())
+    vote = weight[agrees].sum(axis=0)
+    level = divide((weight * np.nan_to_num(height - stack))[agrees].sum(axis=0), vote)
+    return stack + _orbit_curves(basis, vote[None], level[None])[0], weight
+
+
+def _orbit_curves(basis: Array, weight: Array, misfit: Array) -> Array:
+    """A bias and a once-a-revolution term through each row, the latter damped where the row is short."""
+    weighted = weight[:, :, None] * basis
+    normal = weighted.transpose(0, 2, 1) @ basis + np.diag([1e-9, 3e-3, 3e-3])
+    right = (weighted * np.nan_to_num(misfit)[:, :, None]).sum(axis=1)
+    return np.linalg.solve(normal, right[:, :, None])[:, :, 0] @ basis.T
