@@ -65,3 +65,12 @@ def join_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
         for name, column in tables[0].variables.items()
     }
     return xr.Dataset(columns, attrs=tables[0].attrs)
+
+
+def is_stamped(path: Path) -> bool:
+    """Whether a file is netCDF that this package wrote."""
+    try:
+        with opened(path) as file:
+            return "altimetry_format_version" in file.ncattrs()
+    except InputError:
+        return False

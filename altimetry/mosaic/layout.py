@@ -83,12 +83,12 @@ def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_
 
 
 def _reach_km(census: Census, cell: Array, slope_step_km: float) -> Array:
-    """How far from data a node is still given a value: most of the spacing of the tracks round the nearest data."""
+    """How far from data a node is still given a value: a little over the mean spacing of tracks round the nearest data."""
     x, y = census.occupied_x_km[cell], census.occupied_y_km[cell]
     scale = ground_scale(census.occupied_lat[cell])
     boxes = np.column_stack([x, y, 250 / scale, 250 / scale])
     spacing_km = 2 * 500**2 / (np.maximum(census.slopes(boxes), 1) * slope_step_km)
-    return np.clip(0.7 * spacing_km, *REACH_LIMITS_KM)
+    return np.clip(1.3 * spacing_km, *REACH_LIMITS_KM)
 
 
 def group_tiles(tiles: xr.Dataset, size: int) -> Array:

@@ -19,7 +19,9 @@ def fit_slopes(block: xr.Dataset, force_spacing_km: float) -> list[Surface | Non
     points = MapPoints(block.slope_x_km.values, block.slope_y_km.values)
     # The map keeps azimuths, but stretches lengths: a slope in microradians becomes metres per km of map.
     to_map = ground_scale(block.slope_lat.values) / 1000
-    slope, sigma = (block.slope.values - block.slope_reference.values) * to_map, block.slope_sigma.values * to_map
+    slope = (block.slope.values - block.slope_reference.values) * to_map
+    # A stack weighs as one flight: the detail that so few forces cannot follow does not average out.
+    sigma = block.slope_sigma.values * np.sqrt(block.slope_flights.values) * to_map
     azimuth = np.radians(block.slope_azimuth.values)
     direction = np.column_stack([np.sin(azimuth), np.cos(azimuth)])
     surfaces: list[Surface | None] = []

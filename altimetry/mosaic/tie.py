@@ -20,7 +20,8 @@ from altimetry.region import Region
 
 KNOT_SPACING_KM = 80.0
 MOST_KNOTS = 40_000
-STEP_M = 0.05  # the change from knot to knot that the correction makes freely
+STEP_M = 2.0  # the change from knot to knot that the correction makes freely
+BEND_M = 0.1  # and the change in that change
 MISSION_BIAS_M = 1.0
 ROUNDS = 3
 
@@ -59,19 +60,19 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
     noise, bias, tilt = np.full(len(missions), 0.2), np.full(len(missions), 2.0), np.full(len(missions), 2.0)
     doubt, trust = np.ones(len(numbers)), np.ones(len(residual))
     solution = np.zeros(design.shape[1])
-    for round_ in range(ROUNDS):
+    stiffness = mesh.energy(1) / STEP_M**2 + mesh.energy(2) * (mesh.x.step / BEND_M) ** 2
+    for _ in range(ROUNDS):
         for k, code in enumerate(missions):
             if code in orbit_error_m:
                 bias[k] = max(orbit_error_m[code], 1e-3)
                 tilt[k] = min(tilt[k], bias[k])
         # Each mission's bias costs in proportion to what it knows of the level, so their weighted mean is zero.
         knows = np.bincount(owner, flights) / (bias**2 + noise**2)
-        prior = sparse.block_diag([mesh.energy(1) / STEP_M**2, sparse.diags_array(knows / knows.max() / MISSION_BIAS_M**2)])
+        prior = sparse.block_diag([stiffness, sparse.diags_array(knows / knows.max() / MISSION_BIAS_M**2)])
         spread = np.column_stack([bias, tilt, tilt, 0.03 * tilt, 0.03 * tilt])[owner, : basis.shape[1]]
         spread *= (doubt / np.sqrt(flights))[:, None]
         weight = trust / (noise[mission] * relative) ** 2
-        rigidity = 1e-3 if round_ == 0 else 1.0
-        solution, terms = _solve(design, rigidity * prior, basis, profile, spread, weight, residual, solution)
+        solution, terms = _solve(design, prior, basis, profile, spread, weight, residual, solution)
         misfit = residual - design @ solution - np.einsum("ij,ij->i", basis, terms[profile])
         scaled = terms * np.sqrt(flights)[:, None]
         span = np.sqrt(group_mean(profile, angle**2))

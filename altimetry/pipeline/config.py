@@ -88,7 +88,7 @@ class Fit(Settings):
 
     method: Method = Field("biharmonic", description="See [the method](method.md).")
     force_spacing_km: float | None = Field(
-        None, ge=1, le=200, description="Spacing of forces: 15 for `sandwell1987`, otherwise 9."
+        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise 9."
     )
 
 

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from altimetry.errors import InputError, suggest
 from altimetry.formats.files import SCRATCH_NAME, write_text
-from altimetry.formats.netcdf import attributes, opened
+from altimetry.formats.stagefile import is_stamped
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.config_file import ConfigSource, load_config
 from altimetry.pipeline.graph import BLAS, build_graph
@@ -140,13 +140,7 @@ def _claimed(directory: Path) -> Iterator[None]:
 
 
 def _written_here(path: Path) -> bool:
-    if path.suffix == ".json":
-        return read_json(path) is not None
-    try:
-        with opened(path) as file:
-            return "altimetry_format_version" in attributes(file)
-    except InputError:
-        return False
+    return read_json(path) is not None if path.suffix == ".json" else is_stamped(path)
 
 
 def _record(job: Job, inputs: dict[str, Any], computed: list[str]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ def parts(job: Job) -> list[Product]:
 
 def _fit_block(job: Job, number: int, product: Product) -> None:
     block = tiles.blocks(job)[number].read("tile", "slope_point")
-    surfaces = fit_slopes(block, job.config.fit.force_spacing_km or 15)
+    surfaces = fit_slopes(block, job.config.fit.force_spacing_km or 10)
     table = pack_surfaces(block.drop_dims("slope_point"), surfaces)
     product.write(table.assign_attrs(method=job.config.fit.method, depth_km=0.0, tension=0.0))
 

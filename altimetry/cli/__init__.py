@@ -1,0 +1,41 @@
+"""The command line. Commands import what they need when they run, so that `--help` answers at once."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from altimetry.cli import jobs
+from altimetry.errors import AltimetryError, InputError
+from altimetry.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+COMMANDS = {"Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate]}
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"altimetry {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Maps of the marine geoid, its slopes and gravity, from along-track satellite altimetry.
+
+    Start with `altimetry demo`; then `altimetry init`, edit job.toml, and `altimetry run job.toml`.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 for success, 2 for a wrong config or input, and 1 otherwise."""
+    try:
+        app(arguments, prog_name="altimetry")
+    except (AltimetryError, OSError) as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,86 @@
+"""Printing, progress, and the options that several commands share."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from altimetry.errors import InputError
+
+if TYPE_CHECKING:
+    from altimetry.region import Region
+
+
+def say(text: str = "", err: bool = False) -> None:
+    """Print text as it is, except that control characters from file names cannot act on the terminal."""
+    typer.echo("".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text), err=err)
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def show(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} {show(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value)
+
+
+def say_facts(facts: Mapping[str, Any], indent: int = 2) -> None:
+    """Print names and values in two columns; a table of values goes on lines of its own."""
+    width = max(map(len, facts), default=0)
+    for name, value in facts.items():
+        if isinstance(value, Mapping) and value:
+            say(f"{'':{indent}}{name}:")
+            say_facts(value, indent + 2)
+        else:
+            say(f"{'':{indent}}{name:{width}}  {show(value)}")
+
+
+def say_table(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Print rows that have the same keys, under those keys."""
+    cells = [list(rows[0]), *([show(value) for value in row.values()] for row in rows)] if rows else []
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        say("  " + "  ".join(c.rjust(w) if k else c.ljust(w) for k, (c, w) in enumerate(zip(line, widths, strict=True))))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal; in a log, a line for each phase. It starts no thread, so workers can still be forked."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console, seen = Console(stderr=True), set()
+    columns = TextColumn("{task.description:32}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, auto_refresh=False, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def update(label: str, done: int, total: int) -> None:
+            bar.update(task, description=label, completed=done, total=total, refresh=True)
+            if not console.is_terminal and label not in seen:
+                seen.add(label)
+                say(f"[{100 * done // total:3d}%] {label}", err=True)
+
+        yield update
+
+
+def parse_numbers(text: str, option: str, form: str) -> list[float]:
+    """The finite numbers of an option written like `form`, such as ``W/E/S/N``."""
+    try:
+        numbers = [float(word) for word in text.replace(",", "/").split("/")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(form.replace(",", "/").split("/")) or not all(abs(n) < float("inf") for n in numbers):
+        raise InputError(f"{option} is {text!r}; write it as {option}={form}, with numbers.")
+    return numbers
+
+
+def parse_region(text: str) -> "Region":
+    from altimetry.region import Region
+
+    return Region.of(*parse_numbers(text, "--region", "W/E/S/N"))

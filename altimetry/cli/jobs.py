@@ -1,0 +1,90 @@
+"""Commands that set up and run a job."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from altimetry.cli.console import parse_region, progress_bar, say, say_facts, warn
+from altimetry.errors import InputError
+
+
+def run(
+    config: Annotated[Path, Argument(help="The job's TOML file.")],
+    until: Annotated[str, Option(metavar="STAGE", help="Stop after tracks, slopes, tiles, fits or grid.")] = "grid",
+    force: Annotated[bool, Option("--force", help="Redo stages that are up to date.")] = False,
+) -> None:
+    """Turn altimeter profiles into geoid, slope and gravity grids."""
+    from altimetry.pipeline.config_file import load_config
+    from altimetry.pipeline.runner import execute
+
+    settings = load_config(config)
+    try:
+        with progress_bar() as progress:
+            outcome = execute(settings, until, force, progress)
+    except KeyboardInterrupt:
+        say("Interrupted. Finished work is kept: run again to resume.", err=True)
+        raise typer.Exit(1) from None
+    if not outcome.computed:
+        say(f"Nothing to do: {settings.output.directory} is up to date. Use --force to redo it.")
+    for stage, entry in outcome.record["stages"].items() if outcome.computed else ():
+        say(f"{stage}: " + ("up to date" if entry["reused"] else f"{entry['seconds']:.1f} s"))
+        say_facts({} if entry["reused"] else entry["counts"])
+    warn(outcome.record["warnings"])
+    if outcome.computed:
+        say(f"Wrote {settings.output.directory / ('grid.nc' if until == 'grid' else f'stages/{until}')}")
+
+
+def init(path: Annotated[Path, Argument(help="Where to write it.")] = Path("job.toml")) -> None:
+    """Write a commented job to edit."""
+    from altimetry.formats.files import write_text
+
+    path = path / "job.toml" if path.is_dir() else path
+    if path.exists():
+        raise InputError(f"{path}: exists already. Give another name: altimetry init other.toml")
+    write_text(path, (Path(__file__).parents[1] / "data" / "job.toml").read_text(encoding="utf-8"))
+    say(f"Wrote {path}. Set its region and inputs, then: altimetry run {path}")
+
+
+def simulate(
+    directory: Annotated[Path, Argument(help="Folder for the survey, its truth.nc and a job.toml.")] = Path("survey"),
+    region: Annotated[str, Option(metavar="W/E/S/N", help="Degrees.")] = "-90/-55/7/27",
+    missions: Annotated[str, Option(help="Any of geos3, seasat, geosat, jason, saral.")] = "geos3,seasat",
+    duration: Annotated[float, Option(min=0.001, max=100, help="Multiplies each mission's days of data.")] = 1.0,
+    seed: Annotated[int, Option(min=0, help="Seed of the random errors.")] = 0,
+    geoid: Annotated[Path | None, Option(help="Geoid grid to fly over; by default the Caribbean's.")] = None,
+    relief: Annotated[Path | None, Option(help="Relief grid; no data are made above sea level.")] = None,
+) -> None:
+    """Simulate a survey over a known geoid."""
+    from altimetry.pipeline.simulation import write_survey
+
+    names = list(dict.fromkeys(name.strip().lower() for name in missions.split(",")))
+    counts = write_survey(directory, parse_region(region), names, duration, seed, geoid, relief)
+    say(f"Simulated heights in {directory}, with a job.toml to grid them:")
+    say_facts(counts)
+
+
+def demo(
+    directory: Annotated[Path, Argument(help="Folder to work in.")] = Path("demo"),
+    region: Annotated[str, Option(metavar="W/E/S/N", help="A part of the Caribbean, for a quicker run.")] = "-90/-55/7/27",
+) -> None:
+    """Simulate GEOS-3 and Seasat over the Caribbean, grid them, and check the result."""
+    import xarray as xr
+
+    from altimetry.interpolate.field import Field
+    from altimetry.pipeline.products import open_stage
+    from altimetry.report.maps import draw_field, map_figure, save_figure
+    from altimetry.simulate.truth import score_grid
+
+    simulate(directory, region)
+    run(directory / "job.toml")
+    grid = open_stage(directory / "out", "grid")
+    scores = score_grid(grid, xr.load_dataset(directory / "truth.nc"))
+    say("Error against the truth, rms over the open ocean:")
+    units = {"geoid": "m", "east_slope": "microradian", "north_slope": "microradian"}
+    say_facts({name: f"{scores[f'{name}_rms']:.3f} {unit}" for name, unit in units.items()})
+    figure, (axes,) = map_figure(parse_region(region), ["Geoid from simulated GEOS-3 and Seasat profiles"], width_in=11)
+    draw_field(axes, Field(grid.lon.values, grid.lat.values, grid.geoid.values), "m", light_deg=0)
+    save_figure(figure, directory / "geoid.png")
+    say(f"Map: {directory / 'geoid.png'}")

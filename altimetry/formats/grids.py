@@ -1,0 +1,80 @@
+"""Read a grid from netCDF (CF, COARDS, GMT or this package's own) or .gtx."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.errors import InputError, suggest
+from altimetry.formats.gtx import read_gtx
+from altimetry.formats.netcdf import all_variables, attributes, is_netcdf, numbers, opened
+from altimetry.formats.units import METRES, unit_factor
+from altimetry.interpolate.field import Field
+
+_AXES = {"lon": (("lon", "longitude"), "degree_e", "x"), "lat": (("lat", "latitude"), "degree_n", "y")}
+
+
+@dataclass(frozen=True)
+class GridFile:
+    """One variable of a grid file. If it is not `geographic`, the field's axes are plain x and y."""
+
+    field: Field
+    name: str = "z"
+    geographic: bool = True
+    attrs: dict[str, Any] = field(default_factory=dict)  # the file's, then the variable's
+    others: tuple[str, ...] = ()
+
+
+def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
+    """Read the variable named as in ``file.nc?name``, else the first of `prefer` that is there, else the only one."""
+    path, _, wanted = (str(source), "", "") if source.exists() else str(source).partition("?")
+    if not is_netcdf(Path(path)):
+        if Path(path).suffix.lower() != ".gtx":
+            raise InputError(f"{path}: is neither netCDF nor .gtx. Convert it, for example with gdal_translate.")
+        return GridFile(read_gtx(Path(path)))
+    with opened(Path(path)) as file:
+        variables = all_variables(file)
+        grids = {name: v for name, v in variables.items() if sum(size > 1 for size in v.shape) == 2}
+        name = wanted or next((n for n in prefer if n in grids), next(iter(grids)) if len(grids) == 1 else "")
+        if name not in grids:
+            cure = f"Write {path}?NAME; {suggest(name, grids)}" if grids else "It has no 2-D variable."
+            raise InputError(f"{path}: cannot tell which variable to use{f' (no {name!r})' * bool(name)}. {cure}")
+        variable = grids[name]
+        dims = [dim for dim, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1]
+        (x_dim, x, x_known), (y_dim, y, y_known) = (_axis(path, variables, dims, kind) for kind in _AXES)
+        values, attrs = numbers(variable).squeeze(), attributes(file) | attributes(variable)
+    values = values if dims == [y_dim, x_dim] else values.T
+    geographic = (x_known and y_known) or bool(np.abs(y).max() <= 90 and np.abs(x).max() <= 540)
+    x = np.unwrap(x, period=360) if x_known else x
+    for axis in (x, y):
+        if not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()) or x_dim == y_dim:
+            raise InputError(f"{path}: the axes of {name} do not rise or fall steadily. Regrid it.")
+    columns, rows = np.argsort(x), np.argsort(y)
+    return GridFile(Field(x[columns], y[rows], values[np.ix_(rows, columns)]), name, geographic, attrs, tuple(grids))
+
+
+def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
+    """A grid of heights on longitude and latitude, in metres."""
+    grid = read_grid(source, prefer)
+    factor = unit_factor(str(grid.attrs.get("units") or "m"), METRES)
+    if not grid.geographic:
+        raise InputError(f"{source}: has no longitudes and latitudes. Give a geographic grid.")
+    if factor is None:
+        raise InputError(f"{source}: {grid.name} is in {grid.attrs['units']!r}, not a length. Write FILE?NAME to pick another.")
+    grid.field.values[...] *= factor
+    return grid
+
+
+def _axis(path: str, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:
+    """The dimension and the values of one axis, and whether the file says that they are degrees."""
+    names, unit, plain = _AXES[kind]
+    lines = {name.lower(): v for name, v in variables.items() if v.ndim == 1 and v.dimensions[0] in dims}
+    for name, variable in lines.items():
+        if name in names or str(attributes(variable).get("units", "")).replace("degrees", "degree").startswith(unit):
+            return variable.dimensions[0], numbers(variable), True
+    variable = lines.get(plain, lines.get(dims[kind == "lon"].lower()))
+    if variable is None:
+        raise InputError(f"{path}: has no {names[1]} or {plain} coordinate. Add one.")
+    return variable.dimensions[0], numbers(variable), False

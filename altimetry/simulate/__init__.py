@@ -1,0 +1,1 @@
+"""Simulated surveys over a known geoid, and scores against it."""
