@@ -11,7 +11,7 @@ from altimetry.region import Nodes, Projection, Region
 from altimetry.version import FORMAT_VERSION
 
 MAX_NODES = 2_000_000_000
-Method = Literal["biharmonic", "sandwell1987"]
+Method = Literal["biharmonic", "collocation", "sandwell1987"]
 
 
 def _anchored(path: Path, info: ValidationInfo) -> Path:
@@ -46,6 +46,11 @@ class Input(ReadOptions):
     slope_sigma_urad: float | None = Field(
         None, gt=0, description="Uncertainty of one flight's slopes: Seasat 2, GEOS-3 10, others from their noise."
     )
+    noise_m: float | None = Field(None, ge=0.001, le=100, description="White noise of one height; else estimated.")
+    ocean_variability_m: float | None = Field(
+        None, ge=0, le=100, description="Size of errors that are correlated over 100 km of a pass; else estimated."
+    )
+    orbit_error_m: float | None = Field(None, ge=0.001, le=100, description="Size of the orbit error; else estimated.")
 
 
 class Output(Settings):
@@ -88,8 +93,16 @@ class Fit(Settings):
 
     method: Method = Field("biharmonic", description="See [the method](method.md).")
     force_spacing_km: float | None = Field(
-        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise 9."
+        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise 11."
     )
+    tension: float = Field(0, ge=0, lt=1, description="Tension of `biharmonic`, acting over 25 km.")
+    depth_km: float = Field(4, ge=0.5, le=20, description="Depth of the sources, for `collocation`.")
+
+    @model_validator(mode="after")
+    def _tension_applies(self) -> Self:
+        if self.tension and self.method != "biharmonic":
+            raise ValueError('tension applies only to method = "biharmonic"; remove one of them')
+        return self
 
 
 class Grid(Settings):

@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from altimetry.errors import InputError, suggest
 from altimetry.formats.files import SCRATCH_NAME, write_text
 from altimetry.formats.stagefile import is_stamped
+from altimetry.mosaic.noise import COMPONENTS
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.config_file import ConfigSource, load_config
 from altimetry.pipeline.graph import BLAS, build_graph
@@ -55,7 +56,7 @@ def plan_job(config: Config) -> tuple[Job, dict[str, Any]]:
         "tracks": inputs,
         "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs]],
         "tiles": config.tiles,
-        "fits": config.fit,
+        "fits": [config.fit, [block.model_dump(include=set(COMPONENTS)) for block in config.inputs]],
         "grid": config.grid,
     }
     keys, key = {}, code_version()

@@ -16,6 +16,7 @@ from altimetry.mosaic.distance import distance_km
 from altimetry.mosaic.layout import REACH_LIMITS_KM, enclosing, tile_boxes
 from altimetry.mosaic.level import levelled_patches, solve_levels, summarise_block
 from altimetry.mosaic.tie import tie_mesh, tie_to_heights
+from altimetry.mosaic.uncertainty import node_errors
 from altimetry.pipeline.job import Job, Phase, Stage
 from altimetry.pipeline.stages import slopes, tiles
 from altimetry.pipeline.store import Product, checksum
@@ -54,7 +55,8 @@ def _tie(job: Job, _: int, product: Product) -> None:
     if not patches.sizes["patch"]:
         product.write(table, tied=False, orbit_error_m={}, tilt_error_urad=0.0)
         return
-    tie = tie_to_heights(patches, mesh, {})
+    given = [job.config.inputs[mission["input"]].orbit_error_m for mission in missions]
+    tie = tie_to_heights(patches, mesh, {code: size for code, size in enumerate(given) if size})
     product.write(
         table.assign(correction=("knot", tie.coefficients_m)).merge(tie.profiles),
         tied=True,
@@ -105,6 +107,8 @@ def _evaluate(job: Job, number: int, product: Product) -> None:
         "east_slope": (mosaic["dx"] + mesh.on_grid(correction, x_km, y_km, dx=1)) * to_urad,
         "north_slope": (mosaic["dy"] + mesh.on_grid(correction, x_km, y_km, dy=1)) * to_urad,
     }
+    if job.config.fit.method != "sandwell1987":
+        fields |= node_errors(mosaic, nodes.region, lon, lat, job.plan("grid").facts()["tilt_error_urad"])
     distance = _distances(job, lon, lat)
     near = distance <= mosaic["reach_km"]
     fields = {name: np.where(near, values, np.nan) for name, values in fields.items()} | {"distance_to_data": distance}

@@ -8,6 +8,7 @@ import numpy as np
 
 from altimetry.errors import InputError
 from altimetry.formats.tracks import read_records
+from altimetry.mosaic.noise import COMPONENTS
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.inputs import Reading, matching_files, unseen
 from altimetry.pipeline.job import Job, Phase, Stage, code_version, file_stamp
@@ -17,7 +18,7 @@ from altimetry.profiles.repeats import gate_crossings
 
 BATCH_FILES = 150
 BATCH_BYTES = 30_000_000
-LATER_SETTINGS = {"paths", "slope_sigma_urad"}  # keys of an input block that reading does not depend on
+LATER_SETTINGS = {"paths", "slope_sigma_urad", *COMPONENTS}  # keys of a block that reading does not depend on
 
 
 def plan_batches(config: Config) -> dict[str, Any]:
