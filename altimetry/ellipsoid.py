@@ -1,5 +1,7 @@
 """WGS84, its normal gravity, and the Mercator map on which tiles are laid out."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Geod, Proj
@@ -44,7 +46,7 @@ def map_latitude(y_km: ArrayLike) -> Array:
     return np.reshape(_MERCATOR(_plain(0 * y), _plain(y), inverse=True)[1], y.shape)
 
 
-def _plain(values: Array) -> Array | float:
+def _plain(values: Array) -> Any:
     """pyproj takes a one-element array for a scalar, which numpy warns about."""
     return float(values.item()) if values.size == 1 else values
 
@@ -64,7 +66,8 @@ def geodesic_steps(lon: Array, lat: Array) -> tuple[Array, Array]:
     """Length in km, and azimuth at mid-way in degrees, of the geodesic from each point to the next."""
     if lon.size < 2:
         return np.zeros(0), np.zeros(0)
-    forward, back, metres = map(np.atleast_1d, GEOD.inv(*map(_plain, (lon[:-1], lat[:-1], lon[1:], lat[1:]))))
+    solved = GEOD.inv(_plain(lon[:-1]), _plain(lat[:-1]), _plain(lon[1:]), _plain(lat[1:]))
+    forward, back, metres = map(np.atleast_1d, solved)
     return metres / 1000, (forward + wrap_degrees(back + 180 - forward) / 2) % 360
 
 

@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` answers at once."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -10,7 +11,7 @@ from altimetry.errors import AltimetryError, InputError
 from altimetry.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-COMMANDS = {"Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate]}
+COMMANDS: dict[str, list[Callable[..., None]]] = {"Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate]}
 for panel, commands in COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
@@ -24,7 +25,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Maps of the marine geoid, its slopes and gravity, from along-track satellite altimetry.
 

@@ -67,7 +67,9 @@ def simulate(
 
 def demo(
     directory: Annotated[Path, Argument(help="Folder to work in.")] = Path("demo"),
-    region: Annotated[str, Option(metavar="W/E/S/N", help="A part of the Caribbean, for a quicker run.")] = "-90/-55/7/27",
+    region: Annotated[
+        str, Option(metavar="W/E/S/N", help="A part of the Caribbean, for a quicker run.")
+    ] = "-90/-55/7/27",
 ) -> None:
     """Simulate GEOS-3 and Seasat over the Caribbean, grid them, and check the result."""
     import xarray as xr

@@ -68,14 +68,17 @@ def write_blocks(
     """Write a frame, then fields that arrive block by block as float32. `notes` are extra attributes by field."""
     dims = grid_dims(frame)
     with replacing(path) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
-        file.setncatts(frame.attrs | {"Conventions": "CF-1.8", "node_offset": np.int32(0)} | STAMP)
+        _describe(file, frame.attrs | {"Conventions": "CF-1.8", "node_offset": np.int32(0)} | STAMP)
         for dimension, size in frame.sizes.items():
             file.createDimension(str(dimension), size)
         for name, array in frame.coords.items():
             variable = file.createVariable(str(name), array.dtype, tuple(map(str, array.dims)))
-            variable.setncatts(array.attrs | ({"actual_range": array.values[[0, -1]]} if name in dims else {}))
+            _describe(variable, array.attrs | ({"actual_range": array.values[[0, -1]]} if name in dims else {}))
             variable[...] = array.values
-        links = {"grid_mapping": "crs", "coordinates": " ".join(map(str, sorted(set(frame.coords) - set(dims), key=str)))}
+        links = {
+            "grid_mapping": "crs",
+            "coordinates": " ".join(map(str, sorted(set(frame.coords) - set(dims), key=str))),
+        }
         ranges: dict[str, list[float]] = {}
 
         def store(name: str, values: Array, on: tuple[str, ...], at: Any, attrs: Mapping[str, Any]) -> None:
@@ -83,7 +86,7 @@ def write_blocks(
                 fill = np.nan if values.dtype.kind == "f" else None
                 chunks = [min(size, 256) for size in values.shape]
                 variable = file.createVariable(name, values.dtype, on, fill_value=fill, chunksizes=chunks)
-                variable.setncatts({**describe(name), **attrs, **(links if "crs" in frame and on == dims else {})})
+                _describe(variable, {**describe(name), **attrs, **(links if "crs" in frame and on == dims else {})})
             file[name][at] = values
             if np.isfinite(values).any():
                 ranges.setdefault(name, []).extend([np.nanmin(values), np.nanmax(values)])
@@ -96,3 +99,10 @@ def write_blocks(
                 store(name, values.astype(np.float32), dims, at, (notes or {}).get(name, {}))
         for name, extremes in ranges.items():
             file[name].actual_range = np.array([min(extremes), max(extremes)])
+
+
+def _describe(item: Any, attrs: Mapping[str, Any]) -> None:
+    """Set attributes, with text as bytes: GMT cannot open a file that has netCDF-4 strings in its CRS."""
+    item.setncatts(
+        {k: v.encode(errors="replace") if isinstance(v, str) else v for k, v in attrs.items() if np.size(v) and str(v)}
+    )

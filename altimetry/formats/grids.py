@@ -1,7 +1,7 @@
 """Read a grid from netCDF (CF, COARDS, GMT or this package's own) or .gtx."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,14 @@ from altimetry.interpolate.field import Field
 _AXES = {"lon": (("lon", "longitude"), "degree_e", "x"), "lat": (("lat", "latitude"), "degree_n", "y")}
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class GridFile:
     """One variable of a grid file. If it is not `geographic`, the field's axes are plain x and y."""
 
     field: Field
     name: str = "z"
     geographic: bool = True
-    attrs: dict[str, Any] = field(default_factory=dict)  # the file's, then the variable's
+    attrs: dict[str, Any] = dataclasses.field(default_factory=dict)  # the file's, then the variable's
     others: tuple[str, ...] = ()
 
 
@@ -62,7 +62,9 @@ def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
     if not grid.geographic:
         raise InputError(f"{source}: has no longitudes and latitudes. Give a geographic grid.")
     if factor is None:
-        raise InputError(f"{source}: {grid.name} is in {grid.attrs['units']!r}, not a length. Write FILE?NAME to pick another.")
+        raise InputError(
+            f"{source}: {grid.name} is in {grid.attrs['units']!r}, not a length. Write FILE?NAME to pick another."
+        )
     grid.field.values[...] *= factor
     return grid
 

@@ -1,4 +1,4 @@
-"""PROJ's .gtx: a big-endian header of south, west, the two steps and the two sizes, then float32 rows from the south."""
+"""PROJ's .gtx: a big-endian header of south, west, the two steps and the two sizes, then float32 rows, south first."""
 
 import struct
 from pathlib import Path

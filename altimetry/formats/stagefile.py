@@ -1,6 +1,6 @@
 """Stage products: flat netCDF tables, with one or more dimensions of rows."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,9 +40,12 @@ def write_table(path: Path, table: xr.Dataset) -> None:
 
 
 def read_table(
-    path: Path, dimensions: Iterable[str] | None = None, rows: Mapping[str, Sequence[slice]] | None = None
+    path: Path,
+    dimensions: Sequence[str] = (),
+    rows: Mapping[str, Sequence[slice]] | None = None,
+    names: Sequence[str] = (),
 ) -> xr.Dataset:
-    """Read the variables on some `dimensions` (all by default), or only some stretches of their `rows`."""
+    """Read the variables with some `dimensions` or `names` (by default all), or only stretches of their `rows`."""
     with opened(path) as file:
         file.set_auto_maskandscale(False)
         attrs = {name: file.getncattr(name) for name in file.ncattrs()}
@@ -50,7 +53,7 @@ def read_table(
         columns = {}
         for name, variable in file.variables.items():
             dims = variable.dimensions
-            if dimensions is None or dims[0] in dimensions:
+            if dims[0] in dimensions or name in names or not (dimensions or names):
                 stretches = (rows or {}).get(dims[0], [slice(None)]) or [slice(0)]
                 pieces = [variable[stretch] for stretch in stretches]
                 values = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]

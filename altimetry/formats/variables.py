@@ -76,6 +76,8 @@ GRID = {
     "geoid": ("m", "geoid height above WGS84"),
     "east_slope": ("microradian", "eastward slope of the geoid, +dN/dx per metre of ground"),
     "north_slope": ("microradian", "northward slope of the geoid, +dN/dy per metre of ground"),
+    "gravity_anomaly": ("mGal", "free-air gravity anomaly"),
+    "vertical_gravity_gradient": ("Eotvos", "vertical gravity gradient, positive over a buried mass"),
     "distance_to_data": ("km", "distance to the nearest height that was used"),
 }
 _ALL = TRACKS | SLOPES | TILES | FITS | GRID

@@ -14,7 +14,9 @@ SEARCH = 14
 def cholesky(matrix: Array) -> Array:
     """The lower factor of a symmetric matrix, with the least jitter on the diagonal that rounding calls for."""
     for jitter in (0, 1e-12, 1e-9, 1e-6, 1e-3):
-        factor, failed = lapack.dpotrf((matrix + np.diag(jitter * matrix.diagonal()) if jitter else matrix).T, lower=True)
+        factor, failed = lapack.dpotrf(
+            (matrix + np.diag(jitter * matrix.diagonal()) if jitter else matrix).T, lower=True
+        )
         if not failed:
             return factor
     raise np.linalg.LinAlgError("the matrix is not positive definite")

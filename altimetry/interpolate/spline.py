@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
+from scipy.spatial import cKDTree
 
 from altimetry.arrays import Array, rms
 from altimetry.errors import InputError
@@ -83,7 +84,7 @@ class BiharmonicSpline:
             np.r_[as_column(weights, len(at), "weights"), as_column(slope_weights, len(slope_at), "slope_weights")]
         )
         used = np.vstack([at, slope_at])[root > 0]
-        self._place(used)
+        self._place(used, slope_at, unit)
         check_dense_size(len(root), len(self.scaled_forces), "pass fewer `forces`, or tile with altimetry.grid_points")
         design = self._design(self._scaled(at), self._scaled(slope_at), unit) * root[:, None]
         data = np.r_[heights, rises] * root
@@ -104,11 +105,17 @@ class BiharmonicSpline:
         at = self._scaled(points)
         return (series_gradient(self.kernel, at, self.scaled_forces, self.strengths) + self.plane[1:]) / self.length
 
-    def _place(self, data: Array) -> None:
+    def _place(self, data: Array, slope_at: Array, unit: Array) -> None:
         if not len(data):
             raise InputError("no datum has a positive weight")
         dimensions = data.shape[1]
         forces = np.unique(data, axis=0) if self.forces is None else as_points(self.forces, "forces", dimensions)
+        if self.forces is None and len(forces) > 1 and (dimensions > 1 or len(data) > len(forces) + 2):
+            # Data at one position share one force, so a slope there gets another, a little way along its direction.
+            shared = cKDTree(data).query_ball_point(slope_at, 0, return_length=True) > 1
+            room = cKDTree(forces).query(slope_at[shared], k=[2])[0]
+            beside = (slope_at[shared] + 0.3 * room * unit[shared])[: max(len(data) - len(forces), 0)]
+            forces = np.unique(np.vstack([forces, beside]), axis=0)
         if dimensions > 3 and (self.forces is None or squared_distances(data, forces).min() == 0):
             raise InputError(f"in {dimensions} dimensions phi is unbounded at a force: pass `forces` off the data")
         self.kernel = Biharmonic(dimensions)

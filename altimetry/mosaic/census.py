@@ -30,7 +30,9 @@ class Cells:
     def over(cls, region: Region) -> Self:
         box = region.map_box_km()
         width, height = box[1] - box[0], box[3] - box[2]
-        size = max(FINEST_CELL_KM / ground_scale((region.south + region.north) / 2), (width * height / MOST_CELLS) ** 0.5)
+        size = max(
+            FINEST_CELL_KM / ground_scale((region.south + region.north) / 2), (width * height / MOST_CELLS) ** 0.5
+        )
         return cls(region, box, int(np.ceil(height / size)), int(np.ceil(width / size)))
 
     def position(self, x_km: Array, y_km: Array) -> tuple[Array, Array]:

@@ -12,7 +12,11 @@ Positions = tuple[Array, Array]
 
 
 def distance_km(
-    lon: Array, lat: Array, near: Iterable[Positions], coarse: Callable[[], Positions] | None = None, exact_km: float = np.inf
+    lon: Array,
+    lat: Array,
+    near: Iterable[Positions],
+    coarse: Callable[[], Positions] | None = None,
+    exact_km: float = np.inf,
 ) -> Array:
     """Great-circle distances with shape (lat, lon).
 

@@ -83,7 +83,7 @@ def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_
 
 
 def _reach_km(census: Census, cell: Array, slope_step_km: float) -> Array:
-    """How far from data a node is still given a value: a little over the mean spacing of tracks round the nearest data."""
+    """How far from data a node still gets a value: a little over the spacing of tracks round the nearest data."""
     x, y = census.occupied_x_km[cell], census.occupied_y_km[cell]
     scale = ground_scale(census.occupied_lat[cell])
     boxes = np.column_stack([x, y, 250 / scale, 250 / scale])

@@ -21,6 +21,7 @@ from altimetry.mosaic.noise import Noise, Passes
 from altimetry.mosaic.surface import Frame, tile_kernel
 
 MOST_FORCES = 300
+ASKEW = np.array([[0.8, 0.6], [-0.6, 0.8]])  # forces in rows along the axes would beat with the grid
 FEWEST_HEIGHTS = 20
 BALANCE = 100.0  # weight of the plane in the forces' prior, which makes it positive definite
 ROUGHNESS_URAD, ROUGHNESS_SPREAD = 5.0, 2.5  # a weak prior on the signal: its centre, and its width in ln variance
@@ -56,7 +57,7 @@ class TileProblem:
     def __init__(self, frame: Frame, scale: float, at: Array, height_m: Array, passes: Passes, model: Model) -> None:
         self.frame, self.unit_km, self.passes, self.model = frame, frame.length_km * scale, passes, model
         self.kernel = tile_kernel(self.unit_km, model.depth_km, model.tension)
-        chosen = one_per_cell(at, model.force_spacing_km / self.unit_km, MOST_FORCES)
+        chosen = one_per_cell(at @ ASKEW, model.force_spacing_km / self.unit_km, MOST_FORCES)
         self.forces, self.level_m = at[chosen], float(np.median(height_m))
         size, missions = len(chosen), np.unique(passes.mission)
         self.table = np.empty((len(at), size + 4 + len(missions)))  # the design matrix, then the data
@@ -67,7 +68,9 @@ class TileProblem:
         self.table[:, -1] = height_m - self.level_m
         self.penalty = self.table[chosen, :size] + BALANCE * (1 + self.forces @ self.forces.T)
         plane_m = PLANE_URAD * self.unit_km / 1000
-        self._fixed = np.r_[np.zeros(size), np.array([100, plane_m, plane_m, *[MISSION_BIAS_M] * len(missions)]) ** -2.0]
+        self._fixed = np.r_[
+            np.zeros(size), np.array([100, plane_m, plane_m, *[MISSION_BIAS_M] * len(missions)]) ** -2.0
+        ]
         self._expected = 2 * np.log(ROUGHNESS_URAD * self.unit_km / 1000)
 
     def solve(self, noise: Noise) -> Solution:
@@ -114,7 +117,7 @@ class TileProblem:
 
 
 class _System:
-    """The design matrix and data, whitened profile by profile. Offsets are eliminated by the Sherman-Morrison formula."""
+    """The design matrix and data, whitened profile by profile. Sherman-Morrison eliminates the offsets."""
 
     def __init__(self, problem: TileProblem, covariance: Array) -> None:
         self._filled = problem.passes.filled
@@ -144,7 +147,9 @@ def tile_problems(block: xr.Dataset, model: Model) -> Iterator[TileProblem | Non
     points = MapPoints(block.x_km.values, block.y_km.values)
     height_m = block.height.values - block.reference.values
     columns = [block[name].values for name in ("profile", "mission", "along_km", "flights", "samples")]
-    for box, scale, crossed in zip(tile_boxes(block, "tile"), block.tile_scale.values, block.tile_crossed.values, strict=True):
+    for box, scale, crossed in zip(
+        tile_boxes(block, "tile"), block.tile_scale.values, block.tile_crossed.values, strict=True
+    ):
         rows = points.within(box)
         if len(rows) < FEWEST_HEIGHTS or not (crossed or _side_by_side(block, rows)):
             yield None

@@ -76,7 +76,9 @@ def pack_surfaces(tiles: xr.Dataset, surfaces: Sequence[Surface | None]) -> xr.D
             np.concatenate([s.errors.reshape(-1, len(ERRORS)) for s in fits], dtype=np.float32),
         ),
     }
-    return tiles.assign(columns | {f"fit_{k}": ("tile", [s.statistics.get(k, np.nan) for s in fits]) for k in STATISTICS})
+    return tiles.assign(
+        columns | {f"fit_{k}": ("tile", [s.statistics.get(k, np.nan) for s in fits]) for k in STATISTICS}
+    )
 
 
 def unpack_surfaces(fits: xr.Dataset, wanted: Array) -> list[Surface]:

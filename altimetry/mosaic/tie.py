@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -20,7 +21,7 @@ from altimetry.region import Region
 
 KNOT_SPACING_KM = 80.0
 MOST_KNOTS = 40_000
-STEP_M = 2.0  # the change from knot to knot that the correction makes freely
+STEP_M = 5.0  # the change from knot to knot that the correction makes freely
 BEND_M = 0.1  # and the change in that change
 MISSION_BIAS_M = 1.0
 ROUNDS = 3
@@ -53,15 +54,20 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
     angle = (patches.patch_along_km.values - group_mean(profile, patches.patch_along_km.values)[profile]) / RADIUS_KM
     basis = _orbit_basis(angle)
     surface = mesh.matrix(patches.patch_x_km.values, patches.patch_y_km.values)
-    design = sparse.hstack([surface, sparse.csr_array((np.ones(len(mission)), (np.arange(len(mission)), mission)))]).tocsr()
+    design = sparse.hstack(
+        [surface, sparse.csr_array((np.ones(len(mission)), (np.arange(len(mission)), mission)))]
+    ).tocsr()
     # A patch of few points is noisier, but eddies set a floor under the noise of any patch.
     relative = np.sqrt(0.5 + 0.5 * np.median(points) / points) / np.sqrt(flights[profile])
 
     noise, bias, tilt = np.full(len(missions), 0.2), np.full(len(missions), 2.0), np.full(len(missions), 2.0)
     doubt, trust = np.ones(len(numbers)), np.ones(len(residual))
     solution = np.zeros(design.shape[1])
-    stiffness = mesh.energy(1) / STEP_M**2 + mesh.energy(2) * (mesh.x.step / BEND_M) ** 2
+    # The correction starts supple, and stays so where it had to bend: levelling leaves steps across land.
+    steps, bends = mesh.energy(1) / STEP_M**2, _second_differences(mesh)
+    bend_m = np.full(bends.shape[0], STEP_M)
     for _ in range(ROUNDS):
+        stiffness = steps + (bends.T / bend_m**2) @ bends
         for k, code in enumerate(missions):
             if code in orbit_error_m:
                 bias[k] = max(orbit_error_m[code], 1e-3)
@@ -84,6 +90,7 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
                 bias[k] = max(robust_sigma(scaled[mine, 0] - np.median(scaled[mine, 0])), 0.01)
                 tilt[k] = max(robust_sigma(scaled[long, 1]), 0.01)
         doubt = np.maximum(np.abs(scaled[:, :2]) / (3 * np.column_stack([bias, tilt])[owner]), 1).max(axis=1) ** 2
+        bend_m = np.maximum(BEND_M, 3 * np.abs(bends @ solution[: mesh.size]) - BEND_M)
         trust = np.minimum(1, divide(4 * noise[mission] * relative, np.abs(misfit), 1)) ** 2
 
     profiles = xr.Dataset(
@@ -93,11 +100,22 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
             "tie_points": ("profiles", np.bincount(profile, points).astype(np.int32)),
             "tie_bias": ("profiles", terms[:, 0] + solution[mesh.size :][owner]),
             "tie_tilt": ("profiles", terms[:, 1] / RADIUS_KM * 1000),
-            "tie_misfit": ("profiles", np.sqrt(np.bincount(profile, points * misfit**2) / np.bincount(profile, points))),
+            "tie_misfit": (
+                "profiles",
+                np.sqrt(np.bincount(profile, points * misfit**2) / np.bincount(profile, points)),
+            ),
         }
     )
     tilt_error = np.sum(flights / tilt[owner] ** 2) ** -0.5 / RADIUS_KM * 1000
     return Tie(solution[: mesh.size], profiles, dict(zip(missions.tolist(), bias.tolist(), strict=True)), tilt_error)
+
+
+def _second_differences(mesh: SplineMesh) -> sparse.csr_array:
+    knots = np.arange(mesh.size).reshape(mesh.y.size, mesh.x.size)
+    around = np.hstack([knots, knots[:, :2]]) if mesh.x.periodic else knots
+    triples = np.vstack([sliding_window_view(lines, 3, axis=1).reshape(-1, 3) for lines in (around, knots.T)])
+    entries, starts = np.tile([1.0, -2, 1], len(triples)), 3 * np.arange(len(triples) + 1)
+    return sparse.csr_array((entries, triples.ravel(), starts), (len(triples), mesh.size))
 
 
 def _orbit_basis(angle: Array) -> Array:

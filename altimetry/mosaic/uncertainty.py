@@ -1,7 +1,5 @@
 """A tile's fit as a surface with errors: the posterior of its coefficients, plus the signal that its forces omit."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import xarray as xr
 
@@ -20,16 +18,15 @@ LATTICE_KM, MOST_LATTICE = 10.0, 33
 # unbounded variance, which the geoid, seen from 4 km above its sources, has not; so the spline's stencil is wider.
 STENCIL = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 STENCIL_WEIGHTS = np.array([[0.6, 0.1, 0.1, 0.1, 0.1], [0, 0.5, -0.5, 0, 0], [0, 0, 0, 0.5, -0.5]])
-COLLOCATION_STENCIL_KM, SPLINE_STENCIL_KM = 4.0, 10.0
+COLLOCATION_STENCIL_KM, SPLINE_STENCIL_KM = 4.0, 9.5
 DEPTH_KM = 4.0
 GRAVITY_M_S2 = 9.81
 
 
 def fit_heights(block: xr.Dataset, model: Model, noise: Noise) -> list[Surface | None]:
     """A surface with errors for each tile of a block."""
-    pairs: Iterable[tuple[TileProblem | None, Array]]
     pairs = zip(tile_problems(block, model), tile_boxes(block, "cell", BLEND_REACH), strict=True)
-    return [problem and _surface(problem, noise, box) for problem, box in pairs]
+    return [_surface(problem, noise, box) if problem else None for problem, box in pairs]
 
 
 def node_errors(mosaic: dict[str, Array], region: Region, lon: Array, lat: Array, tilt_urad: float) -> dict[str, Array]:
@@ -77,7 +74,11 @@ def _lattice_errors(problem: TileProblem, solution: Solution, box: Array, roughn
     offsets, weights = reach * STENCIL, STENCIL_WEIGHTS / np.array([1, reach, reach])[:, None]
     spots = (offsets[:, None] + at).reshape(-1, 2)
     design = np.zeros((len(spots), problem.table.shape[1] - 1))
-    design[:, :size], design[:, size], design[:, size + 1 : size + 3] = kernel.value(squared_distances(spots, forces)), 1, spots
+    design[:, :size], design[:, size], design[:, size + 1 : size + 3] = (
+        kernel.value(squared_distances(spots, forces)),
+        1,
+        spots,
+    )
     rows = (weights @ design.reshape(len(offsets), -1)).reshape(3, len(at), -1)
     flat = rows.reshape(3 * len(at), -1)
     plane = flat[:, size : size + 3]

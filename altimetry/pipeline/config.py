@@ -105,6 +105,19 @@ class Fit(Settings):
         return self
 
 
+class Reference(Settings):
+    """Known fields that are removed before the fit."""
+
+    geoid: FilePath | None = Field(None, description="A .gtx, netCDF or ICGEM .gfc geoid, removed and then restored.")
+    degree: int | None = Field(None, ge=2, le=2700, description="Cut that geoid at this spherical-harmonic degree.")
+
+    @model_validator(mode="after")
+    def _degree_applies(self) -> Self:
+        if self.degree and not self.geoid:
+            raise ValueError("degree needs a geoid to cut; add one")
+        return self
+
+
 class Grid(Settings):
     """The output grid."""
 
@@ -118,11 +131,12 @@ class Config(Settings):
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Version of this layout.")
     region: RegionSettings
     inputs: list[Input] = Field(min_length=1)
-    output: Output = Field({}, validate_default=True)  # type: ignore[assignment]
+    output: Output = Field({}, validate_default=True)
     edit: Edit = Edit()
     slopes: Slopes = Slopes()
     tiles: Tiles = Tiles()
     fit: Fit = Fit()
+    reference: Reference = Reference()
     grid: Grid = Grid()
     compute: Compute = Compute()
 

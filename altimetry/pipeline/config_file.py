@@ -17,7 +17,7 @@ MAX_CONFIG_BYTES = 16_000_000
 
 
 def load_config(source: ConfigSource) -> Config:
-    """A checked job, from a TOML file or from a mapping with the same layout (paths then start at the working folder)."""
+    """A checked job, from a TOML file or from a mapping of the same layout, whose paths start at the working folder."""
     if isinstance(source, Config):
         return source
     if isinstance(source, Mapping):

@@ -34,7 +34,9 @@ def build_graph(job: Job, stages: Sequence[str], lanes: int, run_id: str) -> tup
         started = last
         for index, phase in enumerate(PIPELINE[name].phases):
             count, label = 1 if phase.single else lanes, f"{name}: {phase.label}"
-            last = task(label, _now, *(task(label, _run_lane, shared, name, index, k, count, last) for k in range(count)))
+            last = task(
+                label, _now, *(task(label, _run_lane, shared, name, index, k, count, last) for k in range(count))
+            )
         last = task(f"{name}: writing", _commit, shared, name, started, last)
     return last, labels
 
@@ -56,7 +58,6 @@ def _run_lane(job: Job, stage: str, index: int, lane: int, lanes: int, _: float)
 def _commit(job: Job, name: str, started: float, _: float) -> float:
     stage = PIPELINE[name]
     summary = stage.finish(job)
-    products = [job.plan(name)] * job.plan(name).path.exists()
-    products += [product for phase in stage.phases if not phase.single for product in phase.products(job)]
+    products = dict.fromkeys([job.plan(name), *(product for phase in stage.phases for product in phase.products(job))])
     job.store(name).commit(products, summary | {"seconds": round(time.time() - started, 2)})
     return time.time()

@@ -23,7 +23,7 @@ from altimetry.region import Region
 
 
 def matching_files(pattern: Path) -> list[Path]:
-    """The files that a path or glob names. Folders that exist are taken literally, even with brackets in their names."""
+    """The files that a path or glob names. Folders that exist are taken literally, brackets and all."""
     if pattern.is_file():
         return [pattern]
     if pattern.is_dir():
@@ -69,7 +69,9 @@ class Reading:
             self.extent.append([lon.min(), lon.max(), records.lat.min(), records.lat.max()])
         if region:
             self.inside += int(region.contains(records.lon, records.lat).sum())
-            records = records.without(~region.widened(margin_km).contains(records.lon, records.lat), "outside the region")
+            records = records.without(
+                ~region.widened(margin_km).contains(records.lon, records.lat), "outside the region"
+            )
         records, number = split_passes(records)
         first = np.flatnonzero(run_starts(number))
         self.dropped += records.dropped
@@ -94,7 +96,10 @@ class Reading:
         """Records and passes, on two dimensions; `time` is in seconds since 1970."""
         return xr.Dataset(
             {
-                name: ("passes" if name.startswith("pass_") else "record", np.concatenate([t[name] for t in self.tables]))
+                name: (
+                    "passes" if name.startswith("pass_") else "record",
+                    np.concatenate([t[name] for t in self.tables]),
+                )
                 for name in self.tables[0]
             }
         )

@@ -64,7 +64,7 @@ def code_version() -> str:
 def file_stamp(path: Path) -> list[Any]:
     """What changes when a file does. A file that cannot be reached is left for its reader to report."""
     try:
-        status = path.stat()
+        status = (path if path.exists() else Path(str(path).partition("?")[0])).stat()  # FILE?VARIABLE
     except OSError:
         return [str(path)]
     return [str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns]

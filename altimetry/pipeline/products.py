@@ -28,7 +28,9 @@ class Run:
         """The content of run.json."""
         record = read_json(self.directory / "run.json")
         if record is None:
-            raise InputError(f"{self.directory}: holds no readable run.json. Name a job's output folder, or run the job.")
+            raise InputError(
+                f"{self.directory}: holds no readable run.json. Name a job's output folder, or run the job."
+            )
         return record
 
     def manifest(self, stage: str) -> dict[str, Any]:

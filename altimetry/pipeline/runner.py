@@ -19,7 +19,7 @@ from altimetry.mosaic.noise import COMPONENTS
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.config_file import ConfigSource, load_config
 from altimetry.pipeline.graph import BLAS, build_graph
-from altimetry.pipeline.job import Job, code_version
+from altimetry.pipeline.job import Job, code_version, file_stamp
 from altimetry.pipeline.products import open_stage
 from altimetry.pipeline.schedulers import scheduler, worker_count
 from altimetry.pipeline.stages.tracks import plan_batches
@@ -52,9 +52,10 @@ def run(config: ConfigSource, until: str = "grid", force: bool = False) -> xr.Da
 def plan_job(config: Config) -> tuple[Job, dict[str, Any]]:
     """The job with each stage's key, and the batches of input files. Nothing is read or written."""
     inputs = plan_batches(config)
+    references = [file_stamp(value) if isinstance(value, Path) else value for _, value in config.reference]
     depends_on = {
         "tracks": inputs,
-        "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs]],
+        "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs], references],
         "tiles": config.tiles,
         "fits": [config.fit, [block.model_dump(include=set(COMPONENTS)) for block in config.inputs]],
         "grid": config.grid,

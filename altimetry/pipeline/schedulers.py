@@ -30,12 +30,14 @@ def worker_count(compute: Compute) -> int:
 
 @contextmanager
 def scheduler(compute: Compute) -> Iterator[Runner]:
-    """`auto` forks one process for each core where that is safe (Linux, no other thread), and otherwise uses threads."""
+    """`auto` forks one process for each core where that is safe (Linux, no other thread), or else uses threads."""
     workers = worker_count(compute)
     if workers == 1:
         yield partial(_run, get_sync)
         return
-    can_fork = sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    can_fork = (
+        sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    )
     pool: Executor
     if compute.scheduler == "auto" and can_fork:
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _follow, (os.getpid(),))

@@ -28,7 +28,9 @@ def shelve(table: xr.Dataset, region: Region) -> xr.Dataset:
         x_km, y_km = lon * KM_PER_DEGREE, map_y_km(table[f"{prefix}lat"].values)
         shelf = _shelf(x_km, y_km)
         shelves, sizes = np.unique(shelf, return_counts=True)
-        table = table.assign({f"{prefix}{k}": (dimension, v) for k, v in (("lon", lon), ("x_km", x_km), ("y_km", y_km))})
+        table = table.assign(
+            {f"{prefix}{k}": (dimension, v) for k, v in (("lon", lon), ("x_km", x_km), ("y_km", y_km))}
+        )
         table = table.isel({dimension: np.argsort(shelf, kind="stable")})
         table[f"{prefix}shelf"] = (f"{prefix}shelves", "pair"), np.column_stack([shelves, sizes])
     return table
@@ -49,13 +51,15 @@ def read_box(parts: Iterable[Product], box: Array) -> xr.Dataset:
     """The heights and slopes within a box of the map (west, east, south and north in km), in flight order."""
     x_km, y_km = (np.append(np.arange(low, high, SHELF_KM), high) for low, high in (box[:2], box[2:]))
     wanted = _shelf(*np.meshgrid(x_km, y_km))
-    tables = []
+    tables: list[xr.Dataset] = []
     for part in parts:
         index = part.read(*(f"{prefix}shelves" for prefix in PREFIXES.values()))
         rows = {dimension: _stretches(index[f"{prefix}shelf"].values, wanted) for dimension, prefix in PREFIXES.items()}
         if any(rows.values()) or not tables:
             table = part.read(*PREFIXES, rows=rows)
-            tables.append(table.isel({dimension: _inside(table, prefix, box) for dimension, prefix in PREFIXES.items()}))
+            tables.append(
+                table.isel({dimension: _inside(table, prefix, box) for dimension, prefix in PREFIXES.items()})
+            )
     return in_flight_order(join_tables(tables))
 
 

@@ -30,7 +30,7 @@ def write_survey(
     geoid: Path | None = None,
     relief: Path | None = None,
 ) -> dict[str, int]:
-    """Simulate over `geoid`, with land where `relief` is above zero (both by default the Caribbean's); count records."""
+    """Simulate over `geoid`, with land where `relief` is above zero (by default the Caribbean's); count records."""
     for name in set(missions) - set(MISSIONS):
         raise InputError(f"cannot simulate the mission {name!r}; {suggest(name, MISSIONS)}")
     _refuse_strangers(folder, [f"{name}.nc" for name in (*missions, "truth")])
@@ -39,7 +39,9 @@ def write_survey(
     for path in filter(None, (geoid, relief)):
         field = read_height_grid(path, ["geoid"]).field
         if not field.covers(region):
-            raise InputError(f"{path}: covers {field.region}, not the region {region}. Give another --geoid or --relief.")
+            raise InputError(
+                f"{path}: covers {field.region}, not the region {region}. Give another --geoid or --relief."
+            )
         fields.append(field.cut(region))
     surface, land = fields[0], fields[1] if relief else None
 

@@ -75,8 +75,10 @@ class Product:
         write_table(self.path, table)
         write_json(self.stem.with_suffix(".json"), {"checksum": checksum(self.path)} | facts)
 
-    def read(self, *dimensions: str, rows: Mapping[str, Sequence[slice]] | None = None) -> xr.Dataset:
-        return read_table(self.path, dimensions or None, rows)
+    def read(
+        self, *dimensions: str, rows: Mapping[str, Sequence[slice]] | None = None, names: Sequence[str] = ()
+    ) -> xr.Dataset:
+        return read_table(self.path, dimensions, rows, names)
 
     def facts(self) -> dict[str, Any]:
         return json.loads(self.stem.with_suffix(".json").read_bytes())

@@ -65,13 +65,22 @@ def pass_noise_m(number: Array, along_km: Array, height: Array, starts: Array, p
 
 
 def _spikes(along_km: Array, height: Array, first: Array, last: Array, noise_m: Array, sigmas: float) -> Array:
-    """Rows far from a running median of detrended heights, by the pass's noise and by the roughness around them."""
-    slope = np.diff(height) / np.where(np.diff(along_km) > 0, np.diff(along_km), 1)
+    """Rows far from a running median of detrended heights, by the pass's noise and by the roughness around them.
+
+    A seamount can be as far, but bends the profile the same way at neighbouring rows; a spike reverses the bend.
+    """
+    step = np.where(np.diff(along_km) > 0, np.diff(along_km), 1)
+    slope, index = np.diff(height) / step, np.arange(len(height))
     bend = np.zeros(len(height))
-    bend[1:-1] = np.abs(np.diff(slope)) * np.minimum(np.diff(along_km)[1:], np.diff(along_km)[:-1])
-    index = np.arange(len(height))
+    bend[1:-1] = np.diff(slope) * np.minimum(step[1:], step[:-1])
+    bend[(index == first) | (index == last)] = 0
     inner = np.clip(index, first + 1, last - 1).clip(0, max(len(height) - 1, 0))
-    rows = np.flatnonzero((bend[inner] > 0.7 * sigmas * noise_m) & (last - first >= 2))
+    rows = np.flatnonzero((np.abs(bend[inner]) > 0.7 * sigmas * noise_m) & (last - first >= 2))
+    centre = inner[rows]
+    ratios = bend[[centre - 1, centre + 1]] / bend[centre]
+    rows = rows[
+        np.where(centre == rows, ratios.min(axis=0) < -0.25, ratios.max(axis=0) < 0.4) | (last - first == 2)[rows]
+    ]
 
     def around(low: Array, high: Array, width: int) -> Array:
         """Windows that slide inwards at the end of a segment, and wrap round in one that is too short."""
@@ -82,5 +91,6 @@ def _spikes(along_km: Array, height: Array, first: Array, last: Array, noise_m: 
     trend = np.median(slope[around(first, last - 1, 8)], axis=1)
     near = around(first, last, 5)
     level = np.median(height[near] - trend[:, None] * (along_km[near] - along_km[rows, None]), axis=1)
-    roughness_m = np.where(last - first >= 8, np.median(bend[around(first + 1, last - 1, 11)], axis=1) / 2, 0)
+    nearby = np.sort(np.abs(bend[around(first + 1, last - 1, 11)]), axis=1)
+    roughness_m = np.where(last - first >= 8, nearby[:, 3] / 1.5, 0)
     return rows[np.abs(height[rows] - level) > sigmas * np.maximum(noise_m[rows], roughness_m)]

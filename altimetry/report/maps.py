@@ -26,7 +26,9 @@ def northing(lat: Any) -> Array:
     return map_y_km(lat) / KM_PER_DEGREE
 
 
-def new_figure(rows: int = 1, columns: int = 1, width_in: float = 7.0, aspect: float = 0.6) -> tuple[Figure, list[Axes]]:
+def new_figure(
+    rows: int = 1, columns: int = 1, width_in: float = 7.0, aspect: float = 0.6
+) -> tuple[Figure, list[Axes]]:
     """A figure with panels `width_in` wide; `aspect` is their height over their width."""
     figure = Figure((width_in * columns, (0.78 * width_in * aspect + 0.8) * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
@@ -41,10 +43,10 @@ def map_figure(region: Region, titles: list[str], columns: int = 1, width_in: fl
         spare.remove()
     for axes, title in zip(panels, titles, strict=False):
         lons, lats = (
-            MaxNLocator(count, steps=[1, 2, 3, 5, 10]).tick_values(*limits)
+            np.array(MaxNLocator(count, steps=[1, 2, 3, 5, 10]).tick_values(*limits))
             for count, limits in ((6, (region.west, region.east)), (5, (region.south, region.north)))
         )
-        lats = np.asarray(lats)[np.abs(lats) < 89]
+        lats = lats[np.abs(lats) < 89]
         axes.set_xticks(lons, [_degrees(float(wrap_degrees(lon)), "EW") for lon in lons])
         axes.set_yticks(northing(lats), [_degrees(lat, "NS") for lat in lats])
         axes.set(xlim=(region.west, region.east), ylim=(bottom, top), aspect="equal", facecolor=BLANK)

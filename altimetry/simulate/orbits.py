@@ -35,7 +35,7 @@ class Orbit:
         return cls(inclination_deg, period_s, 360 * days / revolutions)
 
     def ground_track(self, time_s: Array, node_lon: float) -> tuple[Array, Array]:
-        """Longitude and geodetic latitude, with time counted from an ascending crossing of the equator at `node_lon`."""
+        """Longitude and geodetic latitude, with time from an ascending crossing of the equator at `node_lon`."""
         turns, tilt = time_s / self.period_s, np.radians(self.inclination_deg)
         angle = 2 * np.pi * turns
         lon = node_lon + np.degrees(np.arctan2(np.cos(tilt) * np.sin(angle), np.cos(angle))) - self.shift_deg * turns

@@ -40,7 +40,12 @@ MISSIONS = {
 
 
 def simulate_mission(
-    name: str, region: Region, sea_surface_m: Surface, duration: float = 1.0, seed: int = 0, mission: Mission | None = None
+    name: str,
+    region: Region,
+    sea_surface_m: Surface,
+    duration: float = 1.0,
+    seed: int = 0,
+    mission: Mission | None = None,
 ) -> xr.Dataset:
     """One mission's records, in CF along-track form. `sea_surface_m` is NaN on land; `duration` scales the days."""
     mission = mission or MISSIONS[name]

@@ -39,14 +39,16 @@ def _sample(job: Job) -> list[TileProblem]:
     heights = np.array([block.facts()["heights_by_mission"] for block in blocks])
     chosen = np.unique(((np.arange(SAMPLE_BLOCKS) + 0.5) * len(blocks) / SAMPLE_BLOCKS).astype(int))
     extra = heights.argmax(axis=0)[heights[chosen].sum(axis=0) < 0.2 * heights.max(axis=0)]
-    problems = []
+    problems: list[TileProblem] = []
     for number in np.union1d(chosen, extra):
         block = blocks[number].read("tile", "point")
         count = block.sizes["tile"]
         rows = set(((np.arange(share := SAMPLE_TILES // len(chosen)) + 0.5) * count / share).astype(int))
         points = MapPoints(block.x_km.values, block.y_km.values)
         mission = block.mission.values
-        held = np.array([np.bincount(mission[points.within(box)], minlength=heights.shape[1]) for box in tile_boxes(block, "cell")])
+        held = np.array(
+            [np.bincount(mission[points.within(box)], minlength=heights.shape[1]) for box in tile_boxes(block, "cell")]
+        )
         rows |= set(held.argmax(axis=0)[held[sorted(rows)].sum(axis=0) < 0.3 * held.max(axis=0)])
         problems += filter(None, tile_problems(block.isel(tile=sorted(rows)), _model(job)))
     return problems

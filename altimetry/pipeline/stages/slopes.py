@@ -11,7 +11,7 @@ from altimetry.formats.stagefile import join_tables
 from altimetry.mosaic.census import Cells
 from altimetry.pipeline import shelves
 from altimetry.pipeline.job import Job, Phase, Stage
-from altimetry.pipeline.stages import tracks
+from altimetry.pipeline.stages import reference, tracks
 from altimetry.pipeline.store import Product
 from altimetry.profiles.repeats import leading_passes
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
@@ -26,7 +26,7 @@ def parts(job: Job) -> list[Product]:
 
 
 def missions(job: Job) -> list[dict[str, Any]]:
-    """Each mission's `name`, `input` block, `noise_m` and whether it is given `from_slopes`, in order of their codes."""
+    """Each mission's `name`, `input` block, `noise_m` and whether it is given `from_slopes`, in order of code."""
     return job.plan("slopes").facts()["missions"]
 
 
@@ -101,10 +101,14 @@ def _make_part(job: Job, number: int, product: Product) -> None:
     records = _gather(job, plan, plan.pass_part.values == number)
     points, counts = stack_passes(records, plan.pass_profile.values, config.slopes.repeat_km)
     mission = plan.pass_mission_code.values.astype(np.int16)
-    points = points.assign(mission=("point", mission[points.profile.values]), reference=0 * points.height)
+    points["mission"] = "point", mission[points.profile.values]
+    points["reference"] = "point", reference.removed_m(job, points.lon.values, points.lat.values)
     slopes, short = filtered_slopes(points, config.slopes.filter_km, config.edit.max_gap_km)
     sigma_urad = np.array(
-        [config.inputs[m["input"]].slope_sigma_urad or slope_sigma_urad(m["satellite"], m["noise_m"]) for m in missions(job)]
+        [
+            config.inputs[m["input"]].slope_sigma_urad or slope_sigma_urad(m["satellite"], m["noise_m"])
+            for m in missions(job)
+        ]
     )
     slopes["slope_sigma"] = sigma_urad[mission[slopes.slope_profile.values]] / np.sqrt(slopes.slope_flights)
     counts.update(
@@ -132,6 +136,10 @@ def _finish(job: Job) -> dict[str, Any]:
 
 STAGE = Stage(
     "slopes",
-    [Phase("finding repeats", lambda job: [job.plan("slopes")], _plan, True), Phase("stacking", parts, _make_part)],
+    [
+        reference.PHASE,
+        Phase("finding repeats", lambda job: [job.plan("slopes")], _plan, True),
+        Phase("stacking", parts, _make_part),
+    ],
     _finish,
 )

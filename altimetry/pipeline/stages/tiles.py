@@ -26,7 +26,7 @@ def blocks(job: Job, stage: str = "tiles", name: str = "part") -> list[Product]:
 def blocks_over(job: Job, box: Array, stage: str) -> list[Product]:
     """The parts of `stage` whose tiles reach into a box of the map."""
     boxes = np.array(job.plan("tiles").facts()["boxes"])
-    return [job.store(stage).product("part", k) for k in np.flatnonzero(overlapping(boxes, box))]
+    return [job.store(stage).product("part", k) for k in np.flatnonzero(overlapping(boxes, box)).tolist()]
 
 
 def _plan(job: Job, _: int, product: Product) -> None:

@@ -1,0 +1,1 @@
+"""Reference fields, gravity, the gravimetric geoid and ocean circulation."""

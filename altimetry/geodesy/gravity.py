@@ -1,0 +1,102 @@
+"""Gravity anomaly and vertical gravity gradient from a geoid grid.
+
+On a sphere the anomaly is g (n - 1) / R times the geoid's degree n. The operator with eigenvalues (n + 1/2) / R
+becomes plain |k| on a conformal map, between two powers of the map's scale s:
+
+    anomaly = g (s^-3/2 |k| s^1/2 N - 3 N / 2 R)
+
+So one transform on the Mercator map is right at every latitude. The gradient is -g times the Laplacian of N.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.interpolate import make_interp_spline
+from scipy.ndimage import correlate1d, gaussian_filter
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import KM_PER_DEGREE, RADIUS_KM, ground_scale, map_latitude, map_y_km, normal_gravity_m_s2
+from altimetry.interpolate.field import Field
+from altimetry.interpolate.inpaint import inpaint
+from altimetry.region import Region
+
+PAD = 32  # nodes over which the surface levels out beyond an edge, before it is mirrored
+SECOND_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
+
+
+@dataclass(frozen=True)
+class GravityField:
+    """A geoid in metres, its anomaly in mGal and its vertical gradient in Eotvos, on the same nodes."""
+
+    geoid: Field
+    anomaly: Field
+    gradient: Field
+
+    def cut(self, region: Region) -> "GravityField":
+        return GravityField(self.geoid.cut(region), self.anomaly.cut(region), self.gradient.cut(region))
+
+
+def gravity_from_geoid(geoid: Field, periodic: bool = False) -> tuple[Array, Array]:
+    """Anomaly (mGal) and gradient (Eotvos) of a geoid with evenly spaced longitudes. Holes are filled smoothly.
+
+    A `periodic` grid has one turn of longitudes, with no column repeated.
+    """
+    step_km, y_km = np.ptp(geoid.lon) / (len(geoid.lon) - 1) * KM_PER_DEGREE, map_y_km(geoid.lat)
+    even_km = np.linspace(y_km[0], y_km[-1], max(int(np.ceil(np.ptp(y_km) / np.diff(y_km).min() - 1e-3)) + 1, 2))
+    resample, rise_km = len(even_km) != len(y_km), even_km[1] - even_km[0]
+    values = geoid.values.astype(float)
+    if resample:
+        values = _resampled(y_km, inpaint(values), even_km)
+    padded = np.pad(values, ((PAD, PAD), (0, 0)), constant_values=np.nan)
+    padded = inpaint(np.pad(padded, ((0, 0), (PAD, PAD)), "wrap") if periodic else _widened(padded))
+    padded = padded[:, PAD:-PAD] if periodic else padded
+    lat = map_latitude(y_km[0] + rise_km * np.arange(-PAD, len(even_km) + PAD))[:, None]
+    scale, gravity = ground_scale(lat), normal_gravity_m_s2(lat)
+
+    rows, columns = padded.shape
+    spectrum = fft.dct(padded * np.sqrt(scale), axis=0)
+    spectrum = fft.rfft(spectrum) if periodic else fft.dct(spectrum)
+    across = np.arange(spectrum.shape[1]) * (2 if periodic else 1) / (columns * step_km)
+    spectrum *= np.pi * np.hypot(across, np.arange(rows)[:, None] / (rows * rise_km))
+    sharpened = fft.idct(fft.irfft(spectrum, columns) if periodic else fft.idct(spectrum), axis=0)
+    anomaly = 100 * gravity * (sharpened / scale**1.5 - 1.5 * padded / RADIUS_KM)
+    laplacian = correlate1d(padded, SECOND_DIFFERENCE, 0) / rise_km**2
+    laplacian += correlate1d(padded, SECOND_DIFFERENCE, 1, mode="wrap") / step_km**2
+    inside = slice(PAD, -PAD), slice(None) if periodic else slice(PAD, -PAD)
+    anomaly, gradient = anomaly[inside], (-1000 * gravity * laplacian / scale**2)[inside]
+    return (
+        (_resampled(even_km, anomaly, y_km), _resampled(even_km, gradient, y_km)) if resample else (anomaly, gradient)
+    )
+
+
+def _widened(values: Array) -> Array:
+    return np.pad(values, ((0, 0), (PAD, PAD)), constant_values=np.nan)
+
+
+def _resampled(y: Array, rows: Array, target: Array) -> Array:
+    return make_interp_spline(y, rows, 5 if len(y) > 5 else 1)(target)
+
+
+def regional_gravity(geoid: Field, periodic: bool = False) -> GravityField:
+    """A geoid with its holes filled, and its gravity. The gravity of its best plane is unknown and left out."""
+    known = np.isfinite(geoid.values)
+    x, y = np.meshgrid(geoid.lon - geoid.lon.mean(), map_y_km(geoid.lat) / KM_PER_DEGREE)
+    terms = np.stack([np.ones_like(x), *([] if periodic else [x, y - y.mean()])], axis=-1)
+    plane = terms @ np.linalg.lstsq(terms[known], geoid.values[known])[0]
+    rest = Field(geoid.lon, geoid.lat, inpaint(geoid.values - plane))
+    return GravityField(
+        *(Field(geoid.lon, geoid.lat, v) for v in (rest.values + plane, *gravity_from_geoid(rest, periodic)))
+    )
+
+
+def long_waves(coarse: Field, periodic: bool) -> GravityField:
+    """A smooth stand-in for a large grid, made from a sample of its nodes.
+
+    Its gravity carries all that acts from afar, so what is left of the grid can be transformed block by block.
+    """
+    padded = np.pad(inpaint(coarse.values), ((8, 8), (0, 0)), "reflect", reflect_type="odd")
+    sideways = ((0, 0), (8, 8))
+    padded = np.pad(padded, sideways, "wrap") if periodic else np.pad(padded, sideways, "reflect", reflect_type="odd")
+    smooth = gaussian_filter(padded, 1.5)[8:-8, 8:-8]
+    return regional_gravity(Field(coarse.lon, coarse.lat, smooth), periodic)

@@ -1,0 +1,85 @@
+"""A reference geoid with its gravity, from a gravity model or from a grid."""
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import GEOD, RADIUS_KM, normal_gravity_m_s2
+from altimetry.formats.icgem import GravityModel
+from altimetry.geodesy.gravity import GravityField, regional_gravity
+from altimetry.geodesy.harmonics import analyse, geocentric_latitude, synthesise
+from altimetry.interpolate.field import SPARE_NODES, Field
+from altimetry.region import Region
+
+WGS84_GM_M3_S2, WGS84_J2 = 3.986004418e14, 1.082629821313e-3
+LONG_DEGREE = 60  # of a global grid, these degrees get their gravity from harmonics and the rest by transform
+SURROUNDINGS_KM = 1500.0
+POLAR_LIMIT = 88.0
+
+
+def is_global(field: Field) -> bool:
+    return field.covers(Region(0, 360, -89.9, 89.9)) and bool(np.isfinite(field.values).all())
+
+
+def highest_degree(field: Field) -> int:
+    return min(len(field.lat) - 1, len(field.one_turn().lon) // 2) - 1
+
+
+def reference_from_model(model: GravityModel, region: Region) -> GravityField:
+    """The model less WGS84's normal field, on the ellipsoid, by Bruns's formula. Degree 0 is left out."""
+    coefficients = model.coefficients.copy()
+    coefficients[0, 0] = 0
+    for k in range(1, min((len(coefficients) + 1) // 2, 6)):
+        zonal = (-1) ** k * 3 * GEOD.es**k * (1 - k + 5 * k * WGS84_J2 / GEOD.es) / ((2 * k + 1) * (2 * k + 3))
+        rescale = WGS84_GM_M3_S2 / model.gm_m3_s2 * (GEOD.a / model.radius_m) ** (2 * k)
+        coefficients[2 * k, 0] -= zonal / np.sqrt(4 * k + 1) * rescale
+    lon, lat = _nodes(region, len(coefficients))
+    radius_m = GEOD.b / np.sqrt(1 - GEOD.es * np.cos(np.radians(geocentric_latitude(lat))) ** 2)
+    factor = model.gm_m3_s2 / radius_m / normal_gravity_m_s2(lat)
+    return _from_harmonics(coefficients, lon, lat, model.radius_m / radius_m, factor[:, None], radius_m[:, None])
+
+
+def reference_from_grid(geoid: Field, region: Region, degree: int | None = None) -> GravityField:
+    """A geoid grid and its gravity. Only a global grid can be cut at a `degree`, or gives the longest wavelengths."""
+    if degree is not None:
+        return _from_harmonics(analyse(geoid, degree), *_nodes(region, degree))
+    near = _evenly(geoid.cut(region.widened(SURROUNDINGS_KM)))
+    if not is_global(geoid):
+        return regional_gravity(near).cut(region)
+    long = _from_harmonics(analyse(geoid, min(LONG_DEGREE, highest_degree(geoid) // 2)), near.lon, near.lat)
+    short = regional_gravity(Field(near.lon, near.lat, near.values - long.geoid.values))
+    sums = (a.values + b.values for a, b in ((long.anomaly, short.anomaly), (long.gradient, short.gradient)))
+    return GravityField(near, *(Field(near.lon, near.lat, values) for values in sums)).cut(region)
+
+
+def _evenly(field: Field) -> Field:
+    """The field away from the poles, on evenly spaced longitudes."""
+    rows, lon = np.abs(field.lat) <= POLAR_LIMIT, np.linspace(field.lon[0], field.lon[-1], len(field.lon))
+    if np.allclose(lon, field.lon, rtol=0, atol=1e-3 * (lon[1] - lon[0])):
+        return Field(lon, field.lat[rows], field.values[rows])
+    return Field(lon, field.lat[rows], field.at(lon, field.lat[rows, None]))
+
+
+def _nodes(region: Region, degree: int) -> tuple[Array, Array]:
+    """Nodes over a region, six to the shortest wavelength."""
+    step = min(60 / max(degree, 1), 0.5)
+    lon, lat = (
+        np.arange(low - SPARE_NODES * step, high + (SPARE_NODES + 1) * step, step)
+        for low, high in ((region.west, region.east), (region.south, region.north))
+    )
+    return lon, lat[np.abs(lat) < 90]
+
+
+def _from_harmonics(
+    coefficients: Array,
+    lon: Array,
+    lat: Array,
+    ratio: Array | float = 1.0,
+    factor: Array | float = 1.0,
+    radius_m: Array | float = 1000 * RADIUS_KM,
+) -> GravityField:
+    n = np.arange(len(coefficients))
+    gains = np.array([np.ones(len(n)), np.maximum(n - 1, 0), n * (n + 1)])
+    geoid, anomaly, gradient = factor * synthesise(coefficients, lon, geocentric_latitude(lat), gains, ratio)
+    gravity = normal_gravity_m_s2(lat)[:, None]
+    fields = geoid, 1e5 * gravity * anomaly / radius_m, 1e9 * gravity * gradient / radius_m**2
+    return GravityField(*(Field(lon, lat, values) for values in fields))

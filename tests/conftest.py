@@ -1,0 +1,29 @@
+import pytest
+import xarray as xr
+
+import altimetry
+from altimetry.pipeline.simulation import write_survey
+from altimetry.region import Region
+from tests.helpers import job, survey
+
+CAYMAN = Region(-82, -76, 14, 20)
+
+
+@pytest.fixture(scope="session")
+def seasat(tmp_path_factory):
+    """A small simulated survey over an analytic field."""
+    return survey(tmp_path_factory.mktemp("seasat") / "seasat.nc", duration=2)
+
+
+@pytest.fixture(scope="session")
+def cayman(tmp_path_factory):
+    """A folder with a simulated survey over the real geoid round Jamaica, and its default run in `out`."""
+    folder = tmp_path_factory.mktemp("cayman")
+    write_survey(folder, CAYMAN, duration=0.7)
+    altimetry.run(job(folder / "out", folder / "geos3.nc", folder / "seasat.nc", region=CAYMAN, method="biharmonic"))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cayman_truth(cayman):
+    return xr.load_dataset(cayman / "truth.nc")
