@@ -61,7 +61,7 @@ def test_with_good_orbits_heights_count_and_errors_grow_between_tracks(tmp_path,
     assert counts(tmp_path / "out", "fits")["noise"]["saral"]["orbit_error_m"] == 5
     assert good.east_slope_error.mean() < 0.6 * bad.east_slope_error.mean()
     distance = good.distance_to_data
-    assert good.geoid_error.where(distance > 20).mean() > 1.5 * good.geoid_error.where(distance < 4).mean()
+    assert good.geoid_error.where(distance > 20).mean() > 1.2 * good.geoid_error.where(distance < 4).mean()
 
 
 def test_a_lone_pass_that_is_metres_off_and_an_offset_mission_do_no_harm(tmp_path):

@@ -1,17 +1,19 @@
 """The command line. Commands import what they need when they run, so that `--help` answers at once."""
 
 import sys
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from altimetry.cli import jobs
+from altimetry.cli import jobs, looking
 from altimetry.errors import AltimetryError, InputError
 from altimetry.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-COMMANDS: dict[str, list[Callable[..., None]]] = {"Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate]}
+COMMANDS: dict[str, list[Any]] = {
+    "Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate],
+    "Look at it and check it": [looking.inspect],
+}
 for panel, commands in COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

@@ -28,10 +28,28 @@ def opened(path: Path) -> Iterator[netCDF4.Dataset]:
     with LOCK:
         try:
             with netCDF4.Dataset(path) as file:
+                if file.data_model.startswith("NETCDF3") and path.stat().st_size < _classic_bytes(file):
+                    raise OSError("it is shorter than its header says")
                 yield file
-        except (OSError, RuntimeError, UnicodeError) as error:
+        except (OSError, RuntimeError, UnicodeError, AttributeError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"{path}: is cut off, damaged or not netCDF ({reason}). Fetch or make it again.") from None
+
+
+def _classic_bytes(file: netCDF4.Dataset) -> int:
+    """The least size of a whole netCDF-3 file. The library reads zeros, without a word, past the end of a cut one."""
+
+    def padded(value: Any) -> int:
+        return -(-(len(value) if isinstance(value, str) else np.asarray(value).nbytes) // 4) * 4
+
+    def described(item: Any) -> int:
+        return 8 + sum(12 + padded(name) + padded(item.getncattr(name)) for name in item.ncattrs())
+
+    header = 24 + described(file) + sum(8 + padded(name) for name in file.dimensions)
+    return header + sum(
+        20 + padded(name) + 4 * v.ndim + described(v) + int(v.size) * v.dtype.itemsize
+        for name, v in file.variables.items()
+    )
 
 
 def attributes(item: Any) -> dict[str, Any]:

@@ -1,19 +1,143 @@
 """What a user can say about how an input file is to be read."""
 
-from typing import Literal
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from altimetry.errors import suggest
+from altimetry.formats.units import METRES, MICRORADIANS, time_scale, unit_factor
+
+ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle")
+NumberType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64"]
+ByteOrder = Literal["big", "little"]
+
+
+def _anchored(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", Path.cwd()), path.expanduser())
+
+
+def _known_time_units(units: str) -> str:
+    if time_scale(units) is None:
+        raise ValueError(f'{units!r} is not understood; write it like "seconds since 1985-01-01"')
+    return units
+
+
+FilePath = Annotated[Path, AfterValidator(_anchored)]
+TimeUnits = Annotated[str, AfterValidator(_known_time_units)]
 
 
 class Settings(BaseModel):
-    """A table of the config: unknown keys are faults."""
+    """A table of the config: unknown keys are faults, and letter case and stray spaces are forgiven."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidied(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        tidy = {str(key).strip().lower(): value for key, value in table.items()}
+        if len(tidy) < len(table):
+            raise ValueError("a key is given twice, in different letter case; remove one")
+        for name, field in cls.model_fields.items():
+            choices = any(get_origin(kind) is Literal for kind in (field.annotation, *get_args(field.annotation)))
+            if choices and isinstance(tidy.get(name), str):
+                tidy[name] = tidy[name].strip().lower()
+        return tidy
 
 
-class ReadOptions(Settings):
-    format: Literal["auto", "netcdf", "openadb"] = Field("auto", description="File format; detected from the content.")
+class BinaryField(Settings):
+    """One number in a binary record."""
+
+    offset: int = Field(ge=0, description="Bytes from the start of the record.")
+    type: NumberType = Field(description="How it is stored.")
+    scale: float = Field(1.0, description="Multiplies it to give seconds, degrees or metres.")
+    fill: float | None = Field(None, description="The stored value that means missing.")
+
+
+class RecordLayout(Settings):
+    """The record of a fixed-record binary file."""
+
+    size: int = Field(ge=4, le=1_000_000, description="Bytes in a record.")
+    header_bytes: int = Field(0, ge=0, description="Bytes before the first record.")
+    byte_order: ByteOrder = Field("big", description="Order of bytes in a number.")
+    epoch: datetime | date = Field(date(1970, 1, 1), description="The UTC date from which time counts.")
+    time: BinaryField | None = Field(None, description="Time since the epoch.")
+    time_fraction: BinaryField | None = Field(None, description="Added to the time, such as microseconds.")
+    lon: BinaryField = Field(description="Longitude.")
+    lat: BinaryField = Field(description="Latitude.")
+    ssh: BinaryField = Field(description="Height above the ellipsoid.")
+    pass_number: BinaryField | None = Field(None, description="Pass number.")
+    corrections: list[BinaryField] = Field([], description="Subtracted from the height.")
+
+    @model_validator(mode="after")
+    def _fields_fit(self) -> Self:
+        for name, field in [*self, *(("a correction", field) for field in self.corrections)]:
+            if isinstance(field, BinaryField) and field.offset + int(field.type.lstrip("uintfloa")) // 8 > self.size:
+                raise ValueError(f"{name} at offset {field.offset} ends beyond the record's {self.size} bytes")
+        return self
+
+
+class TextOptions(Settings):
+    """What settles an ambiguous text table."""
+
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="Text: order of dates such as 01/02/2024.")
+    decimal: Literal[".", ","] | None = Field(None, description="Text: the decimal mark; by default detected.")
+    missing_values: list[float] = Field([], description="Text: further numbers that mean missing.")
+
+
+class ReadOptions(TextOptions):
+    format: Literal["auto", "netcdf", "openadb", "level2", "rads", "text", "binary", "geosat_jgm3"] = Field(
+        "auto", description="File format; `auto` goes by the content."
+    )
     mission: str | None = Field(None, min_length=1, description="Mission name; by default the one in the file.")
     ellipsoid: Literal["wgs84", "grs80", "topex"] | None = Field(
-        None, description="Ellipsoid of the heights; by default the file's, or WGS84 if it names none."
+        None, description="Ellipsoid of the heights, or of `mean_surface`; by default the file's, else WGS84."
     )
+    columns: dict[str, int | str] = Field(
+        {},
+        validation_alias=AliasChoices("columns", "variables"),
+        description=f"Names, netCDF paths or column numbers (from 1) for any of {', '.join(ROLES)}; "
+        "or a list of those roles in column order. Also spelt `variables`.",
+    )
+    units: str | None = Field(None, description="Units of the heights or slopes, where the file states none.")
+    time_units: TimeUnits | None = Field(None, description='Such as "seconds since 1985-01-01".')
+    quantity: Literal["height", "anomaly"] | None = Field(None, description="What the values are, if misjudged.")
+    mean_surface: FilePath | None = Field(None, description="Grid (.gtx or netCDF) to add to anomalies.")
+    record: RecordLayout | None = Field(None, description="Layout of a binary file.")
+    byte_order: ByteOrder | None = Field(None, description="Overrides the byte order of a binary layout or preset.")
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _by_role(cls, columns: Any) -> Any:
+        if isinstance(columns, list):
+            columns = {role: k for k, role in enumerate(columns, 1) if str(role).strip() not in ("", "-", "_")}
+        if isinstance(columns, dict):
+            columns = {str(role).strip().lower(): where for role, where in columns.items()}
+            for role in set(columns) - set(ROLES):
+                raise ValueError(f'{role!r} is no role ("-" skips a column); {suggest(role, ROLES)[:-1]}')
+        return columns
+
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, units: str | None) -> str | None:
+        if units and unit_factor(units, METRES | MICRORADIANS) is None:
+            raise ValueError(f"{units!r} is not known; use m, cm, mm, microradian or arcsec")
+        return units
+
+    @model_validator(mode="after")
+    def _layout_given(self) -> Self:
+        if self.format == "binary" and self.record is None:
+            raise ValueError('format = "binary" needs a record table; see docs/formats.md')
+        return self

@@ -2,12 +2,17 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
 
 from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.units import METRES, MICRORADIANS, unit_factor
 
 Quantity = Literal["height", "anomaly", "slope"]
 _COLUMNS = ("time_s", "lon", "lat", "value", "cycle", "pass_number")
@@ -33,6 +38,7 @@ class Records:
     ellipsoid: tuple[float, float] | None = None  # semi-major axis in metres, and flattening
     dropped: Counter[str] = field(default_factory=Counter)
     notes: tuple[str, ...] = ()
+    flat: bool = False  # the values look like anomalies, whatever they are called
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -72,3 +78,28 @@ def mission_name(text: str) -> str:
     plain = re.sub(r"[\s_-]|^ostm/|/altika$", "", text.strip().lower())
     known = r"geos3|seasat|geosat|gfo|topex|saral|envisat|ers[12]|jason[123]|cryosat2|sentinel[36][a-d]?|swot"
     return plain if re.fullmatch(known, plain) else text.strip()
+
+
+def measured_values(
+    path: Path, roles: Collection[str], read: Callable[[str], tuple[Array, str, str]], options: ReadOptions
+) -> tuple[Array, Quantity, str]:
+    """The best that a file offers, in metres or microradians: heights, anomalies plus mean surface, slopes, anomalies.
+
+    `read` gives a role's values, stated unit and name. A role that the config names comes first.
+    """
+    offers = [("ssh",), ("sla", "mss"), ("slope",), ("sla",), ("adt",)]
+    offers.sort(key=lambda offer: not (set(offer) - {"mss"}) & set(options.columns))
+    used = next(offer for offer in offers if set(offer) <= set(roles))
+    total, names = np.zeros(1), []
+    for role in used:
+        values, unit, name = read(role)
+        factor = unit_factor(
+            options.units or unit or ("urad" if role == "slope" else "m"), MICRORADIANS if role == "slope" else METRES
+        )
+        if factor is None:
+            raise InputError(f"{path}: {name} is in {options.units or unit!r}, which does not suit {role}. Set units.")
+        total = total + values * factor
+        names.append(name)
+    if used == ("adt",):
+        raise InputError(f"{path}: {names[0]} is dynamic topography: the geoid has been taken out. Use full heights.")
+    return total, "slope" if used == ("slope",) else "anomaly" if used == ("sla",) else "height", " + ".join(names)

@@ -1,4 +1,6 @@
-"""Units of length and slope, as files spell them."""
+"""Units of length, slope and time, as files spell them."""
+
+import pandas as pd
 
 _LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0}
 _PREFIXES = {"": "m", "deci": "dm", "centi": "cm", "milli": "mm", "kilo": "km"}
@@ -25,4 +27,24 @@ def unit_factor(unit: str, table: dict[str, float]) -> float | None:
     try:
         return table[name] * float(" ".join(scale) or 1)
     except (KeyError, ValueError):
+        return None
+
+
+_SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "min": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0}
+_SECONDS |= {"d": 86400.0, "day": 86400.0, "ms": 1e-3, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+_NAMED_TIMES = {"mjd": "days since 1858-11-17", "jday": "days since 2000-01-01 12:00"}
+
+
+def time_scale(units: str) -> tuple[float, float] | None:
+    """Seconds in one unit, and the epoch in seconds since 1970; None if the text is not understood.
+
+    >>> time_scale("days since 1970-1-2 00:00:00 UTC")
+    (86400.0, 86400.0)
+    """
+    units = units.strip().lower()
+    unit, _, epoch = _NAMED_TIMES.get(units, units).partition(" since ")
+    size = _SECONDS.get(unit.strip(), _SECONDS.get(unit.strip().removesuffix("s")))
+    try:
+        return (size, pd.Timestamp(epoch.upper()).timestamp() if epoch else 0.0) if size else None
+    except (ValueError, OverflowError):
         return None

@@ -3,22 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from altimetry.formats.options import ReadOptions, Settings
+from altimetry.formats.options import FilePath, ReadOptions, Settings
 from altimetry.pipeline.cluster_config import Compute
 from altimetry.region import Nodes, Projection, Region
 from altimetry.version import FORMAT_VERSION
 
-MAX_NODES = 2_000_000_000
+MAX_NODES = 500_000_000
+OnError = Literal["stop", "skip"]
 Method = Literal["biharmonic", "collocation", "sandwell1987"]
 
 
-def _anchored(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", Path.cwd()), path.expanduser())
-
-
-FilePath = Annotated[Path, AfterValidator(_anchored)]
 Patterns = Annotated[list[FilePath], BeforeValidator(lambda v: [v] if isinstance(v, str | Path) else v)]
 
 
@@ -43,6 +39,7 @@ class Input(ReadOptions):
     """One block for each mission or kind of file."""
 
     paths: Patterns = Field(min_length=1, description="Files or globs, relative to the config; `**` spans folders.")
+    on_error: OnError | None = Field(None, description="Overrides the job's `on_error` for this block.")
     slope_sigma_urad: float | None = Field(
         None, gt=0, description="Uncertainty of one flight's slopes: Seasat 2, GEOS-3 10, others from their noise."
     )
@@ -129,6 +126,7 @@ class Config(Settings):
     """A job."""
 
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Version of this layout.")
+    on_error: OnError = Field("stop", description="`skip` lists an unreadable file or an empty glob, and goes on.")
     region: RegionSettings
     inputs: list[Input] = Field(min_length=1)
     output: Output = Field({}, validate_default=True)

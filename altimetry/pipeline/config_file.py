@@ -4,16 +4,16 @@ import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from altimetry.errors import InputError, suggest
-from altimetry.formats.files import first_bytes
+from altimetry.formats.text import read_lines
 from altimetry.pipeline.config import Config
 
+Model = TypeVar("Model", bound=BaseModel)
 ConfigSource = Config | Mapping[str, Any] | str | PathLike[str]
-MAX_CONFIG_BYTES = 16_000_000
 
 
 def load_config(source: ConfigSource) -> Config:
@@ -21,20 +21,21 @@ def load_config(source: ConfigSource) -> Config:
     if isinstance(source, Config):
         return source
     if isinstance(source, Mapping):
-        return _validated(source, "the config", Path.cwd())
+        return validated(Config, source, "the config")
     path = Path(source)
     try:
-        table = tomllib.loads(first_bytes(path, MAX_CONFIG_BYTES).decode())
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        table = tomllib.loads("\n".join(read_lines(path)).replace("\N{NO-BREAK SPACE}", " "))
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}. `altimetry init` writes an example.") from None
-    return _validated(table, str(path), path.absolute().parent)
+    return validated(Config, table, str(path), path.absolute().parent)
 
 
-def _validated(table: Mapping[str, Any], name: str, folder: Path) -> Config:
+def validated(model: type[Model], table: Mapping[str, Any], name: str, folder: Path | None = None) -> Model:
+    """Settings from a mapping, with paths that start at `folder`; or one error that lists every fault."""
     try:
-        return Config.model_validate(table, context={"folder": folder})
+        return model.model_validate(dict(table), context={"folder": folder or Path.cwd()})
     except ValidationError as error:
-        faults = [_explain(fault) for fault in error.errors()]
+        faults = [_explain(model, fault) for fault in error.errors()]
         heading = f"{name} has {len(faults)} fault{'s' * (len(faults) > 1)}:"
         raise InputError("\n  ".join([heading, *faults])) from None
 
@@ -46,11 +47,11 @@ def nested_model(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(nested_model, get_args(annotation))), None)
 
 
-def _explain(fault: Mapping[str, Any]) -> str:
+def _explain(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
     location = fault["loc"]
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
     if fault["type"] == "extra_forbidden":
-        return f"{place}: unknown key; {_nearest_key(location)}"
+        return f"{place}: unknown key; {_nearest_key(model, location)}"
     if fault["type"] == "missing":
         return f"{place}: is missing; add it."
     if fault["type"] == "literal_error":
@@ -63,13 +64,14 @@ def _explain(fault: Mapping[str, Any]) -> str:
     return f"{place}: {fault['msg'].replace('Input should', 'should')}, not {str(fault['input'])[:60]!r}."
 
 
-def _nearest_key(location: tuple[Any, ...]) -> str:
-    model: type[BaseModel] = Config
+def _nearest_key(model: type[BaseModel], location: tuple[Any, ...]) -> str:
     for part in location[:-1]:
         if part in model.model_fields:
             model = nested_model(model.model_fields[part].annotation) or model
     for table, field in Config.model_fields.items():
         other = nested_model(field.annotation)
         if other and location[-1] in other.model_fields:
-            return f"it belongs under [{table}]."
+            return f"it belongs under [{'[inputs]' if table == 'inputs' else table}]."
+    if location[-1] in Config.model_fields:
+        return "it belongs at the top, above the first table."
     return suggest(str(location[-1]), model.model_fields)

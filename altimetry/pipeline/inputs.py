@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -14,12 +14,18 @@ import xarray as xr
 from altimetry.arrays import run_starts
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
+from altimetry.formats.grids import read_height_grid
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.records import Records
-from altimetry.formats.tracks import read_records
+from altimetry.formats.tracks import anomaly_error, read_records
 from altimetry.formats.variables import describe
-from altimetry.profiles.passes import split_passes
+from altimetry.pipeline.config_file import validated
+from altimetry.profiles.passes import integrate_slopes, split_passes
 from altimetry.region import Region
+
+_KINDS = {"time": "f8", "lon": "f8", "lat": "f8", "ssh": "f8", "pass": "i4", "pass_file": "U1", "pass_mission": "U1"}
+_KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?"}
+_NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
 
 
 def matching_files(pattern: Path) -> list[Path]:
@@ -52,6 +58,7 @@ class Reading:
 
     read: int = 0
     inside: int = 0
+    flat: int = 0  # files whose values look like anomalies
     dropped: Counter[str] = field(default_factory=Counter)
     formats: Counter[str] = field(default_factory=Counter)
     notes: Counter[str] = field(default_factory=Counter)
@@ -60,8 +67,33 @@ class Reading:
     tables: list[dict[str, Any]] = field(default_factory=list)
     passes: int = 0
 
-    def add(self, path: Path, records: Records, region: Region | None = None, margin_km: float = 0) -> None:
-        """Take in one file's records, or those of them near a region."""
+    @classmethod
+    def of(
+        cls,
+        files: Iterable[Path],
+        options: ReadOptions,
+        region: Region | None = None,
+        margin_km: float = 0,
+        skip: bool = False,
+    ) -> Self:
+        """Read files, or what they hold near a region. With `skip`, a file that cannot be read is listed."""
+        reading, surface = cls(), None
+        if options.mean_surface:
+            surface = read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
+            surface = surface.cut(region.widened(margin_km) if region else surface.region)
+        for path in files:
+            try:
+                records = read_records(path, options, surface)
+            except InputError as error:
+                if not skip:
+                    raise
+                reading.skipped.append(str(error))
+            else:
+                reading._add(path, records, region, margin_km)
+        return reading
+
+    def _add(self, path: Path, records: Records, region: Region | None, margin_km: float) -> None:
+        self.flat += records.flat
         self.read += len(records) + records.dropped.total()
         self.formats[records.format] += 1
         if len(records):
@@ -73,6 +105,9 @@ class Reading:
                 ~region.widened(margin_km).contains(records.lon, records.lat), "outside the region"
             )
         records, number = split_passes(records)
+        height_m = records.value
+        if records.quantity == "slope":
+            height_m, number = integrate_slopes(records, number)
         first = np.flatnonzero(run_starts(number))
         self.dropped += records.dropped
         self.notes.update(records.notes)
@@ -81,7 +116,7 @@ class Reading:
                 "time": records.time_s,
                 "lon": region.unwrap(records.lon) if region else records.lon,
                 "lat": records.lat,
-                "ssh": records.value,
+                "ssh": height_m,
                 "pass": (number + self.passes).astype(np.int32),
                 "pass_file": np.full(len(first), str(path)),
                 "pass_mission": np.full(len(first), records.mission),
@@ -94,13 +129,14 @@ class Reading:
 
     def tracks(self) -> xr.Dataset:
         """Records and passes, on two dimensions; `time` is in seconds since 1970."""
+        tables = [_NO_TRACKS, *self.tables]
         return xr.Dataset(
             {
                 name: (
                     "passes" if name.startswith("pass_") else "record",
-                    np.concatenate([t[name] for t in self.tables]),
+                    np.concatenate([t[name] for t in tables]),
                 )
-                for name in self.tables[0]
+                for name in _NO_TRACKS
             }
         )
 
@@ -121,14 +157,14 @@ def read_tracks(paths: str | PathLike[str] | Sequence[str | PathLike[str]], **op
     """Read along-track files or globs: `time`, `lon`, `lat`, `ssh` (m above WGS84) and each record's `pass`.
 
     `options` are the keys of an ``[[inputs]]`` block that say how to read. Records that a product's flags reject are
-    left out and counted in the `dropped` attribute; spikes are not yet removed.
+    left out and counted in the `dropped` attribute; spikes are not yet removed. `notes` says what had to be assumed.
     """
     patterns = [paths] if isinstance(paths, str | PathLike) else paths
     files = unseen((path for pattern in patterns for path in matching_files(Path(pattern).expanduser())), set())
     if not files:
         raise InputError("no input files were given")
-    settings, reading = ReadOptions(**options), Reading()
-    for path in files:
-        reading.add(path, read_records(path, settings))
+    reading = Reading.of(files, validated(ReadOptions, options, "read_tracks"))
+    if reading.flat == len(files):
+        raise anomaly_error(files[0])
     dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
-    return described(reading.tracks()).assign_attrs(dropped=dropped)
+    return described(reading.tracks()).assign_attrs(dropped=dropped, notes="; ".join(reading.notes))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from altimetry.arrays import Array, group_mean, run_cumsum, run_starts
+from altimetry.arrays import Array, column_median, group_mean, run_cumsum, run_starts
 from altimetry.ellipsoid import RADIUS_KM, step_km, unit_vectors
 from altimetry.formats.records import Records
 
@@ -23,9 +23,9 @@ def split_passes(records: Records) -> tuple[Records, Array]:
     step = step_km(vectors)
     if not starts[1:].all():
         typical_km = float(np.median(step[~starts[1:]]))
-        starts[1:] |= _bends(vectors, step > 2.5 * typical_km)
         if records.timed:
             starts[1:] |= _time_breaks(np.diff(records.time_s), step, typical_km, ~starts[1:])
+        starts[1:] |= _bends(vectors, step > 2.5 * typical_km, starts[1:])
         too_long = np.bincount(np.cumsum(starts) - 1, np.r_[0, step] * ~starts) > HALF_REVOLUTION_KM
         starts |= _turning_points(records.lat, starts) & ((records.pass_number < 0) | too_long[np.cumsum(starts) - 1])
     return records, np.cumsum(starts) - 1
@@ -34,6 +34,20 @@ def split_passes(records: Records) -> tuple[Records, Array]:
 def along_track_km(lon: Array, lat: Array, starts: Array) -> Array:
     """The distance from the start of each pass."""
     return run_cumsum(np.r_[0, step_km(unit_vectors(lon, lat))][: len(lon)], starts)
+
+
+def integrate_slopes(records: Records, number: Array) -> tuple[Array, Array]:
+    """Heights in metres from slopes along the flight, and new pass numbers, since each gap loses the level."""
+    step = step_km(unit_vectors(records.lon, records.lat))
+    if not len(step):
+        return np.zeros(len(records)), number
+    starts = run_starts(number)
+    starts[1:] |= step > 2.5 * np.median(step)
+    slope = records.value / 1000
+    change = np.where(starts[1:], np.nan, np.diff(slope) / np.maximum(step, SAME_PLACE_KM))
+    bend = np.nan_to_num(column_median(np.array([np.r_[np.nan, change], np.r_[change, np.nan]])))
+    rise_m = step * (slope[1:] + slope[:-1]) / 2 - step**2 * np.diff(bend) / 12  # Euler-Maclaurin
+    return run_cumsum(np.r_[0, rise_m], starts), np.cumsum(starts) - 1
 
 
 def _ordered(records: Records) -> Records:
@@ -72,11 +86,11 @@ def _time_breaks(step_s: Array, step: Array, typical_km: float, inside: Array) -
     return (step_s < 0) | (step_s > longest_s) | unexplained
 
 
-def _bends(vectors: Array, gap: Array) -> Array:
+def _bends(vectors: Array, gap: Array, broken: Array) -> Array:
     """Gaps that do not carry straight on, and the steps at which a track doubles back."""
     pole = np.cross(vectors[:-1], vectors[1:])
     pole /= np.maximum(np.linalg.norm(pole, axis=1, keepdims=True), 1e-30)
-    cosine = np.einsum("ij,ij->i", pole[:-1], pole[1:])
+    cosine = np.where(broken[:-1] | broken[1:], 1, np.einsum("ij,ij->i", pole[:-1], pole[1:]))
     before, after = np.r_[1, cosine], np.r_[cosine, 1]
     off_line = gap & (np.minimum(before, after) < np.cos(np.radians(15)))
     return off_line | ((before < 0.5) & ~np.r_[False, off_line[:-1]])

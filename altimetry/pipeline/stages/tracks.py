@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from altimetry.errors import InputError
-from altimetry.formats.tracks import read_records
+from altimetry.formats.tracks import anomaly_error
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.inputs import Reading, matching_files, unseen
@@ -21,13 +21,24 @@ BATCH_BYTES = 30_000_000
 LATER_SETTINGS = {"paths", "slope_sigma_urad", *COMPONENTS}  # keys of a block that reading does not depend on
 
 
+def _skips(config: Config, block: int) -> bool:
+    return (config.inputs[block].on_error or config.on_error) == "skip"
+
+
 def plan_batches(config: Config) -> dict[str, Any]:
     """Group the input files into batches, each keyed by its files and by the settings that read them."""
     batches: list[dict[str, Any]] = []
     seen: set[Path] = set()
-    twice = 0
+    twice, unmatched = 0, []
     for index, block in enumerate(config.inputs):
-        listed = [path for pattern in block.paths for path in matching_files(pattern)]
+        listed = []
+        for pattern in block.paths:
+            try:
+                listed += matching_files(pattern)
+            except InputError as error:
+                if not _skips(config, index):
+                    raise
+                unmatched.append(str(error))
         files = unseen(listed, seen)
         twice += len(listed) - len(files)
         groups: list[list[tuple[Path, list[Any]]]] = []
@@ -40,10 +51,11 @@ def plan_batches(config: Config) -> dict[str, Any]:
                 size = sum(stamp[1:2])
             groups[-1].append((path, stamp))
         settings = code_version(), block.model_dump(exclude=LATER_SETTINGS), config.region.limits(), config.edit
+        extras = _skips(config, index), block.mean_surface and file_stamp(block.mean_surface)
         for group in groups:
             paths, stamps = zip(*group, strict=True)
-            batches.append({"input": index, "files": list(map(str, paths)), "key": make_key(settings, stamps)})
-    return {"batches": batches, "listed_twice": twice}
+            batches.append({"input": index, "files": list(map(str, paths)), "key": make_key(settings, extras, stamps)})
+    return {"batches": batches, "listed_twice": twice, "unmatched": unmatched}
 
 
 def parts(job: Job) -> list[Product]:
@@ -52,9 +64,8 @@ def parts(job: Job) -> list[Product]:
 
 def _read_batch(job: Job, number: int, product: Product) -> None:
     batch, edit, region = job.plan("tracks").facts()["batches"][number], job.config.edit, job.config.region.limits()
-    reading = Reading()
-    for path in map(Path, batch["files"]):
-        reading.add(path, read_records(path, job.config.inputs[batch["input"]]), region, edit.margin_km)
+    options, skip = job.config.inputs[batch["input"]], _skips(job.config, batch["input"])
+    reading = Reading.of(map(Path, batch["files"]), options, region, edit.margin_km, skip)
     tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km)
     rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
     gate_spacing_deg = np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5)
@@ -62,6 +73,7 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
         tracks.merge(gate_crossings(tracks, gate_spacing_deg)),
         read=reading.read,
         inside=reading.inside,
+        flat=reading.flat,
         kept=tracks.sizes["record"],
         passes=int((tracks.records > 0).sum()),
         dropped=reading.dropped + Counter(dict(zip(REASONS, rejected, strict=True))),
@@ -79,10 +91,18 @@ def total(facts: list[dict[str, Any]], name: str) -> dict[str, int]:
 
 def _finish(job: Job) -> dict[str, Any]:
     plan, facts = job.plan("tracks").facts(), [part.facts() for part in parts(job)]
+    skipped = plan["unmatched"] + [message for f in facts for message in f["skipped"]]
+    if not total(facts, "formats"):
+        raise InputError("\n  ".join(["no input file could be read:", *skipped[:10]]))
+    for block in {batch["input"] for batch in plan["batches"]}:
+        mine = [(batch, f) for batch, f in zip(plan["batches"], facts, strict=True) if batch["input"] == block]
+        if sum(f["flat"] for _, f in mine) > 0.5 * sum(sum(f["formats"].values()) for _, f in mine):
+            raise anomaly_error(mine[0][0]["files"][0])
     counts = {
         "files": sum(total(facts, "formats").values()),
         "formats": total(facts, "formats"),
         "files listed twice": plan["listed_twice"],
+        "files skipped": len(skipped),
         "records read": sum(f["read"] for f in facts),
         "records kept": sum(f["kept"] for f in facts),
         "passes": sum(f["passes"] for f in facts),
@@ -93,14 +113,14 @@ def _finish(job: Job) -> dict[str, Any]:
         raise InputError(
             f"the region {region} (west/east/south/north) holds no data. The data lie at longitudes "
             f"{extent[:, 0].min():.1f} to {extent[:, 1].max():.1f} and latitudes {extent[:, 2].min():.1f} to "
-            f"{extent[:, 3].max():.1f}: change [region], or check that longitude and latitude are not swapped."
+            f"{extent[:, 3].max():.1f}: change [region]; or, if longitude and latitude are swapped, set columns."
         )
     if not counts["records kept"]:
         reasons = ", ".join(f"{reason}: {count}" for reason, count in total(facts, "dropped").items())
         first = plan["batches"][0]["files"][0]
         raise InputError(f"no usable record is left in {first} or any other input ({reasons}). Check [edit].")
     warnings = [f"In {count} file(s): {note}." for note, count in total(facts, "notes").items()]
-    return {"counts": counts, "warnings": warnings}
+    return {"counts": counts, "warnings": warnings + [f"Skipped {message}" for message in skipped]}
 
 
 STAGE = Stage("tracks", [Phase("reading", parts, _read_batch)], _finish)

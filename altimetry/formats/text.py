@@ -1,0 +1,74 @@
+"""Decode text as people save it: any byte-order mark, UTF-16, a legacy code page, any line ending, or gzipped."""
+
+import codecs
+import gzip
+import re
+import zlib
+from pathlib import Path
+
+from altimetry.errors import InputError
+from altimetry.formats.files import first_bytes
+
+MAX_LINE_BYTES = 1_000_000
+MAX_TEXT_BYTES = 2_000_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_GZIP = b"\x1f\x8b"
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zero in every other byte."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = (start[k:4096:2].count(0) / max(len(start[k:4096:2]), 1) for k in (0, 1))
+    return "utf-16-le" if odd > 0.9 and not even else "utf-16-be" if even > 0.9 and not odd else None
+
+
+def is_text(path: Path) -> bool:
+    start = first_bytes(path, 4096)
+    return start[:3] == _GZIP + b"\x08" or not _CONTROL.search(
+        start.decode(_wide_encoding(start) or "latin-1", "ignore")
+    )
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file. Bytes that are not UTF-8 are taken for Windows-1252; digits are the same in any."""
+    raw = _read_bytes(path)
+    try:
+        text = raw.decode(_wide_encoding(raw) or "utf-8")
+    except UnicodeDecodeError as error:
+        if _wide_encoding(raw):
+            raise InputError(f"{path}: is cut off or damaged at byte {error.start}. Export it again.") from None
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path}, line {line}: holds binary data, not text. Unpack the file, or export it again.")
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def _read_bytes(path: Path) -> bytes:
+    opener = gzip.open if first_bytes(path, 2) == _GZIP else open
+    chunks: list[bytes] = []
+    line_bytes = 0
+    try:
+        with opener(path, "rb") as file:
+            while chunk := file.read(MAX_LINE_BYTES // 2):
+                ends = [at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0]
+                if line_bytes + min(ends, default=len(chunk)) > MAX_LINE_BYTES:
+                    line = sum(earlier.count(b"\n") for earlier in chunks) + 1
+                    raise InputError(
+                        f"{path}, line {line}: is over the limit of {MAX_LINE_BYTES:,} bytes. Put one record on a line."
+                    )
+                line_bytes = len(chunk) - 1 - max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + (0 if ends else line_bytes)
+                chunks.append(chunk)
+                if len(chunks) * (MAX_LINE_BYTES // 2) > MAX_TEXT_BYTES:
+                    raise InputError(f"{path}: holds over {MAX_TEXT_BYTES / 1e9:g} GB of text. Split it into files.")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: is cut off or damaged ({error}). Fetch it again.") from None
+    return b"".join(chunks)

@@ -1,0 +1,217 @@
+"""Along-track records from netCDF: a product listed in `level2`, or any file with CF attributes or usual names."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import ELLIPSOIDS
+from altimetry.errors import InputError, suggest
+from altimetry.formats.level2 import CF, PRODUCTS, RADS, RADS_FLAG_MASK, RADS_FLAG_MASKS, Product, limits_for
+from altimetry.formats.names import role_and_unit
+from altimetry.formats.netcdf import all_variables, attributes, numbers, opened
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.records import Records, labels, measured_values, mission_name
+from altimetry.formats.units import time_scale
+
+MEASURED = ("ssh", "sla", "slope", "adt")
+MAX_RECORDS = 100_000_000
+_RELATIVE = re.compile(r"anomal|(relative to|above) (the )?mean.sea", re.I)
+_AXIS_NAMES = ("ellipsoid_axis", "ellipsoid_semi_major_axis", "semi_major_ellipsoid_axis", "semi_major_axis")
+
+
+def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
+    with opened(path) as file:
+        variables, attrs = all_variables(file), attributes(file)
+        product = _product(path, variables, attrs, options.format)
+        roles = _roles(path, variables, product, options)
+        lead = variables[next(roles[role] for role in MEASURED if role in roles)]
+        if lead.size > MAX_RECORDS:
+            raise InputError(f"{path}: holds {lead.size:,} records, and the limit is {MAX_RECORDS:,} a file. Split it.")
+
+        def column(name: str) -> Array:
+            variable = variables[name]
+            if not set(variable.dimensions) <= set(lead.dimensions):
+                raise InputError(
+                    f"{path}: {name} and {lead.name} are not on the same records. Check the variables setting."
+                )
+            shape = [
+                size if dim in variable.dimensions else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)
+            ]
+            return np.broadcast_to(numbers(variable).reshape(shape), lead.shape).ravel()
+
+        def measured(role: str) -> tuple[Array, str, str]:
+            return column(roles[role]), str(attributes(variables[roles[role]]).get("units", "")), roles[role]
+
+        value, quantity, source = measured_values(path, roles, measured, options)
+        place = {role: column(roles[role]) for role in ("time", "lon", "lat") if role in roles}
+        for role, values in place.items():
+            if len(values) and np.isnan(values).all():
+                raise InputError(
+                    f"{path}: variable {roles[role]} holds only fill values. Fetch or export the file again."
+                )
+        mission = mission_name(str(next((attrs[k] for k in ("mission", "mission_name", "platform") if k in attrs), "")))
+        cycle, number = (
+            labels(column(roles[role]) if role in roles else _global_number(attrs, role), len(value))
+            for role in ("cycle", "pass")
+        )
+        records = Records(
+            _time_s(path, place["time"], variables[roles["time"]], options)
+            if "time" in roles
+            else np.full(len(value), np.nan),
+            place["lon"],
+            place["lat"],
+            value,
+            cycle,
+            number if "pass" in roles else _trajectories(variables, lead, number),
+            product.name,
+            source,
+            mission,
+            quantity,
+            None if options.ellipsoid else _ellipsoid(path, attrs | attributes(lead), product),
+        )
+        reason = np.full(len(records), -1)
+        reasons: list[str] = []
+        for name, bad in _rules(variables, product, mission_name(options.mission or mission), column):
+            reason[bad & (reason < 0)] = len(reasons)
+            reasons.append(name)
+    counts = dict(zip(reasons, np.bincount(reason + 1, minlength=len(reasons) + 1)[1:].tolist(), strict=True))
+    return replace(records.take(reason < 0), dropped=+Counter(counts))
+
+
+def _matching(variables: Mapping[str, Any], pattern: str) -> Iterator[str]:
+    """The variables that a name from the product table stands for, best first."""
+    for alternative in re.split(r"\|(?![^(]*\))", pattern):
+        yield from filter(re.compile(alternative).fullmatch, variables)
+
+
+def _product(path: Path, variables: Mapping[str, Any], attrs: Mapping[str, Any], wanted: str) -> Product:
+    if wanted == "rads" or (wanted == "auto" and re.search(r"\bRADS\b", str(attrs.get("title")))):
+        return RADS
+    for product in (*PRODUCTS, CF):
+        if wanted in ("auto", product.format) and all(any(_matching(variables, sign)) for sign in product.signs):
+            return product
+    raise InputError(f'{path}: is not a known {wanted} product; it has {_listing(variables)}. Try format = "auto".')
+
+
+def _listing(variables: Mapping[str, Any]) -> str:
+    return (", ".join(list(variables)[:40]) or "no variables") + (", ..." if len(variables) > 40 else "")
+
+
+def _role(name: str, variable: Any) -> str:
+    attrs = attributes(variable)
+    units, role = str(attrs.get("units", "")).lower(), role_and_unit(name.rpartition("/")[2])[0]
+    role = role_and_unit(str(attrs.get("standard_name", "")))[0] or role
+    if role == "ssh" and _RELATIVE.search(str(attrs.get("long_name", ""))):
+        return "sla"
+    by_units = {"lon": r"degrees?_?e(ast)?", "lat": r"degrees?_?n(orth)?", "time": r"\w+ since .*"}
+    return next((key for key, pattern in by_units.items() if re.fullmatch(pattern, units)), role)
+
+
+def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: ReadOptions) -> dict[str, str]:
+    """The variable for each role: by the config, else by the product's table, else by attributes and names."""
+    roles = {role: name for role, pattern in product.roles.items() for name in list(_matching(variables, pattern))[:1]}
+    if "mss" in roles and "sla" in roles:  # an anomaly's comment says which mean surface it is from
+        words = re.findall(r"\w+", str(attributes(variables[roles["sla"]]).get("comment", "")))
+        stated = (name for name in _matching(variables, product.roles["mss"]) if name.rpartition("/")[2] in words)
+        roles["mss"] = next(stated, roles["mss"])
+    if set(MEASURED) & set(options.columns):
+        roles = {role: name for role, name in roles.items() if role not in MEASURED}
+    for role, given in options.columns.items():
+        roles[role] = str(given).lstrip("/")
+        if roles[role] not in variables:
+            raise InputError(f"{path}: has no variable {given!r} for {role}; {suggest(roles[role], variables)}")
+    guesses = (
+        {} if product.format == "level2" else {n: _role(n, v) for n, v in variables.items() if n not in roles.values()}
+    )
+    if not set(MEASURED) & set(roles):
+        offers = [
+            (MEASURED.index(role), variables[name].size, name) for name, role in guesses.items() if role in MEASURED
+        ]
+        for rank, _, name in sorted(offers, key=lambda offer: (*offer[:2], "_filtered" in offer[2]))[:1]:
+            roles[MEASURED[rank]] = name
+    for lead in [roles[role] for role in MEASURED if role in roles][:1]:
+        group, dims = lead.rpartition("/")[0], variables[lead].dimensions
+        for name in sorted(guesses, key=lambda name: name.rpartition("/")[0] != group):
+            variable = variables[name]
+            fits = (
+                set(variable.dimensions) <= set(dims)
+                if guesses[name] in ("time", "pass", "cycle")
+                else variable.dimensions == dims
+            )
+            usable = np.dtype(variable.dtype).kind in "iuf" and (variable.ndim or guesses[name] != "time")
+            if fits and usable and guesses[name] not in MEASURED and group.startswith(name.rpartition("/")[0]):
+                roles.setdefault(guesses[name], name)
+    missing = ["lon", "lat"] if set(MEASURED) & set(roles) else ["ssh"]
+    if missing := [role for role in missing if role not in roles]:
+        raise InputError(
+            f"{path}: found no along-track variable for {' or '.join(missing)}; it has {_listing(variables)}. Name "
+            'in its [[inputs]] block, like variables = {lon = "x", lat = "y", ssh = "a/b"}.'
+        )
+    return roles
+
+
+def _global_number(attrs: Mapping[str, Any], role: str) -> float | None:
+    text = str(attrs.get(f"{role}_number", attrs.get(role, ""))).strip()
+    return float(text) if re.fullmatch(r"\d+\.?0*", text) else None
+
+
+def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> Array:
+    """Pass numbers from CF's ragged or two-dimensional layouts of trajectories."""
+    for variable in variables.values():
+        if "sample_dimension" in variable.ncattrs() and (sizes := numbers(variable)).sum() == lead.size:
+            return np.repeat(np.arange(len(sizes)), sizes.astype(int))
+    if lead.ndim == 2 and lead.dimensions[0].lower().startswith("traj"):
+        return np.repeat(np.arange(lead.shape[0]), lead.shape[1])
+    return otherwise
+
+
+def _time_s(path: Path, values: Array, variable: Any, options: ReadOptions) -> Array:
+    units = "jday" if variable.name.startswith("jday.") else str(attributes(variable).get("units", "s"))
+    scale = time_scale(options.time_units or units)
+    if scale is None:
+        raise InputError(f'{path}: {variable.name} is in {units!r}. Set time_units, like "seconds since 1985-01-01".')
+    return values * scale[0] + scale[1]
+
+
+def _ellipsoid(path: Path, attrs: Mapping[str, Any], product: Product) -> tuple[float, float]:
+    stated = str(attrs.get("ellipsoid", attrs.get("reference_ellipsoid", "")))
+    plain = re.sub(r"\W|_", "", stated.lower())
+    if named := [name for name in ELLIPSOIDS if name in plain or (plain == "tp" and name == "topex")]:
+        return ELLIPSOIDS[named[0]]
+    try:
+        axis_m = float(next(attrs[name] for name in _AXIS_NAMES if name in attrs))
+        flattening = float(attrs.get("ellipsoid_flattening", attrs.get("inverse_flattening", "")))
+        if abs(axis_m - ELLIPSOIDS["wgs84"][0]) < 1000:
+            return axis_m, 1 / flattening if flattening > 1 else flattening
+    except (StopIteration, ValueError, TypeError):
+        pass
+    if stated:
+        raise InputError(
+            f"{path}: its ellipsoid, {stated!r}, is not known. Set ellipsoid to {' or '.join(ELLIPSOIDS)}."
+        )
+    return ELLIPSOIDS[product.ellipsoid]
+
+
+def _rules(
+    variables: Mapping[str, Any], product: Product, mission: str, column: Callable[[str], Array]
+) -> Iterator[tuple[str, Array]]:
+    """Each reason to reject records, and the records that it rejects."""
+    for reason, (pattern, bad) in product.flags.items():
+        if name := next(_matching(variables, pattern), None):
+            yield f"flagged: {reason}", np.isin(column(name), bad)
+    if product is RADS and "flags" in variables:
+        yield (
+            "flagged: RADS flags",
+            np.nan_to_num(column("flags")).astype(int) & RADS_FLAG_MASKS.get(mission, RADS_FLAG_MASK) > 0,
+        )
+    limits = limits_for(mission)
+    for quantity, pattern in product.limited.items():
+        if name := next(_matching(variables, pattern), None):
+            values, (low, high) = column(name), limits[quantity]
+            yield f"out of limits: {quantity}", (values < low - 1e-9) | (values > high + 1e-9)

@@ -1,0 +1,48 @@
+"""What a raw input file was taken for, and what it holds."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import ELLIPSOIDS
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.tracks import ANOMALY_CURE, read_raw
+from altimetry.profiles.passes import split_passes
+
+
+def span(values: Array, unit: str = "", digits: int = 3) -> str:
+    """The range of the finite values, in words."""
+    finite = values[np.isfinite(values)]
+    return f"{finite.min():.{digits}f} to {finite.max():.{digits}f} {unit}".strip() if finite.size else "none"
+
+
+def time_span(seconds: Array) -> str:
+    known = seconds[np.abs(seconds) < 9e9]
+    return " to ".join(str(np.datetime64(round(f(known)), "s")) for f in (np.min, np.max)) if known.size else "none"
+
+
+def summarise_file(path: Path, options: ReadOptions) -> tuple[dict[str, Any], list[str]]:
+    """Facts about the file, and warnings."""
+    records, number = split_passes(read_raw(path, options))
+    ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else records.ellipsoid
+    names = [name.upper() for name, known in ELLIPSOIDS.items() if ellipsoid and np.allclose(known, ellipsoid, 0, 1e-9)]
+    facts = {
+        "format": records.format,
+        "mission": records.mission,
+        "holds": f"{records.quantity}, from {records.source}",
+        "ellipsoid": names[0] if names else f"a = {ellipsoid[0]} m" if ellipsoid else "not stated; taken for WGS84",
+        "records": len(records) + records.dropped.total(),
+        "usable": len(records),
+        "passes": len(np.unique(number)),
+        "time": time_span(records.time_s),
+        "longitude": span(records.lon),
+        "latitude": span(records.lat),
+        records.quantity: span(records.value, "microradian" if records.quantity == "slope" else "m"),
+        "dropped": dict(records.dropped),
+    }
+    warnings = list(records.notes)
+    if (records.quantity == "anomaly" or records.flat) and not options.mean_surface:
+        warnings.append(f"a run would refuse these values as sea-level anomalies: {ANOMALY_CURE}")
+    return facts, warnings
