@@ -70,5 +70,5 @@ def rms(values: Array) -> float:
 
 def smoothstep(t: Array) -> tuple[Array, Array]:
     """A ramp from 0 at t <= 0 to 1 at t >= 1, level at both ends, and its derivative."""
-    t = np.clip(t, 0.0, 1.0)
+    t = np.minimum(np.maximum(t, 0.0), 1.0)
     return t * t * (3 - 2 * t), 6 * t * (1 - t)

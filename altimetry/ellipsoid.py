@@ -79,9 +79,9 @@ def wrap_degrees(angle: ArrayLike, start: float = -180.0) -> Array:
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Array:
     """Points on the unit sphere, with the three components last."""
-    lam, phi = np.broadcast_arrays(np.radians(lon), np.radians(lat))
+    lam, phi = np.radians(lon), np.radians(lat)
     cos = np.cos(phi)
-    return np.stack([cos * np.cos(lam), cos * np.sin(lam), np.sin(phi)], axis=-1)
+    return np.stack(np.broadcast_arrays(cos * np.cos(lam), cos * np.sin(lam), np.sin(phi)), axis=-1)
 
 
 def lon_lat(vectors: Array) -> tuple[Array, Array]:

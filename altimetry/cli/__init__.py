@@ -1,11 +1,14 @@
 """The command line. Commands import what they need when they run, so that `--help` answers at once."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated, Any
 
 import typer
 
 from altimetry.cli import jobs, looking
+from altimetry.cli.console import say
 from altimetry.errors import AltimetryError, InputError
 from altimetry.version import __version__
 
@@ -39,8 +42,10 @@ def _top(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for success, 2 for a wrong config or input, and 1 otherwise."""
+    gc.set_threshold(100_000)  # the default collects hundreds of times while the libraries load
+    atexit.register(gc.freeze)  # and again, for nothing, at exit
     try:
         app(arguments, prog_name="altimetry")
     except (AltimetryError, OSError) as error:
-        typer.echo(f"error: {error}", err=True)
+        say(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -14,12 +14,22 @@ def run(
     config: Annotated[Path, Argument(help="The job's TOML file.")],
     until: Annotated[str, Option(metavar="STAGE", help="Stop after tracks, slopes, tiles, fits or grid.")] = "grid",
     force: Annotated[bool, Option("--force", help="Redo stages that are up to date.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and any batch script, and stop.")] = False,
 ) -> None:
     """Turn altimeter profiles into geoid, slope and gravity grids."""
     from altimetry.pipeline.config_file import load_config
     from altimetry.pipeline.runner import execute
 
     settings = load_config(config)
+    if dry_run:
+        from altimetry.pipeline.clusters import job_script
+        from altimetry.pipeline.estimate import estimate_job
+
+        say("Plan:")
+        say_facts(estimate_job(settings, until, force))
+        if settings.compute.batch:
+            say(f"Batch script:\n{job_script(settings.compute, settings.output.directory)}")
+        return
     try:
         with progress_bar() as progress:
             outcome = execute(settings, until, force, progress)

@@ -14,6 +14,7 @@ from altimetry.formats.netcdf import LOCK, opened
 from altimetry.formats.variables import describe
 from altimetry.version import FORMAT_VERSION, __version__
 
+Rows = Mapping[str, Sequence[slice]]
 STAMP = {"source": f"altimetry {__version__}", "altimetry_format_version": np.int32(FORMAT_VERSION)}
 
 
@@ -40,25 +41,31 @@ def write_table(path: Path, table: xr.Dataset) -> None:
 
 
 def read_table(
-    path: Path,
-    dimensions: Sequence[str] = (),
-    rows: Mapping[str, Sequence[slice]] | None = None,
-    names: Sequence[str] = (),
+    path: Path, dimensions: Sequence[str] = (), rows: Rows | None = None, names: Sequence[str] = ()
 ) -> xr.Dataset:
     """Read the variables with some `dimensions` or `names` (by default all), or only stretches of their `rows`."""
     with opened(path) as file:
         file.set_auto_maskandscale(False)
         attrs = {name: file.getncattr(name) for name in file.ncattrs()}
         check_format_version(attrs.get("altimetry_format_version", 0), path)
-        columns = {}
-        for name, variable in file.variables.items():
-            dims = variable.dimensions
-            if dims[0] in dimensions or name in names or not (dimensions or names):
-                stretches = (rows or {}).get(dims[0], [slice(None)]) or [slice(0)]
-                pieces = [variable[stretch] for stretch in stretches]
-                values = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
-                columns[name] = dims, values.astype(str) if variable.dtype is str else values
-    return xr.Dataset(columns, attrs=attrs)
+        return select({name: (v.dimensions, v) for name, v in file.variables.items()}, attrs, dimensions, rows, names)
+
+
+def select(
+    columns: Mapping[Any, tuple[Any, Any]],
+    attrs: Mapping[str, Any],
+    dimensions: Sequence[str],
+    rows: Rows | None,
+    names: Sequence[str],
+) -> xr.Dataset:
+    """Part of a table whose columns, given with their dimensions, are arrays or netCDF variables."""
+    chosen = {}
+    for name, (dims, column) in columns.items():
+        if dims[0] in dimensions or name in names or not (dimensions or names):
+            pieces = [column[stretch] for stretch in (rows or {}).get(dims[0], [slice(None)]) or [slice(0)]]
+            values = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+            chosen[name] = xr.Variable(dims, values.astype(str) if values.dtype == object else values, fastpath=True)
+    return xr.Dataset(chosen, attrs=attrs)
 
 
 def join_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:

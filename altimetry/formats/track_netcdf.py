@@ -151,7 +151,7 @@ def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: 
     if missing := [role for role in missing if role not in roles]:
         raise InputError(
             f"{path}: found no along-track variable for {' or '.join(missing)}; it has {_listing(variables)}. Name "
-            'in its [[inputs]] block, like variables = {lon = "x", lat = "y", ssh = "a/b"}.'
+            'them in its [[inputs]] block, like variables = {lon = "x", lat = "y", ssh = "a/b"}.'
         )
     return roles
 

@@ -1,12 +1,22 @@
 """Fill the holes of a grid smoothly, in time proportional to its size."""
 
 import numpy as np
-from scipy.ndimage import laplace, zoom
+from scipy.ndimage import zoom
 
 from altimetry.arrays import Array, divide
 
 TENSION = 0.1
-STEPS = 25
+STEPS = 20
+
+
+def _laplacian(values: Array) -> Array:
+    """The five-point Laplacian, with no slope across the edges."""
+    out = np.zeros_like(values)
+    for lines, sums in ((values, out), (values.T, out.T)):
+        step = lines[1:] - lines[:-1]
+        sums[:-1] += step
+        sums[1:] -= step
+    return out
 
 
 def inpaint(values: Array) -> Array:
@@ -23,8 +33,8 @@ def inpaint(values: Array) -> Array:
     filled = np.where(hole, zoom(inpaint(coarse), 2, order=1, mode="nearest", grid_mode=True)[:rows, :columns], values)
 
     def force(surface: Array) -> Array:
-        curvature = laplace(surface, mode="nearest")
-        return hole * (laplace(curvature, mode="nearest") - TENSION * curvature)
+        curvature = _laplacian(surface)
+        return hole * (_laplacian(curvature) - TENSION * curvature)
 
     residual = direction = -force(filled)
     size = np.vdot(residual, residual)

@@ -22,9 +22,13 @@ def cholesky(matrix: Array) -> Array:
     raise np.linalg.LinAlgError("the matrix is not positive definite")
 
 
+def inverse_factor(factor: Array) -> Array:
+    return lapack.dtrtri(factor, lower=True)[0]
+
+
 def whitened(factor: Array, rows: Array) -> Array:
     """Each row times the inverse of the transposed factor, so that its squared length is row M^-1 row'."""
-    return blas.dtrsm(1.0, factor, rows.T, lower=True).T
+    return blas.dtrmm(1.0, inverse_factor(factor), rows.T, lower=True).T
 
 
 def explained(factor: Array, rows: Array) -> Array:
@@ -52,12 +56,11 @@ def most_likely(normal: Array, right: Array, penalty: Array, expected: float, sp
 
     ln v has a normal prior about `expected`. The search walks from `start` to a peak and refines it with a parabola.
     """
-    size = len(penalty)
+    size, padded = len(penalty), np.zeros_like(normal)
+    padded[:size, :size] = penalty
 
     def solve(log_variance: float) -> tuple[float, Array, Array]:
-        precision = normal.copy()
-        precision[:size, :size] += np.exp(-log_variance) * penalty
-        factor = cholesky(precision)
+        factor = cholesky(np.exp(-log_variance) * padded + normal)
         half = blas.dtrsv(factor, right, lower=True)
         evidence = half @ half - 2 * np.log(factor.diagonal()).sum() - size * log_variance
         return evidence - ((log_variance - expected) / spread) ** 2, factor, half

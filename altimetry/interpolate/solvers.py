@@ -2,10 +2,30 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from altimetry.arrays import Array
+
+WELL_CONDITIONED = 1e6
+
+
+def least_squares(design: Array, data: Array) -> tuple[Array, float]:
+    """The solution of least norm, and the condition number.
+
+    A well-conditioned system goes through its normal equations and one refinement, several times quicker than the SVD.
+    """
+    normal = design.T @ design
+    unused = np.flatnonzero(normal.diagonal() == 0)
+    normal[unused, unused] = normal.diagonal().mean()
+    factor, failed = lapack.dpotrf(normal)
+    if not failed and (reciprocal := lapack.dtrcon(factor)[0]) > 1 / WELL_CONDITIONED:
+        solution = lapack.dpotrs(factor, data @ design)[0]
+        return solution + lapack.dpotrs(factor, (data - design @ solution) @ design)[0], 1 / reciprocal
+    solution, _, rank, singular = np.linalg.lstsq(design, data, rcond=1e-14)
+    return solution, float(singular[0] / singular[rank - 1]) if rank else np.inf
 
 
 def factorise(matrix: sparse.sparray) -> Callable[[Array], Array]:

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from altimetry.arrays import Array, rms
 from altimetry.errors import InputError
 from altimetry.interpolate.green import Biharmonic, gradient_rows, series_gradient, series_value, squared_distances
+from altimetry.interpolate.solvers import least_squares
 
 MAX_MATRIX_CELLS = 250_000_000
 
@@ -53,9 +54,9 @@ class BiharmonicSpline:
     `forces` are the positions x_j; by default, every distinct data position. Fewer forces give a smoother fit. In four
     or more dimensions phi is unbounded, so `forces` must be given, off the data. Where the data are too few to fix
     the plane as well, the forces are made to balance, which gives the natural spline. Slopes alone leave the constant
-    free: the surface then has zero mean over the slope points.
+    free: the surface is then zero at the middle of their extent.
 
-    After `fit`, `misfit` is the rms of the weighted residuals and `condition` the ratio of the extreme singular values.
+    After `fit`, `misfit` is the rms of the weighted residuals and `condition` the condition number of the system.
 
     >>> spline = BiharmonicSpline().fit([0, 1, 2], [0, 1, 0], slope_points=[0, 2], slopes=[0, 0])
     >>> spline.predict([0.5]).round(6).tolist(), spline.gradient([0.5]).round(6).tolist()
@@ -81,18 +82,19 @@ class BiharmonicSpline:
         heights = as_column(values, len(at), "values")
         rises = as_column(slopes, len(slope_at), "slopes")
         root = np.sqrt(
-            np.r_[as_column(weights, len(at), "weights"), as_column(slope_weights, len(slope_at), "slope_weights")]
+            np.append(as_column(weights, len(at), "weights"), as_column(slope_weights, len(slope_at), "slope_weights"))
         )
         used = np.vstack([at, slope_at])[root > 0]
         self._place(used, slope_at, unit)
         check_dense_size(len(root), len(self.scaled_forces), "pass fewer `forces`, or tile with altimetry.grid_points")
-        design = self._design(self._scaled(at), self._scaled(slope_at), unit) * root[:, None]
-        data = np.r_[heights, rises] * root
+        design = self._design((at - self.centre) / self.length, (slope_at - self.centre) / self.length, unit)
+        design *= root[:, None]
+        data = np.concatenate([heights, rises]) * root
         solution = self._solve(design, data, len(used) + (not len(at)))
         self.misfit = rms(data - design @ solution)
         self.strengths, self.plane = np.split(solution, [len(self.scaled_forces)])
         if not len(at):
-            self.plane[0] -= self.predict(slope_at).mean()
+            self.plane[0] -= self.predict(self.centre[None])[0]
         return self
 
     def predict(self, points: ArrayLike) -> Array:
@@ -119,8 +121,8 @@ class BiharmonicSpline:
         if dimensions > 3 and (self.forces is None or squared_distances(data, forces).min() == 0):
             raise InputError(f"in {dimensions} dimensions phi is unbounded at a force: pass `forces` off the data")
         self.kernel = Biharmonic(dimensions)
-        self.centre = (data.min(axis=0) + data.max(axis=0)) / 2
-        self.length = float(np.ptp(data, axis=0).max()) / 2 or 1.0
+        low, high = np.array([(axis.min(), axis.max()) for axis in data.T]).T
+        self.centre, self.length = (low + high) / 2, float((high - low).max()) / 2 or 1.0
         self.scaled_forces = (forces - self.centre) / self.length
 
     def _scaled(self, points: ArrayLike) -> Array:
@@ -130,9 +132,22 @@ class BiharmonicSpline:
 
     def _design(self, at: Array, slope_at: Array, unit: Array) -> Array:
         forces = self.scaled_forces
-        value_rows = np.hstack([self.kernel.value(squared_distances(at, forces)), np.ones((len(at), 1)), at])
-        slope_rows = np.hstack([gradient_rows(self.kernel, slope_at, forces, unit), np.zeros((len(unit), 1)), unit])
-        return np.vstack([value_rows, slope_rows / self.length])
+        size = len(forces)
+        design = np.empty((len(at) + len(slope_at), size + 1 + forces.shape[1]))
+        values, slopes = design[: len(at)], design[len(at) :]
+        if len(at):
+            values[:, :size], values[:, size], values[:, size + 1 :] = (
+                self.kernel.value(squared_distances(at, forces)),
+                1,
+                at,
+            )
+        unit = unit / self.length
+        slopes[:, :size], slopes[:, size], slopes[:, size + 1 :] = (
+            gradient_rows(self.kernel, slope_at, forces, unit),
+            0,
+            unit,
+        )
+        return design
 
     def _solve(self, design: Array, data: Array, conditions: int) -> Array:
         basis = None
@@ -140,8 +155,7 @@ class BiharmonicSpline:
             moments = np.column_stack([np.ones(len(self.scaled_forces)), self.scaled_forces])
             basis = linalg.block_diag(linalg.null_space(moments.T), np.eye(moments.shape[1]))
             design = design @ basis
-        solution, _, rank, singular = np.linalg.lstsq(design, data, rcond=1e-14)
-        self.condition = float(singular[0] / singular[rank - 1]) if rank else np.inf
+        solution, self.condition = least_squares(design, data)
         return solution if basis is None else basis @ solution
 
 

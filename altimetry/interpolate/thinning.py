@@ -8,11 +8,11 @@ from altimetry.interpolate.green import squared_distances
 
 def separated(points: Array, distance: float) -> Array:
     """Indices of the points that remain when each in turn removes the later ones within `distance`."""
-    near = np.triu(squared_distances(points, points) < distance**2, 1)
-    keep = np.ones(len(points), bool)
-    for row in np.flatnonzero(near.any(axis=1)):
-        if keep[row]:
-            keep[near[row]] = False
+    first, second = np.divmod(np.flatnonzero(squared_distances(points, points) < distance**2), len(points))
+    pairs, keep = first < second, [True] * len(points)
+    for earlier, later in zip(first[pairs].tolist(), second[pairs].tolist(), strict=True):
+        if keep[earlier]:
+            keep[later] = False
     return np.flatnonzero(keep)
 
 

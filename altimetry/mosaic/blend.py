@@ -55,6 +55,8 @@ def sample_pieces(pieces: Iterable[Piece], points: MapPoints, tiles: int) -> tup
     entries = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
     for piece in pieces:
         rows = points.within(piece.box)
+        if not len(rows):
+            continue
         x, y = points.x_km[rows], points.y_km[rows]
         weight = piece.taper(x, 0)[0] * piece.taper(y, 1)[0] * piece.priority
         entries.append((rows, np.full(len(rows), piece.tile_id), weight, piece.surface.height_m(x, y)))

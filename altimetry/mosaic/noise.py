@@ -50,7 +50,7 @@ class Passes:
 
     def bias_m2(self, noise: Noise) -> Array:
         """The variance of each profile's constant offset."""
-        return np.where(noise.from_slopes[self.mission], FREE_M**2, self._variance(noise, ORBIT))
+        return np.where(noise.from_slopes[self.mission], FREE_M**2, self.variance_m2(noise, ORBIT))
 
     def ocean_m2(self, noise: Noise) -> Array:
         """A Matern covariance of order 3/2; for integrated slopes, the random walk that their noise becomes."""
@@ -58,15 +58,15 @@ class Passes:
         shape = (1 + ratio) * np.exp(-ratio)
         walks = noise.from_slopes[self.mission]
         shape[walks] = 50 * np.exp(-self.apart_km[walks] / (50 * OCEAN_KM))
-        return shape * self.pairs * self._variance(noise, OCEAN)[:, None, None]
+        return shape * self.pairs * self.variance_m2(noise, OCEAN)[:, None, None]
 
     def covariance(self, noise: Noise, white_m2: Array) -> Array:
         """All but the constant offset. Half of the orbit's variance is once a revolution, which tilts the profile."""
         angle = self.apart_km[:, 0] * self.filled / RADIUS_KM
-        tilt = angle * np.sqrt(self._variance(noise, ORBIT) / 2)[:, None]
+        tilt = angle * np.sqrt(self.variance_m2(noise, ORBIT) / 2)[:, None]
         covariance = self.ocean_m2(noise) + tilt[:, :, None] * tilt[:, None, :]
         np.einsum("ijj->ij", covariance)[...] += self.padded(white_m2) + ~self.filled
         return covariance
 
-    def _variance(self, noise: Noise, component: int) -> Array:
+    def variance_m2(self, noise: Noise, component: int) -> Array:
         return noise.sigma_m[self.mission, component] ** 2 / self.flights

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from altimetry.arrays import Array, rms
 from altimetry.ellipsoid import RADIUS_KM, unit_vectors
 from altimetry.interpolate.green import squared_distances
-from altimetry.interpolate.penalised import Posterior, most_likely
+from altimetry.interpolate.penalised import Posterior, cholesky, inverse_factor, most_likely
 from altimetry.interpolate.thinning import one_per_cell
 from altimetry.mosaic.layout import MapPoints, tile_boxes
 from altimetry.mosaic.noise import Noise, Passes
@@ -58,7 +59,7 @@ class TileProblem:
         self.frame, self.unit_km, self.passes, self.model = frame, frame.length_km * scale, passes, model
         self.kernel = tile_kernel(self.unit_km, model.depth_km, model.tension)
         chosen = one_per_cell(at @ ASKEW, model.force_spacing_km / self.unit_km, MOST_FORCES)
-        self.forces, self.level_m = at[chosen], float(np.median(height_m))
+        self.forces, self.level_m = at[chosen], float(height_m.mean())
         size, missions = len(chosen), np.unique(passes.mission)
         self.table = np.empty((len(at), size + 4 + len(missions)))  # the design matrix, then the data
         self.table[:, :size] = self.kernel.value(squared_distances(at, self.forces))
@@ -120,14 +121,18 @@ class _System:
     """The design matrix and data, whitened profile by profile. Sherman-Morrison eliminates the offsets."""
 
     def __init__(self, problem: TileProblem, covariance: Array) -> None:
-        self._filled = problem.passes.filled
-        self._root = np.linalg.inv(np.linalg.cholesky(covariance))
-        self._rows = self._root @ problem.passes.padded(problem.table)
-        self._ones = (self._root @ self._filled[:, :, None].astype(float))[:, :, 0]
-        self._sums = (self._ones[:, None, :] @ self._rows)[:, 0]
-        self.offset_precision = np.einsum("ij,ij->i", self._ones, self._ones)
-        rows = self._rows[self._filled]
-        self._products = rows.T @ rows
+        self._passes = passes = problem.passes
+        self._root, self._rows = np.zeros_like(covariance), np.empty_like(problem.table)
+        for k, (first, count) in enumerate(zip(passes.first.tolist(), passes.count.tolist(), strict=True)):
+            self._root[k, :count, :count] = root = inverse_factor(cholesky(covariance[k, :count, :count]))
+            np.dot(root, problem.table[first : first + count], out=self._rows[first : first + count])
+        self._ones = self._rows[:, len(problem.forces)]
+        by_profile = sparse.csr_array(
+            (self._ones, np.arange(len(self._ones)), np.append(passes.first, len(self._ones)))
+        )
+        self._sums = by_profile @ self._rows
+        self.offset_precision = self._sums[:, len(problem.forces)]
+        self._products = self._rows.T @ self._rows
 
     def normal_equations(self, bias_m2: Array) -> Array:
         scaled = self._sums / np.sqrt(self.offset_precision + 1 / bias_m2)[:, None]
@@ -137,9 +142,9 @@ class _System:
         """Each height's misfit to what the rest of its profile predicts, in deviations; and each profile's offset."""
         combination = np.append(-coefficients, 1)
         offset_m = self._sums @ combination / (self.offset_precision + 1 / bias_m2)
-        white = self._rows @ combination - self._ones * offset_m[:, None]
-        pull = (white[:, None, :] @ self._root)[:, 0]
-        return (pull / np.sqrt(np.einsum("ijk,ijk->ik", self._root, self._root)))[self._filled], offset_m
+        white = self._rows @ combination - self._ones * offset_m[self._passes.owner]
+        pull, filled = (self._passes.padded(white)[:, None, :] @ self._root)[:, 0], self._passes.filled
+        return pull[filled] / np.sqrt(np.einsum("ijk,ijk->ik", self._root, self._root)[filled]), offset_m
 
 
 def tile_problems(block: xr.Dataset, model: Model) -> Iterator[TileProblem | None]:

@@ -24,7 +24,7 @@ MOST_KNOTS = 40_000
 STEP_M = 5.0  # the change from knot to knot that the correction makes freely
 BEND_M = 0.1  # and the change in that change
 MISSION_BIAS_M = 1.0
-ROUNDS = 3
+TOLERANCES = (1e-4, 1e-4, 1e-7)  # of the solver, in each round of reweighting
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
     # The correction starts supple, and stays so where it had to bend: levelling leaves steps across land.
     steps, bends = mesh.energy(1) / STEP_M**2, _second_differences(mesh)
     bend_m = np.full(bends.shape[0], STEP_M)
-    for _ in range(ROUNDS):
+    for tolerance in TOLERANCES:
         stiffness = steps + (bends.T / bend_m**2) @ bends
         for k, code in enumerate(missions):
             if code in orbit_error_m:
@@ -78,7 +78,7 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
         spread = np.column_stack([bias, tilt, tilt, 0.03 * tilt, 0.03 * tilt])[owner, : basis.shape[1]]
         spread *= (doubt / np.sqrt(flights))[:, None]
         weight = trust / (noise[mission] * relative) ** 2
-        solution, terms = _solve(design, prior, basis, profile, spread, weight, residual, solution)
+        solution, terms = _solve(design, prior, basis, profile, spread, weight, residual, solution, tolerance)
         misfit = residual - design @ solution - np.einsum("ij,ij->i", basis, terms[profile])
         scaled = terms * np.sqrt(flights)[:, None]
         span = np.sqrt(group_mean(profile, angle**2))
@@ -133,6 +133,7 @@ def _solve(
     weight: Array,
     residual: Array,
     start: Array,
+    tolerance: float,
 ) -> tuple[Array, Array]:
     """Eliminate each profile's own terms, and solve for the rest by conjugate gradients."""
     profiles, size = spread.shape
@@ -152,5 +153,5 @@ def _solve(
 
     right = design_t @ residual - coupling.T @ own_terms(own_t @ residual).ravel()
     operator, helper = (LinearOperator(normal.shape, f, dtype=float) for f in (reduced, factorise(normal)))
-    solution, _ = cg(operator, right, start, rtol=1e-8, maxiter=1000, M=helper)
+    solution, _ = cg(operator, right, start, rtol=tolerance, maxiter=1000, M=helper)
     return solution, own_terms(own_t @ residual - coupling @ solution)

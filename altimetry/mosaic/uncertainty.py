@@ -1,5 +1,7 @@
 """A tile's fit as a surface with errors: the posterior of its coefficients, plus the signal that its forces omit."""
 
+from functools import cache
+
 import numpy as np
 import xarray as xr
 
@@ -8,12 +10,12 @@ from altimetry.ellipsoid import RADIUS_KM, unit_vectors
 from altimetry.interpolate.green import squared_distances
 from altimetry.interpolate.penalised import cholesky, explained
 from altimetry.mosaic.layout import BLEND_REACH, tile_boxes
-from altimetry.mosaic.noise import OCEAN_KM, Noise
+from altimetry.mosaic.noise import OCEAN, OCEAN_KM, Noise
 from altimetry.mosaic.smoothing import BALANCE, Model, Solution, TileProblem, tile_problems
 from altimetry.mosaic.surface import ERRORS, Surface
 from altimetry.region import Region
 
-LATTICE_KM, MOST_LATTICE = 10.0, 33
+LATTICE_KM, MOST_LATTICE = 14.0, 33
 # Errors are those of a height and two slopes taken over a five-point stencil. At a point a thin plate's slope has
 # unbounded variance, which the geoid, seen from 4 km above its sources, has not; so the spline's stencil is wider.
 STENCIL = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
@@ -58,8 +60,8 @@ def _surface(problem: TileProblem, noise: Noise, box: Array) -> Surface:
 def _level_error_m(problem: TileProblem, solution: Solution, noise: Noise) -> float:
     """How well the tile's profiles fix its mean height once their orbit errors are known."""
     passes = problem.passes
-    looks = np.maximum(passes.apart_km.max(axis=2, where=passes.pairs, initial=0).max(axis=1) / (2 * OCEAN_KM), 1)
-    variance = passes.ocean_m2(noise)[:, 0, 0] / looks + 1 / np.bincount(passes.owner, 1 / solution.white_m2)
+    looks = np.maximum(passes.apart_km[np.arange(len(passes.count)), 0, passes.count - 1] / (2 * OCEAN_KM), 1)
+    variance = passes.variance_m2(noise, OCEAN) / looks + 1 / np.bincount(passes.owner, 1 / solution.white_m2)
     return float(np.sum(1 / variance) ** -0.5)
 
 
@@ -83,9 +85,9 @@ def _lattice_errors(problem: TileProblem, solution: Solution, box: Array, roughn
     flat = rows.reshape(3 * len(at), -1)
     plane = flat[:, size : size + 3]
     prior = np.repeat((weights @ kernel.value(squared_distances(offsets, offsets)) @ weights.T).diagonal(), len(at))
-    between = flat[:, :size] + BALANCE * (plane[:, :1] + plane[:, 1:] @ forces.T)
+    between = flat[:, :size] + plane @ (BALANCE * np.vstack([np.ones(size), forces.T]))
     omitted = prior + BALANCE * (plane**2).sum(axis=1) - explained(cholesky(problem.penalty), between)
-    rows[0, :, : size + 3] -= problem.table[:, : size + 3].mean(axis=0)  # the tie, not the tile, sets the level
+    rows[0, :, : size + 3] -= problem.table[::4, : size + 3].mean(axis=0)  # the tie, not the tile, sets the level
     variance = explained(solution.posterior.factor, flat) + np.exp(solution.posterior.log_variance) * omitted.clip(0)
 
     geoid_m, east, north = np.sqrt(variance).reshape(3, len(y), len(x))
@@ -96,6 +98,13 @@ def _lattice_errors(problem: TileProblem, solution: Solution, box: Array, roughn
 
 def _gradient_error_eotvos(slope_urad2: Array, roughness_urad: float, depth_km: float) -> Array:
     """The error of the Laplacian, for the Wiener filter of the damped Kaula spectrum that has this slope error."""
-    k = np.geomspace(1e-3, 30 / depth_km, 48)
-    missed = 4 * roughness_urad**2 * np.exp(-2 * depth_km * k) * np.log(k[1] / k[0]) / (1 + (k[::-1, None] / k) ** 4)
-    return GRAVITY_M_S2 * np.sqrt(np.interp(slope_urad2, missed.sum(axis=1), missed @ k**2))
+    slope, curvature = _missed_variances(depth_km)
+    return GRAVITY_M_S2 * roughness_urad * np.sqrt(np.interp(slope_urad2 / roughness_urad**2, slope, curvature))
+
+
+@cache
+def _missed_variances(depth_km: float) -> tuple[Array, Array]:
+    """What Wiener filters of ever longer cut-off miss of the slope and of the Laplacian, for unit roughness."""
+    k = np.geomspace(1e-3, 30 / depth_km, 96)
+    missed = 4 * np.exp(-2 * depth_km * k) * np.log(k[1] / k[0]) / (1 + (k[::-1, None] / k) ** 4)
+    return missed.sum(axis=1), missed @ k**2

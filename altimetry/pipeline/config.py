@@ -90,7 +90,7 @@ class Fit(Settings):
 
     method: Method = Field("biharmonic", description="See [the method](method.md).")
     force_spacing_km: float | None = Field(
-        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise 11."
+        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise 12."
     )
     tension: float = Field(0, ge=0, lt=1, description="Tension of `biharmonic`, acting over 25 km.")
     depth_km: float = Field(4, ge=0.5, le=20, description="Depth of the sources, for `collocation`.")
@@ -149,6 +149,10 @@ class Config(Settings):
         if min(rows, columns) < 4:
             raise ValueError(f"the grid would have only {rows} x {columns} nodes; lower grid.spacing_arcmin")
         return self
+
+    def skips(self, block: int) -> bool:
+        """Whether an input block goes on past files that cannot be read."""
+        return (self.inputs[block].on_error or self.on_error) == "skip"
 
     @property
     def nodes(self) -> Nodes:

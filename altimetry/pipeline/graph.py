@@ -25,7 +25,7 @@ def build_graph(job: Job, stages: Sequence[str], lanes: int, run_id: str) -> tup
     shared = delayed(job, name=f"job-{run_id}", traverse=False)
 
     def task(label: str, function: Any, *arguments: Any) -> Delayed:
-        key = f"{label.split(':')[0]}-{run_id}{len(labels):06d}"
+        key = f"{label.replace(': ', '_').replace(' ', '_').replace('-', '_')}-{run_id}{len(labels):06d}"
         labels[key] = label
         return delayed(function, name=f"{function.__name__}-{run_id}")(*arguments, dask_key_name=key)
 
@@ -48,10 +48,10 @@ def _now(*_: float) -> float:
 def _run_lane(job: Job, stage: str, index: int, lane: int, lanes: int, _: float) -> float:
     phase = PIPELINE[stage].phases[index]
     products = phase.products(job)
-    with BLAS.limit(limits=1):
-        for number in range(lane, len(products), lanes):
-            if not products[number].intact():
-                phase.make(job, number, products[number])
+    BLAS.limit(limits=1)  # for good: restoring it here would undo it for the worker's other threads
+    for number in range(lane, len(products), lanes):
+        if not products[number].intact():
+            phase.make(job, number, products[number])
     return time.time()
 
 

@@ -80,10 +80,10 @@ def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     elif stage == "slopes":
         table = in_flight_order(join_tables([part.read("point", "slope_point") for part in run.products(stage)]))
         table = table.drop_vars(["x_km", "y_km", "slope_x_km", "slope_y_km"])
-        table = table.assign(pass_profile=run.plan(stage).read().pass_profile)
+        table = table.assign(pass_profile=run.plan(stage).read().pass_profile.copy())
         table.attrs["missions"] = np.array(manifest["missions"]).tolist()
     elif stage == "tiles":
-        table = run.plan(stage).read("tile")
+        table = run.plan(stage).read("tile").copy(deep=True)
     else:
         table = join_tables([part.read() for part in run.products(stage)])
     return described(table)

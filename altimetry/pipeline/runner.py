@@ -16,12 +16,13 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.files import SCRATCH_NAME, write_text
 from altimetry.formats.stagefile import is_stamped
 from altimetry.mosaic.noise import COMPONENTS
+from altimetry.pipeline import recent
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.config_file import ConfigSource, load_config
 from altimetry.pipeline.graph import BLAS, build_graph
 from altimetry.pipeline.job import Job, code_version, file_stamp
 from altimetry.pipeline.products import open_stage
-from altimetry.pipeline.schedulers import scheduler, worker_count
+from altimetry.pipeline.schedulers import scheduler
 from altimetry.pipeline.stages.tracks import plan_batches
 from altimetry.pipeline.store import STAGES, checksum, make_key, read_json, write_json
 
@@ -100,8 +101,6 @@ def execute(config: Config, until: str = "grid", force: bool = False, progress: 
 
 
 def _compute(job: Job, stages: list[str], progress: Progress | None) -> None:
-    lanes = LANES_PER_WORKER * worker_count(job.config.compute)
-    last, labels = build_graph(job, stages, lanes, secrets.token_hex(4))
     done: set[str] = set()
 
     def on_done(key: str) -> None:
@@ -109,8 +108,12 @@ def _compute(job: Job, stages: list[str], progress: Progress | None) -> None:
             done.add(key)
             progress(labels[key], len(done), len(labels))
 
-    with BLAS.limit(limits=1), scheduler(job.config.compute) as compute:
-        compute(last, on_done)
+    try:
+        with BLAS.limit(limits=1), scheduler(job.config.compute, job.directory) as (compute, workers):
+            last, labels = build_graph(job, stages, LANES_PER_WORKER * workers, secrets.token_hex(4))
+            compute(last, on_done)
+    finally:
+        recent.forget()
 
 
 @contextmanager

@@ -16,7 +16,8 @@ from typing import Any
 import xarray as xr
 
 from altimetry.formats.files import SCRATCH_NAME, write_text
-from altimetry.formats.stagefile import check_format_version, read_table, write_table
+from altimetry.formats.stagefile import Rows, check_format_version, write_table
+from altimetry.pipeline import recent
 from altimetry.version import FORMAT_VERSION
 
 STAGES = ("tracks", "slopes", "tiles", "fits", "grid")
@@ -75,10 +76,8 @@ class Product:
         write_table(self.path, table)
         write_json(self.stem.with_suffix(".json"), {"checksum": checksum(self.path)} | facts)
 
-    def read(
-        self, *dimensions: str, rows: Mapping[str, Sequence[slice]] | None = None, names: Sequence[str] = ()
-    ) -> xr.Dataset:
-        return read_table(self.path, dimensions, rows, names)
+    def read(self, *dimensions: str, rows: Rows | None = None, names: Sequence[str] = ()) -> xr.Dataset:
+        return recent.read(self.path, dimensions, rows, names)
 
     def facts(self) -> dict[str, Any]:
         return json.loads(self.stem.with_suffix(".json").read_bytes())

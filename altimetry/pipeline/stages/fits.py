@@ -29,7 +29,7 @@ def _model(job: Job) -> Model:
     return Model(
         depth_km=fit.depth_km if fit.method == "collocation" else 0.0,
         tension=fit.tension,
-        force_spacing_km=fit.force_spacing_km or (10.0 if fit.method == "sandwell1987" else 11.0),
+        force_spacing_km=fit.force_spacing_km or (10.0 if fit.method == "sandwell1987" else 12.0),
     )
 
 

@@ -16,7 +16,7 @@ from altimetry.pipeline.job import Job, Phase
 from altimetry.pipeline.stages import slopes, tiles
 from altimetry.pipeline.store import Product
 
-PATCH_KM = (50.0, 400.0)
+PATCH_KM = (70.0, 400.0)
 MOST_PATCHES = 800_000
 
 

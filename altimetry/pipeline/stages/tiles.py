@@ -14,7 +14,7 @@ from altimetry.pipeline.job import Job, Phase, Stage
 from altimetry.pipeline.stages import slopes
 from altimetry.pipeline.store import Product
 
-BLOCK_SLOPES = (12_000, 60_000)  # owned by one block
+BLOCK_SLOPES = (6_000, 60_000)  # owned by one block
 MAX_TILE_SLOPES = 200_000
 
 
@@ -45,7 +45,7 @@ def _plan(job: Job, _: int, product: Product) -> None:
             "Lower tiles.min_width_km, or raise slopes.repeat_km so that more passes are stacked."
         )
     total = sum(f["counts"]["slopes"] for f in facts)
-    count = np.ceil(total / np.clip(total / 16, *BLOCK_SLOPES))
+    count = np.ceil(total / np.clip(total / 8, *BLOCK_SLOPES))
     block = group_tiles(tiles, int(np.ceil(tiles.sizes["tile"] / count)))
     boxes = tile_boxes(tiles, "tile")
     product.write(

@@ -21,10 +21,6 @@ BATCH_BYTES = 30_000_000
 LATER_SETTINGS = {"paths", "slope_sigma_urad", *COMPONENTS}  # keys of a block that reading does not depend on
 
 
-def _skips(config: Config, block: int) -> bool:
-    return (config.inputs[block].on_error or config.on_error) == "skip"
-
-
 def plan_batches(config: Config) -> dict[str, Any]:
     """Group the input files into batches, each keyed by its files and by the settings that read them."""
     batches: list[dict[str, Any]] = []
@@ -36,7 +32,7 @@ def plan_batches(config: Config) -> dict[str, Any]:
             try:
                 listed += matching_files(pattern)
             except InputError as error:
-                if not _skips(config, index):
+                if not config.skips(index):
                     raise
                 unmatched.append(str(error))
         files = unseen(listed, seen)
@@ -51,7 +47,7 @@ def plan_batches(config: Config) -> dict[str, Any]:
                 size = sum(stamp[1:2])
             groups[-1].append((path, stamp))
         settings = code_version(), block.model_dump(exclude=LATER_SETTINGS), config.region.limits(), config.edit
-        extras = _skips(config, index), block.mean_surface and file_stamp(block.mean_surface)
+        extras = config.skips(index), block.mean_surface and file_stamp(block.mean_surface)
         for group in groups:
             paths, stamps = zip(*group, strict=True)
             batches.append({"input": index, "files": list(map(str, paths)), "key": make_key(settings, extras, stamps)})
@@ -64,7 +60,7 @@ def parts(job: Job) -> list[Product]:
 
 def _read_batch(job: Job, number: int, product: Product) -> None:
     batch, edit, region = job.plan("tracks").facts()["batches"][number], job.config.edit, job.config.region.limits()
-    options, skip = job.config.inputs[batch["input"]], _skips(job.config, batch["input"])
+    options, skip = job.config.inputs[batch["input"]], job.config.skips(batch["input"])
     reading = Reading.of(map(Path, batch["files"]), options, region, edit.margin_km, skip)
     tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km)
     rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
