@@ -36,7 +36,8 @@ def timed_run(
     lines += ["[reference]", f"geoid = {json.dumps(str(reference.resolve()))}"] if reference else []
     (folder / "job.toml").write_text("\n".join(lines))
     # The launcher is small: a child's peak memory would otherwise start from this process's.
-    launch = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    launch = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True)"
+    launch += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     command = [
         sys.executable,
         "-S",

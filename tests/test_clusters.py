@@ -134,7 +134,10 @@ def test_gravity_in_blocks_equals_one_transform(tmp_path, cayman):
     grid = stage(tmp_path, "grid", cayman / "geos3.nc", region=CAYMAN, grid={"spacing_arcmin": 0.45})
     assert len(list((tmp_path / "out/stages/grid").glob("*-gravity-*.nc"))) > 1
     whole = regional_gravity(Field(grid.lon.values, grid.lat.values, grid.geoid.values.astype(float)))
-    assert np.nanstd((grid.gravity_anomaly.values - whole.anomaly.values)[10:-10, 10:-10]) < 0.5
+    # The two continue the surface differently beyond its edges, but a seam between blocks would show as a step.
+    apart = np.where(grid.distance_to_data < 15, grid.gravity_anomaly - whole.anomaly.values, np.nan)[60:-60, 60:-60]
+    assert np.nanstd(apart) < 1.5
+    assert max(np.nanmax(np.abs(np.diff(apart, axis=axis))) for axis in (0, 1)) < 0.15
 
 
 def test_a_belt_round_the_globe_has_no_seam(tmp_path):

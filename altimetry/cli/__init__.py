@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from altimetry.cli import jobs, looking
+from altimetry.cli import checking, jobs, looking
 from altimetry.cli.console import say
 from altimetry.errors import AltimetryError, InputError
 from altimetry.version import __version__
@@ -15,7 +15,7 @@ from altimetry.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 COMMANDS: dict[str, list[Any]] = {
     "Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate],
-    "Look at it and check it": [looking.inspect],
+    "Look at it and check it": [looking.inspect, checking.report, checking.validate, checking.crossovers],
 }
 for panel, commands in COMMANDS.items():
     for command in commands:

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from altimetry.errors import InputError
+from altimetry.errors import InputError, suggest
+from altimetry.report.wording import show
 
 if TYPE_CHECKING:
     from altimetry.region import Region
+
+Columns = Annotated[
+    str | None,
+    typer.Option(metavar="x=1,y=2,z=NAME", help="Columns of a table for x, y, z, track and weight, from 1 or by name."),
+]
 
 
 def say(text: str = "", err: bool = False) -> None:
@@ -20,14 +26,6 @@ def say(text: str = "", err: bool = False) -> None:
 def warn(warnings: Sequence[str]) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
-
-
-def show(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "; ".join(f"{key} {show(item)}" for key, item in value.items()) or "none"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value)
 
 
 def say_facts(facts: Mapping[str, Any], indent: int = 2) -> None:
@@ -82,6 +80,21 @@ def parse_numbers(text: str, option: str, form: str) -> list[float]:
     if len(numbers) != len(form.replace(",", "/").split("/")) or not all(abs(n) < float("inf") for n in numbers):
         raise InputError(f"{option} is {text!r}; write it as {option}={form}, with numbers.")
     return numbers
+
+
+def parse_columns(text: str | None) -> dict[str, int | str]:
+    """
+    >>> parse_columns("lon=2, lat=1, z=depth")
+    {'x': 2, 'y': 1, 'z': 'depth'}
+    """
+    roles = {role: role for role in ("x", "y", "z", "track", "weight")} | {"lon": "x", "lat": "y", "cruise": "track"}
+    columns: dict[str, int | str] = {}
+    for item in text.split(",") if text else ():
+        role, _, where = (word.strip() for word in item.partition("="))
+        if role not in roles or not where:
+            raise InputError(f"--columns has {item!r}; write ROLE=COLUMN, and for the role {suggest(role, roles)}")
+        columns[roles[role]] = int(where) if where.isdecimal() else where
+    return columns
 
 
 def parse_region(text: str) -> "Region":

@@ -84,19 +84,22 @@ def demo(
     """Simulate GEOS-3 and Seasat over the Caribbean, grid them, and check the result."""
     import xarray as xr
 
-    from altimetry.interpolate.field import Field
-    from altimetry.pipeline.products import open_stage
-    from altimetry.report.maps import draw_field, map_figure, save_figure
+    from altimetry.pipeline.products import Run
+    from altimetry.pipeline.simulation import CARIBBEAN_RELIEF
+    from altimetry.report.checks import relief_check
+    from altimetry.report.maps import save_figure
+    from altimetry.report.page import write_report
     from altimetry.simulate.truth import score_grid
 
     simulate(directory, region)
     run(directory / "job.toml")
-    grid = open_stage(directory / "out", "grid")
+    grid = Run(directory / "out").grid()
     scores = score_grid(grid, xr.load_dataset(directory / "truth.nc"))
     say("Error against the truth, rms over the open ocean:")
     units = {"geoid": "m", "east_slope": "microradian", "north_slope": "microradian"}
     say_facts({name: f"{scores[f'{name}_rms']:.3f} {unit}" for name, unit in units.items()})
-    figure, (axes,) = map_figure(parse_region(region), ["Geoid from simulated GEOS-3 and Seasat profiles"], width_in=11)
-    draw_field(axes, Field(grid.lon.values, grid.lat.values, grid.geoid.values), "m", light_deg=0)
-    save_figure(figure, directory / "geoid.png")
-    say(f"Map: {directory / 'geoid.png'}")
+    relief = relief_check(grid, CARIBBEAN_RELIEF, light_deg=0)
+    say(relief.summary)
+    save_figure(relief.figures["geoid_and_relief.png"], directory / "geoid.png")
+    say(f"Map of the geoid beside the relief: {directory / 'geoid.png'}")
+    say(f"Open the report in a browser: {write_report(Run(directory / 'out'), checks=[relief])}")

@@ -70,6 +70,7 @@ class Slopes(Settings):
 
     filter_km: float = Field(30, ge=0, le=500, description="Wavelength at which the Gaussian filter passes half.")
     repeat_km: float = Field(2, ge=0, le=10, description="Passes this close are stacked; 0 stacks nothing.")
+    hold_out: float = Field(0, ge=0, le=0.5, description="Share of ground tracks to leave out, as `validate` does.")
     noisy_pass_ratio: float = Field(
         5, gt=1, description="A pass this many times noisier than its mission's median is left out."
     )

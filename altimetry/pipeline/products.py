@@ -11,6 +11,9 @@ import xarray as xr
 from altimetry.errors import InputError, suggest
 from altimetry.formats.netcdf import LOCK, opened
 from altimetry.formats.stagefile import check_format_version, join_tables
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.config import Config
+from altimetry.pipeline.config_file import load_config
 from altimetry.pipeline.inputs import described
 from altimetry.pipeline.shelves import in_flight_order
 from altimetry.pipeline.store import STAGES, Product, read_json
@@ -32,6 +35,9 @@ class Run:
                 f"{self.directory}: holds no readable run.json. Name a job's output folder, or run the job."
             )
         return record
+
+    def config(self) -> Config:
+        return load_config(self.record()["config"])
 
     def manifest(self, stage: str) -> dict[str, Any]:
         if stage not in STAGES:
@@ -62,11 +68,24 @@ class Run:
             yield table
 
     def grid(self) -> xr.Dataset:
-        path = self.directory / "grid.nc"
-        with opened(path) as file:
-            check_format_version(getattr(file, "altimetry_format_version", 0), path)
-        with LOCK:
-            return (xr.load_dataset if path.stat().st_size < LOADED_BYTES else xr.open_dataset)(path, engine="netcdf4")
+        return open_grid(self.directory)
+
+
+def open_grid(path: Path) -> xr.Dataset:
+    """The grid of an output folder, or any netCDF file with `geoid`, `lon` and `lat`."""
+    path = path / "grid.nc" if path.is_dir() else path
+    with opened(path) as file:
+        check_format_version(getattr(file, "altimetry_format_version", 0), path)
+        if not {"geoid", "lon", "lat"} <= set(file.variables):
+            raise InputError(f"{path}: lacks geoid, lon or lat. Name a run's output folder or its grid.nc.")
+    with LOCK:
+        opener = xr.load_dataset if path.stat().st_size < LOADED_BYTES else xr.open_dataset
+        grid = opener(path, engine="netcdf4")
+    return grid if grid.lat[0] < grid.lat[-1] else grid.isel({grid.lat.dims[0]: slice(None, None, -1)})
+
+
+def field_of(grid: xr.Dataset, name: str = "geoid") -> Field:
+    return Field(grid.lon.values, grid.lat.values, grid[name].transpose(*grid.lat.dims, *grid.lon.dims).values)
 
 
 def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:

@@ -9,6 +9,7 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.tracks import ANOMALY_CURE, read_raw
+from altimetry.pipeline.config_file import load_config
 from altimetry.profiles.passes import split_passes
 
 
@@ -21,6 +22,15 @@ def span(values: Array, unit: str = "", digits: int = 3) -> str:
 def time_span(seconds: Array) -> str:
     known = seconds[np.abs(seconds) < 9e9]
     return " to ".join(str(np.datetime64(round(f(known)), "s")) for f in (np.min, np.max)) if known.size else "none"
+
+
+def options_for(path: Path, config: Path | None) -> ReadOptions:
+    """The job's input block that lists a file, else its first; with no job, the defaults."""
+    blocks = load_config(config).inputs if config else []
+    for block in blocks:
+        if any(path.absolute().match(str(pattern)) for pattern in block.paths):
+            return block
+    return blocks[0] if blocks else ReadOptions()
 
 
 def summarise_file(path: Path, options: ReadOptions) -> tuple[dict[str, Any], list[str]]:

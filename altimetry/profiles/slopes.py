@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array, run_cumsum, run_limits, run_starts
+from altimetry.arrays import Array, divide, run_cumsum, run_limits, run_starts
 from altimetry.ellipsoid import geodesic_steps, wrap_degrees
 from altimetry.profiles.edit import segment_starts
 
@@ -63,5 +63,5 @@ def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> 
 
 def raw_slopes_urad(along_km: Array, height_m: Array, segment: Array) -> tuple[Array, Array]:
     """Mid-points and unfiltered slopes of one pass; NaN across its gaps."""
-    slope = np.where(run_starts(segment)[1:], np.nan, 1000 * np.diff(height_m) / np.diff(along_km))
+    slope = divide(1000 * np.diff(height_m), np.diff(along_km) * ~run_starts(segment)[1:])
     return (along_km[1:] + along_km[:-1]) / 2, slope

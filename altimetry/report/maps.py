@@ -1,7 +1,9 @@
 """Maps with degree axes and a true Mercator aspect."""
 
+import re
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,11 +15,13 @@ from matplotlib.ticker import MaxNLocator
 
 from altimetry.arrays import Array, rms
 from altimetry.ellipsoid import KM_PER_DEGREE, map_y_km, wrap_degrees
+from altimetry.errors import InputError
 from altimetry.formats.files import replacing
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 
 MOST_PIXELS = 1400
+DPI = 110
 BLANK = "#d8d4cc"
 
 
@@ -98,7 +102,20 @@ def draw_field(
     add_colour_bar(axes, mappable, label)
 
 
-def save_figure(figure: Figure, path: Path, dpi: int = 110) -> None:
+def plain(text: str) -> str:
+    """A user's text, kept from being read as a formula, or as a legend entry to hide."""
+    return re.sub(r"^_", " _", text.replace("$", r"\$"))
+
+
+def render(figure: Figure, target: Path | BinaryIO, kind: str) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(target, dpi=DPI, format=kind)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = path.suffix[1:].lower()
+    if kind not in ("png", "pdf", "svg", "jpg"):
+        raise InputError(f"{path}: end the name of a plot with .png, .pdf, .svg or .jpg.")
     with replacing(path) as scratch:
-        known = figure.canvas.get_supported_filetypes()
-        figure.savefig(scratch, dpi=dpi, format=path.suffix[1:].lower() if path.suffix[1:].lower() in known else "png")
+        render(figure, scratch, kind)

@@ -46,17 +46,29 @@ def _plan(job: Job, _: int, product: Product) -> None:
     noisy = (records > 0) & (noise_m > np.maximum(job.config.slopes.noisy_pass_ratio * typical_m, 0.1))
     used = (records > 0) & ~noisy
     leader = leading_passes(passes.isel(gate=used[passes.gate_pass.values]), mission, job.config.slopes.repeat_km)
+    leaders = np.unique(leader[used])
+    chosen = np.random.default_rng(0).permutation(leaders)[
+        : int(np.ceil(job.config.slopes.hold_out * (len(leaders) - 1)))
+    ]
+    held_out = used & np.isin(leader, chosen)
+    used &= ~held_out
 
     load = np.bincount(leader, records * used, len(leader))
     size = load.sum() / np.ceil(load.sum() / np.clip(load.sum() / 4, *PART_RECORDS))
     part_of = np.full(len(leader), -1)
     part_of[used] = np.unique(((np.cumsum(load) - load) // size)[leader[used]], return_inverse=True)[1]
-    columns = {"pass_profile": np.where(used, leader, -1), "pass_part": part_of, "pass_mission_code": mission}
+    columns = {
+        "pass_profile": np.where(used, leader, -1),
+        "pass_held_out": held_out,
+        "pass_part": part_of,
+        "pass_mission_code": mission,
+    }
     product.write(
         passes[["pass_source", "records"]].assign({name: ("passes", column) for name, column in columns.items()}),
         parts=part_of.max() + 1,
         missions=listed,
-        counts={"passes left out as noisy": noisy.sum(), "records in those passes": records[noisy].sum()},
+        counts={"passes left out as noisy": noisy.sum(), "records in those passes": records[noisy].sum()}
+        | ({"passes held out": held_out.sum()} if held_out.any() else {}),
     )
 
 

@@ -1,0 +1,117 @@
+"""Commands that check a map: the report, crossovers and validation."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from altimetry.cli.console import Columns, parse_columns, progress_bar, say, say_table
+from altimetry.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from altimetry.report.checks import Check
+
+Ships = Annotated[list[Path] | None, Option(metavar="FILE", help="Ship gravity, as text or MGD77T; may be repeated.")]
+Relief = Annotated[Path | None, Option(metavar="FILE", help="Relief grid, for coherence, admittance and correlation.")]
+OtherGrid = Annotated[Path | None, Option(metavar="FILE", help="Another grid (netCDF or .gtx) to subtract.")]
+Light = Annotated[float, Option(metavar="DEGREES", min=-360, max=360, help="Azimuth from which shaded maps are lit.")]
+
+
+def _checks(
+    result: "xr.Dataset",
+    ship: list[Path] | None,
+    grid: Path | None,
+    relief: Path | None,
+    columns: str | None,
+    light: float,
+) -> dict[str, "Check"]:
+    from altimetry.report.checks import grid_check, relief_check, ship_check
+
+    checks = {"ship": ship_check(result, ship, parse_columns(columns))} if ship else {}
+    checks |= {"grid": grid_check(result, grid)} if grid else {}
+    return checks | ({"relief": relief_check(result, relief, light)} if relief else {})
+
+
+def report(
+    directory: Annotated[Path, Argument(help="A run's output folder.")],
+    azimuth: Light = 0.0,
+    ship: Ships = None,
+    grid: OtherGrid = None,
+    relief: Relief = None,
+    columns: Columns = None,
+    output: Annotated[Path | None, Option(help="Where to write it; by default report.html in the folder.")] = None,
+) -> None:
+    """Write one HTML page with every map and check of a run."""
+    from altimetry.pipeline.products import Run
+    from altimetry.report.page import write_report
+
+    run = Run(directory)
+    checks = _checks(run.grid(), ship, grid, relief, columns, azimuth) if ship or grid or relief else {}
+    say(f"Report: {write_report(run, azimuth, list(checks.values()), output)}")
+
+
+def validate(
+    directory: Annotated[Path, Argument(help="A run's output folder, or a netCDF file with a geoid.")],
+    ship: Ships = None,
+    grid: OtherGrid = None,
+    hold_out: Annotated[
+        float | None,
+        Option(metavar="SHARE", min=0.001, max=0.5, help="Run again without this share of the tracks, such as 0.1."),
+    ] = None,
+    relief: Relief = None,
+    columns: Columns = None,
+    output: Annotated[Path | None, Option(help="Folder for tables and plots; by default DIRECTORY/validation.")] = None,
+) -> None:
+    """Compare a map with ships, another grid, held-out passes or the sea floor."""
+    import pandas as pd
+
+    from altimetry.formats.csvfile import write_csv
+    from altimetry.pipeline.products import Run, open_grid
+    from altimetry.pipeline.validation import against_held_out
+    from altimetry.report.checks import Check
+    from altimetry.report.maps import save_figure
+
+    if not (ship or grid or relief or hold_out):
+        raise InputError("say what to compare with: --ship FILE, --grid FILE, --hold-out 0.1 or --relief FILE.")
+    output = output or (directory if directory.is_dir() else Path()) / "validation"
+    checks = _checks(open_grid(directory), ship, grid, relief, columns, 0.0)
+    if hold_out:
+        with progress_bar() as progress:
+            rows = against_held_out(Run(directory), hold_out, progress)
+        summary = "The rms of heights less a grid made without them, once each pass's orbit error is taken out."
+        checks["held_out"] = Check("Held-out passes", summary, rows, {})
+    for name, check in checks.items():
+        say(f"{check.title}. {check.summary}")
+        say_table(check.rows)
+        write_csv(output / f"{name}.csv", [pd.DataFrame(check.rows)])
+        for file, figure in check.figures.items():
+            save_figure(figure, output / file)
+            say(f"Plot: {output / file}")
+    say(f"Tables: {output}")
+
+
+def crossovers(
+    sources: Annotated[list[Path], Argument(help="A run's output folder, along-track files, or cruises.")],
+    output: Annotated[Path | None, Option(help="CSV of the crossings; the tracks' adjustments go beside it.")] = None,
+    tilt: Annotated[
+        bool | None, Option("--tilt/--no-tilt", help="Solve for a tilt too; the default for passes.")
+    ] = None,
+    cruises: Annotated[bool, Option("--cruises", help="The files hold ship gravity (assumed for .m77t).")] = False,
+    max_gap_km: Annotated[float, Option(min=0.001, max=2000, help="No crossing is taken in a longer gap.")] = 20.0,
+    columns: Columns = None,
+) -> None:
+    """Find where passes or cruises cross, and solve for their biases."""
+    from altimetry.pipeline.crossings import crossings_of, write_crossings
+    from altimetry.profiles.crossovers import scatter
+
+    cruises = cruises or bool(columns) or any(path.suffix.lower() == ".m77t" for path in sources)
+    tilt = not cruises if tilt is None else tilt
+    found = crossings_of(sources, max_gap_km, tilt, cruises, parse_columns(columns))
+    crossed = int((found.crossings > 0).sum())
+    say(f"{found.sizes['crossing']:,} crossings between {crossed:,} of {found.sizes['track']:,} tracks.")
+    steps = {"difference": "before", "adjusted": "after bias and tilt" if tilt else "after bias"}
+    say_table([{f"difference, {found.unit}": when} | scatter(found[name].values) for name, when in steps.items()])
+    if output:
+        say(f"Wrote {output} and {write_crossings(found, output)}")
