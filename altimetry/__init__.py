@@ -9,6 +9,7 @@ from altimetry.version import __version__
 if TYPE_CHECKING:
     from altimetry.interpolate.spline import BiharmonicSpline
     from altimetry.pipeline.config_file import load_config
+    from altimetry.pipeline.gridding import fill_grid, grid_points
     from altimetry.pipeline.inputs import read_tracks
     from altimetry.pipeline.products import open_stage
     from altimetry.pipeline.runner import run
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "BiharmonicSpline": "interpolate.spline",
+    "fill_grid": "pipeline.gridding",
+    "grid_points": "pipeline.gridding",
     "load_config": "pipeline.config_file",
     "open_stage": "pipeline.products",
     "read_tracks": "pipeline.inputs",
@@ -26,6 +29,8 @@ __all__ = [
     "BiharmonicSpline",
     "InputError",
     "__version__",
+    "fill_grid",
+    "grid_points",
     "load_config",
     "open_stage",
     "read_tracks",

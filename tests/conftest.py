@@ -19,7 +19,7 @@ def seasat(tmp_path_factory):
 def cayman(tmp_path_factory):
     """A folder with a simulated survey over the real geoid round Jamaica, and its default run in `out`."""
     folder = tmp_path_factory.mktemp("cayman")
-    write_survey(folder, CAYMAN, duration=0.7)
+    write_survey(folder, CAYMAN, duration=0.6)
     altimetry.run(job(folder / "out", folder / "geos3.nc", folder / "seasat.nc", region=CAYMAN, method="biharmonic"))
     return folder
 

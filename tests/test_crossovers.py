@@ -6,7 +6,7 @@ import altimetry
 from altimetry.pipeline.crossings import pass_crossings
 from altimetry.profiles.crossovers import adjust_crossings, find_crossings
 from benchmarks.gmt_recipes import GmtSurvey
-from tests.helpers import BOX, cli, needs_gmt, waves
+from tests.helpers import BOX, cli, needs_gmt, survey, waves
 
 
 def lattice(west=0.0):
@@ -38,8 +38,8 @@ def test_a_crossing_on_shared_records_counts_once_and_none_is_taken_in_a_gap():
 
 
 @needs_gmt
-def test_agrees_with_x2sys_cross(tmp_path, seasat):
-    tracks = altimetry.read_tracks(seasat)
+def test_agrees_with_x2sys_cross(tmp_path):
+    tracks = altimetry.read_tracks(survey(tmp_path / "a.nc", name="geos3", duration=0.3))
     ours = pass_crossings(tracks).drop_dims("track").to_dataframe()
     theirs = pd.DataFrame(
         GmtSurvey(tracks, BOX, tmp_path / "gmt").crossings(), columns=["track_1", "track_2", "x", "y", "gmt"]

@@ -182,6 +182,6 @@ def test_the_geoid_follows_the_relief_as_the_truth_does(cayman, cayman_truth):
 def test_the_demo_prints_its_error_and_points_to_its_report(tmp_path, capsys):
     status, text = cli(capsys, "demo", tmp_path, "--region=-80/-77/15/18")
     assert (status, "Error against the truth" in text) == (0, True)
-    assert text.strip().endswith(str(tmp_path / "out/report.html"))
+    assert f"Open the report in a browser: {tmp_path / 'out/report.html'}" in text
     assert (tmp_path / "geoid.png").exists()
     assert "simulated" in xr.load_dataset(tmp_path / "geos3.nc").comment

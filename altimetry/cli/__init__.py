@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from altimetry.cli import checking, jobs, looking
+from altimetry.cli import checking, gridding, jobs, looking
 from altimetry.cli.console import say
 from altimetry.errors import AltimetryError, InputError
 from altimetry.version import __version__
@@ -16,6 +16,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 COMMANDS: dict[str, list[Any]] = {
     "Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate],
     "Look at it and check it": [looking.inspect, checking.report, checking.validate, checking.crossovers],
+    "Grid any other survey": [gridding.grid, gridding.compare, gridding.fill],
 }
 for panel, commands in COMMANDS.items():
     for command in commands:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from altimetry.cli.console import Columns, parse_columns, progress_bar, say, say_table
+from altimetry.cli.console import Columns, parse_columns, progress_bar, say, say_table, spare_inputs
 from altimetry.errors import InputError
 
 if TYPE_CHECKING:
@@ -106,6 +106,8 @@ def crossovers(
     from altimetry.pipeline.crossings import crossings_of, write_crossings
     from altimetry.profiles.crossovers import scatter
 
+    if output:
+        spare_inputs(output, *sources)
     cruises = cruises or bool(columns) or any(path.suffix.lower() == ".m77t" for path in sources)
     tilt = not cruises if tilt is None else tilt
     found = crossings_of(sources, max_gap_km, tilt, cruises, parse_columns(columns))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -16,6 +17,7 @@ Columns = Annotated[
     str | None,
     typer.Option(metavar="x=1,y=2,z=NAME", help="Columns of a table for x, y, z, track and weight, from 1 or by name."),
 ]
+Output = Annotated[Path, typer.Option(metavar="F.nc", help="The netCDF file to write.")]
 
 
 def say(text: str = "", err: bool = False) -> None:
@@ -80,6 +82,21 @@ def parse_numbers(text: str, option: str, form: str) -> list[float]:
     if len(numbers) != len(form.replace(",", "/").split("/")) or not all(abs(n) < float("inf") for n in numbers):
         raise InputError(f"{option} is {text!r}; write it as {option}={form}, with numbers.")
     return numbers
+
+
+def parse_spacing(text: str) -> float:
+    """
+    >>> parse_spacing("30m"), parse_spacing("0.25")
+    (0.5, 0.25)
+    """
+    parts = {"m": 60, "'": 60, "s": 3600}.get(text[-1:], 1)
+    return parse_numbers(text[:-1] if parts > 1 else text, "--spacing", "DEG")[0] / parts
+
+
+def spare_inputs(output: Path, *inputs: Path | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if output.resolve() in (Path(str(path).partition("?")[0]).resolve() for path in inputs if path):
+        raise InputError(f"{output}: is also an input, and would be lost. Choose another --output.")
 
 
 def parse_columns(text: str | None) -> dict[str, int | str]:

@@ -53,8 +53,10 @@ def _with_crs(frame: xr.Dataset, crs: CRS) -> xr.Dataset:
     return frame.assign_coords(crs=((), np.int32(0), attrs | {"spatial_ref": attrs["crs_wkt"]}))
 
 
-def grid_dims(grid: xr.Dataset | xr.DataArray) -> tuple[str, str]:
-    return ("y", "x") if "x" in grid.dims else ("lat", "lon")
+def grid_dims(grid: xr.Dataset) -> tuple[str, ...]:
+    """The dimensions of the fields, rows first."""
+    fields = (tuple(map(str, array.dims)) for array in grid.values() if array.ndim == 2)
+    return next(fields, ("y", "x") if "x" in grid.dims else ("lat", "lon"))
 
 
 def write_grid(path: Path, grid: xr.Dataset) -> None:
@@ -68,12 +70,20 @@ def write_blocks(
     """Write a frame, then fields that arrive block by block as float32. `notes` are extra attributes by field."""
     dims = grid_dims(frame)
     with replacing(path) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
-        _describe(file, frame.attrs | {"Conventions": "CF-1.8", "node_offset": np.int32(0)} | STAMP)
+        _describe(file, {"Conventions": "CF-1.8", "node_offset": np.int32(0)} | frame.attrs | STAMP)
         for dimension, size in frame.sizes.items():
             file.createDimension(str(dimension), size)
         for name, array in frame.coords.items():
             variable = file.createVariable(str(name), array.dtype, tuple(map(str, array.dims)))
-            _describe(variable, array.attrs | ({"actual_range": array.values[[0, -1]]} if name in dims else {}))
+            _describe(
+                variable,
+                (
+                    {"actual_range": np.sort(array.values[[0, -1]])}
+                    if name in dims and not frame.attrs.get("node_offset")
+                    else {}
+                )
+                | array.attrs,
+            )
             variable[...] = array.values
         links = {
             "grid_mapping": "crs",

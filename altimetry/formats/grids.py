@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from altimetry.errors import InputError, suggest
+from altimetry.formats.gridfile import geographic_frame
 from altimetry.formats.gtx import read_gtx
-from altimetry.formats.netcdf import all_variables, attributes, is_netcdf, numbers, opened
+from altimetry.formats.netcdf import LOCK, all_variables, attributes, is_netcdf, numbers, opened
 from altimetry.formats.units import METRES, unit_factor
 from altimetry.interpolate.field import Field
 
@@ -80,3 +82,18 @@ def _axis(path: str, variables: dict[str, Any], dims: list[str], kind: str) -> t
     if variable is None:
         raise InputError(f"{path}: has no {names[1]} or {plain} coordinate. Add one.")
     return variable.dimensions[0], numbers(variable), False
+
+
+def read_grid_as_stored(source: Path) -> tuple[xr.Dataset, str]:
+    """One variable, decoded to floats, with its own axes in their own order and its CRS; and its name."""
+    grid = read_grid(source, ("z", "geoid"))
+    path = source if source.exists() else Path(str(source).partition("?")[0])
+    if not is_netcdf(path):
+        return geographic_frame(grid.field.lon, grid.field.lat).assign(z=(("lat", "lon"), grid.field.values)), "z"
+    group, _, name = grid.name.rpartition("/")
+    with LOCK, xr.open_dataset(path, engine="netcdf4", group=group or None, decode_times=False) as file:
+        array = file[name].squeeze(drop=True).load()
+        stored = xr.Dataset({name: array.astype(np.result_type(array.dtype, np.float32))}, attrs=file.attrs)
+        if (crs := array.attrs.get("grid_mapping", "")) in file:
+            stored = stored.drop_vars(crs, errors="ignore").assign_coords(crs=((), np.int32(0), file[crs].attrs))
+    return stored, name

@@ -80,7 +80,12 @@ GRID = {
     "vertical_gravity_gradient": ("Eotvos", "vertical gravity gradient, positive over a buried mass"),
     "distance_to_data": ("km", "distance to the nearest height that was used"),
 }
-_ALL = TRACKS | SLOPES | TILES | FITS | GRID
+POINTS = {
+    "z": ("", "gridded value"),
+    "resolution": ("1", "what the fit makes of a unit spike in one datum"),
+    "singular_values": ("1", "singular values of the system at that datum, for coordinates of unit extent"),
+}
+_ALL = TRACKS | SLOPES | TILES | FITS | GRID | POINTS
 
 
 def describe(name: str) -> dict[str, str]:

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 from altimetry.arrays import Array
 
 WELL_CONDITIONED = 1e6
+MAX_SPARSE_UNKNOWNS = 1_100_000  # on a grid; its factors then take several GB
 
 
 def least_squares(design: Array, data: Array) -> tuple[Array, float]:

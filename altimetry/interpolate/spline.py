@@ -78,7 +78,7 @@ class BiharmonicSpline:
         slope_weights: ArrayLike | None = None,
     ) -> Self:
         """Fit `values` at `points`, and `slopes` along `directions` at `slope_points`. Weights are 1 / variance."""
-        at, slope_at, unit = _geometry(points, values, slope_points, slopes, directions)
+        at, slope_at, unit = slope_geometry(points, values, slope_points, slopes, directions)
         heights = as_column(values, len(at), "values")
         rises = as_column(slopes, len(slope_at), "slopes")
         root = np.sqrt(
@@ -159,7 +159,7 @@ class BiharmonicSpline:
         return solution if basis is None else basis @ solution
 
 
-def _geometry(
+def slope_geometry(
     points: ArrayLike | None,
     values: ArrayLike | None,
     slope_points: ArrayLike | None,

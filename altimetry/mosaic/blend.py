@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from altimetry.arrays import Array, divide, smoothstep
-from altimetry.mosaic.layout import BLEND_REACH, MapPoints, east_of, overlapping, tile_boxes
+from altimetry.arrays import Array, divide
+from altimetry.interpolate.tiling import BLEND_REACH, taper
+from altimetry.mosaic.layout import MapPoints, east_of, overlapping, tile_boxes
 from altimetry.mosaic.surface import ERRORS, Surface, unpack_surfaces
 
 COVERED = 0.2  # inside its own cell a tile's taper is at least 0.25
@@ -35,10 +36,9 @@ class Piece:
         return offset / ((high - low) / 2)
 
     def taper(self, values_km: Array, axis: int) -> tuple[Array, Array]:
-        """A weight that falls from 1 to 0 over the central half of the overlap, and its rate per km of map."""
-        at = self.across(values_km, axis)
-        weight, rate = smoothstep((1 - np.abs(at)) * BLEND_REACH)
-        return weight, -np.sign(at) * rate * 2 * BLEND_REACH / (self.box[2 * axis + 1] - self.box[2 * axis])
+        """The weight along one axis, and its rate per km of map."""
+        weight, rate = taper(self.across(values_km, axis))
+        return weight, rate * 2 / (self.box[2 * axis + 1] - self.box[2 * axis])
 
 
 def pieces_over(box: Array, fits: Iterable[xr.Dataset]) -> Iterator[Piece]:

@@ -1,7 +1,6 @@
 """Cut a region into half-overlapping tiles that hold about the same number of slopes.
 
-The region is split into cells with sides of about sqrt(2) to 1, each halved across its longer side until its tile (the
-cell doubled about its centre) is no longer crowded. A tile that is short of data, or of crossing tracks, then grows.
+The cells come from `interpolate.tiling`. A tile that is short of data, or of crossing tracks, then grows.
 """
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, MAP_WIDTH_KM, arc_km, ground_scale, map_latitude, unit_vectors
+from altimetry.interpolate.tiling import DOUBLED, BoxSearch, split_cells
 from altimetry.mosaic.census import Census
 from altimetry.region import Region
 
@@ -17,7 +17,6 @@ LARGEST_CELL_KM = 700.0
 MOST_GROWTH_KM = 400.0  # added to each side of a tile
 CROSSING = np.sin(np.radians(2.0))
 REACH_LIMITS_KM = (50.0, 160.0)
-BLEND_REACH = 1.5  # a tile's weight falls to zero at this many half-widths of its cell
 
 
 def lay_out_tiles(
@@ -31,7 +30,7 @@ def lay_out_tiles(
     reach = _reach_km(census, nearest, slope_step_km) if reach_km is None else np.full(len(cells), reach_km)
     near = arc_km(chord) < 1.2 * np.hypot(cells[:, 2], cells[:, 3]) * scale + reach + 30
     cells, lon, lat, scale, reach = cells[near], lon[near], lat[near], scale[near], reach[near]
-    boxes = _grown(census, cells * [1, 1, 2, 2], scale, slopes / np.sqrt(2), min_width_km)
+    boxes = _grown(census, cells * DOUBLED, scale, slopes / np.sqrt(2), min_width_km)
     columns = {
         "tile_id": np.arange(len(cells), dtype=np.int32),
         "tile_lon": lon,
@@ -50,23 +49,12 @@ def lay_out_tiles(
     return xr.Dataset({name: ("tile", column) for name, column in columns.items()})
 
 
-def _split(census: Census, region: Region, crowded: float, min_width_km: float) -> Array:
-    west, east, south, north = region.map_box_km()
-    side = min(east - west, north - south, LARGEST_CELL_KM)
-    across, up = max(round((east - west) / side / np.sqrt(2)), 1), round((north - south) / side)
-    half = (east - west) / across / 2, (north - south) / up / 2
-    x, y = np.meshgrid(west + half[0] * np.arange(1, 2 * across, 2), south + half[1] * np.arange(1, 2 * up, 2))
-    cells = np.column_stack([x.ravel(), y.ravel(), np.tile(half, (x.size, 1))])
-    leaves = []
-    while len(cells):
-        axis = int(cells[0, 3] > cells[0, 2])
-        width_km = 2 * cells[:, 2 + axis] * ground_scale(map_latitude(cells[:, 1]))
-        halve = (census.slopes(cells * [1, 1, 2, 2]) > crowded) & (width_km >= min_width_km)
-        leaves.append(cells[~halve])
-        cells = np.repeat(cells[halve], 2, axis=0)
-        cells[:, 2 + axis] /= 2
-        cells[:, axis] += np.resize([-1, 1], len(cells)) * cells[:, 2 + axis]
-    return np.concatenate(leaves)
+def _split(census: Census, region: Region, most_slopes: float, min_width_km: float) -> Array:
+    def crowded(cells: Array) -> Array:
+        width_km = 2 * cells[:, 2:].max(axis=1) * ground_scale(map_latitude(cells[:, 1]))
+        return (census.slopes(cells * DOUBLED) > most_slopes) & (width_km >= min_width_km)
+
+    return split_cells(region.map_box_km(), crowded, LARGEST_CELL_KM)
 
 
 def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_km: float) -> Array:
@@ -133,16 +121,9 @@ def overlapping(boxes: Array, box: Array) -> Array:
     return sideways & (boxes[:, 2] <= box[3]) & (boxes[:, 3] >= box[2])
 
 
-class MapPoints:
-    """Scattered points on the map, searchable by box."""
+class MapPoints(BoxSearch):
+    """Scattered points on the map, which closes round the globe."""
 
     def __init__(self, x_km: Array, y_km: Array) -> None:
+        super().__init__(x_km, y_km, MAP_WIDTH_KM)
         self.x_km, self.y_km = x_km, y_km
-        self._order = np.argsort(y_km, kind="stable")
-        self._x_km, self._y_km = x_km[self._order], y_km[self._order]
-
-    def within(self, box: Array) -> Array:
-        """The rows inside a box, in their original order."""
-        band = slice(*np.searchsorted(self._y_km, box[2:]))
-        inside = np.abs(east_of(self._x_km[band], (box[0] + box[1]) / 2)) <= (box[1] - box[0]) / 2
-        return np.sort(self._order[band][inside])

@@ -9,7 +9,8 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import RADIUS_KM, unit_vectors
 from altimetry.interpolate.green import squared_distances
 from altimetry.interpolate.penalised import cholesky, explained
-from altimetry.mosaic.layout import BLEND_REACH, tile_boxes
+from altimetry.interpolate.tiling import BLEND_REACH
+from altimetry.mosaic.layout import tile_boxes
 from altimetry.mosaic.noise import OCEAN, OCEAN_KM, Noise
 from altimetry.mosaic.smoothing import BALANCE, Model, Solution, TileProblem, tile_problems
 from altimetry.mosaic.surface import ERRORS, Surface

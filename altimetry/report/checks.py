@@ -13,7 +13,7 @@ from altimetry.geodesy.admittance import BAND_KM
 from altimetry.pipeline import validation
 from altimetry.pipeline.products import field_of
 from altimetry.report.maps import draw_field, map_figure, new_figure, plain
-from altimetry.report.plots import title_of
+from altimetry.report.plots import title_of, wavelength_axis
 
 MOST_PROFILES = 6
 
@@ -68,9 +68,9 @@ def relief_check(grid: xr.Dataset, path: Path, light_deg: float) -> Check:
     }
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
         axes.axvspan(*BAND_KM, color="0.92")
-        axes.semilogx(relation.wavelength_km, values, "o-")
-        axes.set(xlabel="Wavelength, km", title=label)
-        axes.invert_xaxis()
+        axes.plot(relation.wavelength_km, values, "o-")
+        axes.set_title(label)
+        wavelength_axis(axes)
     columns = relation.wavelength_km.round(), relation.coherence, relation.admittance_m_per_km
     rows = [
         dict(zip(("wavelength, km", "coherence", "admittance, m/km"), row, strict=True))

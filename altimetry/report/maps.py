@@ -110,7 +110,7 @@ def plain(text: str) -> str:
 def render(figure: Figure, target: Path | BinaryIO, kind: str) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(target, dpi=DPI, format=kind)
+        figure.savefig(target, dpi=DPI, format=kind, bbox_inches="tight")
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -111,7 +111,7 @@ def _grid_sections(run: Run, light_deg: float) -> Iterator[Section]:
     }
     rows = [
         {label: worst[name].values[k].item() for name, label in labels.items()}
-        | {"file": Path(worst.pass_file.values[k]).name}
+        | {"pass": str(worst.number.values[k]), "file": Path(worst.pass_file.values[k]).name}
         for k in range(worst.sizes["passes"])
     ]
     text = (

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
@@ -36,7 +38,7 @@ def grid_map(grid: xr.Dataset, name: str, light_deg: float | None = None, width_
 def track_map(region: Region, mission: str, lon: Array, lat: Array) -> Figure:
     figure, (axes,) = map_figure(region, [f"Ground tracks: {mission}"])
     every = len(lon) // (4 * MOST_DOTS) + 1
-    size = np.clip(120 / np.sqrt(len(lon) / every + 1), 0.15, 1.5)
+    size = np.clip(400 / np.sqrt(len(lon) / every + 1), 0.7, 2.5)
     axes.plot(lon[::every], northing(lat[::every]), ".", markersize=size, markeredgewidth=0, color="#12355b")
     axes.set_facecolor("white")
     return figure
@@ -56,12 +58,20 @@ def dot_map(region: Region, title: str, lon: Array, lat: Array, values: Array, l
     """Signed values at scattered places."""
     figure, (axes,) = map_figure(region, [title])
     rows = np.random.default_rng(0).permutation(len(lon))[: MOST_DOTS // 4]
-    size, scale = np.clip(6e4 / (len(rows) + 1), 1, 25), colour_scale(values, symmetric=True)
+    size, scale = np.clip(1.5e5 / (len(rows) + 1), 1, 25), colour_scale(values, symmetric=True)
     dots = axes.scatter(
         region.unwrap(lon[rows]), northing(lat[rows]), size, values[rows], cmap="RdBu_r", norm=scale, linewidths=0
     )
     add_colour_bar(axes, dots, label)
     return figure
+
+
+def wavelength_axis(axes: Axes) -> None:
+    axes.set(xscale="log", xlabel="Wavelength, km")
+    axes.xaxis.set(
+        major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=ScalarFormatter(), minor_formatter=NullFormatter()
+    )
+    axes.invert_xaxis()
 
 
 def spectra_plot(spectra: Mapping[str, tuple[tuple[Array, Array], ...]], filter_km: float) -> Figure:
@@ -70,10 +80,10 @@ def spectra_plot(spectra: Mapping[str, tuple[tuple[Array, Array], ...]], filter_
         axes.plot(*raw, ":", color=f"C{k}", label=plain(f"{mission}, before"))
         axes.plot(*filtered, color=f"C{k}", label=plain(f"{mission}, after"))
     axes.axvline(max(filter_km, 1), color="grey", linewidth=0.8, label="filter")
-    axes.set(title="Along-track slopes before and after the filter", xlabel="Wavelength, km", ylabel="Power, µrad² km")
+    axes.set(title="Along-track slopes before and after the filter", ylabel="Power, µrad² km")
     if any(power.any() for pair in spectra.values() for _, power in pair):
-        axes.set(xscale="log", yscale="log")
-    axes.invert_xaxis()
+        axes.set_yscale("log")
+    wavelength_axis(axes)
     axes.legend()
     return figure
 

@@ -29,7 +29,7 @@ class Mission:
 
 
 MISSIONS = {
-    "geos3": Mission("1975-04-14", ((Orbit.drifting(115, 101.82 * 60), 400),), 0.20, 2.5),
+    "geos3": Mission("1975-04-14", ((Orbit.drifting(115, 101.82 * 60), 550),), 0.20, 2.5),
     "seasat": Mission(
         "1978-07-06", ((Orbit.drifting(108, 100.7 * 60), 65), (Orbit.repeating(108, 100.7 * 60, 3, 43), 27)), 0.05, 1.5
     ),

@@ -1,0 +1,152 @@
+"""The interface that all gridders share, and the wrapper that tiles a dense one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.interpolate.spline import as_column, as_points
+from altimetry.interpolate.thinning import one_per_cell
+from altimetry.interpolate.tiling import BLEND_REACH, BoxSearch, split_cells, taper
+
+SURROUNDINGS = ((6, 70), (18, 40))  # how many half-widths of its cell a tile looks out, and the points taken from there
+
+
+class Gridder(ABC):
+    """Fits values at points in a plane, with shape (n, 2), and predicts anywhere. Weights are 1 / variance.
+
+    Values at one position are averaged first; `merged` counts the rows that this takes away.
+    """
+
+    def fit(self, points: ArrayLike, values: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        at = as_points(points, dimensions=2)
+        z, weight = as_column(values, len(at), "values"), as_column(weights, len(at), "weights")
+        at, z, weight = at[weight > 0], z[weight > 0], weight[weight > 0]
+        distinct, index = np.unique(at[:, 0] + 1j * at[:, 1], return_inverse=True)
+        self.merged = len(at) - len(distinct)
+        if self.merged:
+            total = np.bincount(index, weight)
+            at, z, weight = (
+                np.column_stack([distinct.real, distinct.imag]),
+                np.bincount(index, weight * z) / total,
+                total,
+            )
+        if not _spans_a_plane(at):
+            raise InputError("the points are fewer than three or lie on one line, so they fix no surface; add others")
+        self._fit(at, z, weight)
+        return self
+
+    def predict(self, points: ArrayLike) -> Array:
+        if not hasattr(self, "merged"):
+            raise InputError("call fit before predict")
+        return self._predict(as_points(points, dimensions=2))
+
+    @abstractmethod
+    def _fit(self, points: Array, values: Array, weights: Array) -> None: ...
+
+    @abstractmethod
+    def _predict(self, points: Array) -> Array: ...
+
+
+def _spans_a_plane(points: Array) -> bool:
+    return len(points) > 2 and np.linalg.matrix_rank(points - points.mean(axis=0), rtol=1e-9) == 2
+
+
+class Plane:
+    """The plane, or with `degree` the polynomial, that fits some values best."""
+
+    def __init__(self, points: Array, values: Array, weights: Array, degree: int = 1) -> None:
+        self._centre, self._length, self._degree = points.mean(axis=0), np.ptp(points, axis=0).max() or 1.0, degree
+        root = np.sqrt(weights)
+        self._terms = np.linalg.lstsq(self._design(points) * root[:, None], values * root)[0]
+
+    def __call__(self, points: Array) -> Array:
+        return self._design(points) @ self._terms
+
+    def _design(self, points: Array) -> Array:
+        return monomials((points - self._centre) / self._length, self._degree)
+
+
+def monomials(points: Array, degree: int) -> Array:
+    """1, x, y, x^2, xy, ... on a new last axis."""
+    x, y = points[..., 0], points[..., 1]
+    return np.stack([x ** (total - k) * y**k for total in range(degree + 1) for k in range(total + 1)], axis=-1)
+
+
+def extent(points: Array) -> Array:
+    """West, east, south and north."""
+    return np.column_stack([points.min(axis=0), points.max(axis=0)]).ravel()
+
+
+def _box(cell: Array, factor: float) -> Array:
+    return np.repeat(cell[:2], 2) + factor * np.repeat(cell[2:], 2) * [-1, 1, -1, 1]
+
+
+class Tiled(Gridder):
+    """A dense gridder, made by `make`, on tiles of about `tile_points`; up to `most_points` are fitted at once.
+
+    With `surroundings`, each tile also gets a thin sample of those, so that it spans gaps much as one fit would.
+    """
+
+    def __init__(
+        self, make: Callable[[], Gridder], most_points: int = 2500, tile_points: int = 300, surroundings: bool = True
+    ) -> None:
+        self.make, self.most_points, self.tile_points = make, most_points, tile_points
+        self.surroundings = surroundings
+
+    def _fit(self, points: Array, values: Array, weights: Array) -> None:
+        self._data, self._extent, self._search = (points, values, weights), extent(points), BoxSearch(*points.T)
+        self._whole = self.make().fit(*self._data) if len(points) <= self.most_points else None
+        if self._whole is None:
+            self._tree = cKDTree(points)
+            self.cells = split_cells(self._extent, self._crowded)
+
+    def _crowded(self, cells: Array) -> Array:
+        return np.array([len(self._search.within(_box(cell, 2))) > self.tile_points * np.sqrt(2) for cell in cells])
+
+    def _tile(self, cell: Array) -> Gridder:
+        """The fit of one tile. It is made when needed and not kept, which bounds the memory."""
+        points = self._data[0]
+        rows = [self._search.within(_box(cell, 2)), self._tree.query(cell[:2], self.tile_points // 3)[1]]
+        for factor, count in (*SURROUNDINGS, (np.ptp(points) / cell[2:].min(), 12)):
+            if not self.surroundings and _spans_a_plane(points[np.concatenate(rows)]):
+                break
+            around = self._search.within(_box(cell, factor))
+            around = around[:: len(around) // 3000 + 1]
+            if len(around):
+                rows.append(
+                    around[
+                        one_per_cell(points[around], np.ptp(points[around], axis=0).max() / count**0.5 + 1e-12, count)
+                    ]
+                )
+        chosen = np.unique(np.concatenate(rows))
+        return self.make().fit(*(column[chosen] for column in self._data))
+
+    def tile_at(self, point: Array) -> Gridder:
+        """The fit that has most weight at a point."""
+        return self._whole or self._tile(
+            self.cells[np.argmin((np.abs(self.cells[:, :2] - point) / self.cells[:, 2:]).max(axis=1))]
+        )
+
+    def blend(self, points: Array, quantity: Callable[[Gridder, Array], Array]) -> Array:
+        """Any quantity that the tiles' gridders can give at points, blended; it may have several columns."""
+        if self._whole:
+            return quantity(self._whole, points)
+        inside = points.clip(self._extent[::2], self._extent[1::2])
+        search, total, sums = BoxSearch(*inside.T), np.zeros(len(points)), np.zeros(0)
+        for cell in self.cells:
+            if len(rows := search.within(_box(cell, BLEND_REACH))):
+                weight = taper((inside[rows] - cell[:2]) / (BLEND_REACH * cell[2:]))[0].prod(axis=1) / cell[2:].prod()
+                found = quantity(self._tile(cell), points[rows])
+                sums = sums if sums.size else np.zeros((len(points), *found.shape[1:]))
+                sums[rows] += (found.T * weight).T
+                total[rows] += weight
+        return (sums.T / total).T
+
+    def _predict(self, points: Array) -> Array:
+        return self.blend(points, Gridder.predict)
