@@ -9,8 +9,10 @@ from altimetry.version import __version__
 if TYPE_CHECKING:
     from altimetry.interpolate.spline import BiharmonicSpline
     from altimetry.pipeline.config_file import load_config
+    from altimetry.pipeline.gravimetry import stokes_geoid
     from altimetry.pipeline.gridding import fill_grid, grid_points
     from altimetry.pipeline.inputs import read_tracks
+    from altimetry.pipeline.ocean import ocean_circulation
     from altimetry.pipeline.products import open_stage
     from altimetry.pipeline.runner import run
 
@@ -20,9 +22,11 @@ _HOMES = {
     "fill_grid": "pipeline.gridding",
     "grid_points": "pipeline.gridding",
     "load_config": "pipeline.config_file",
+    "ocean_circulation": "pipeline.ocean",
     "open_stage": "pipeline.products",
     "read_tracks": "pipeline.inputs",
     "run": "pipeline.runner",
+    "stokes_geoid": "pipeline.gravimetry",
 }
 __all__ = [
     "AltimetryError",
@@ -32,9 +36,11 @@ __all__ = [
     "fill_grid",
     "grid_points",
     "load_config",
+    "ocean_circulation",
     "open_stage",
     "read_tracks",
     "run",
+    "stokes_geoid",
 ]
 
 

@@ -10,6 +10,7 @@ from altimetry.arrays import Array
 
 GEOD = Geod(ellps="WGS84")
 RADIUS_KM = 6371.0088
+SPIN_RAD_S = 7.2921150e-5
 EQUATOR_KM = GEOD.a / 1000
 KM_PER_DEGREE = EQUATOR_KM * np.pi / 180
 MAP_WIDTH_KM = 360 * KM_PER_DEGREE

@@ -41,6 +41,10 @@ def say_facts(facts: Mapping[str, Any], indent: int = 2) -> None:
             say(f"{'':{indent}}{name:{width}}  {show(value)}")
 
 
+def say_attributes(attrs: Mapping[str, Any]) -> None:
+    say_facts({name.replace("_", " "): value for name, value in attrs.items() if value != ""})
+
+
 def say_table(rows: Sequence[Mapping[str, Any]]) -> None:
     """Print rows that have the same keys, under those keys."""
     cells = [list(rows[0]), *([show(value) for value in row.values()] for row in rows)] if rows else []

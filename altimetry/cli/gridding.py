@@ -13,7 +13,7 @@ from altimetry.cli.console import (
     parse_numbers,
     parse_spacing,
     say,
-    say_facts,
+    say_attributes,
     say_table,
     spare_inputs,
 )
@@ -69,7 +69,7 @@ def grid(
         degree=degree, radius=radius, variogram=variogram, misfit=misfit, roughness=roughness, element=element,
     )  # fmt: skip
     write_grid(output, result)
-    say_facts({name.replace("_", " "): value for name, value in result.attrs.items()})
+    say_attributes(result.attrs)
     say(f"Wrote {', '.join(map(str, result.data_vars))} to {output}")
     if map_file:
         from altimetry.report.grid_plots import gridded_map

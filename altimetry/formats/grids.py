@@ -1,4 +1,4 @@
-"""Read a grid from netCDF (CF, COARDS, GMT or this package's own) or .gtx."""
+"""Read a grid from netCDF (CF, COARDS, GMT or this package's own), .gtx, or a text table of nodes."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -12,6 +12,8 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.gridfile import geographic_frame
 from altimetry.formats.gtx import read_gtx
 from altimetry.formats.netcdf import LOCK, all_variables, attributes, is_netcdf, numbers, opened
+from altimetry.formats.points import read_points
+from altimetry.formats.text import is_text
 from altimetry.formats.units import METRES, unit_factor
 from altimetry.interpolate.field import Field
 
@@ -33,9 +35,11 @@ def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
     """Read the variable named as in ``file.nc?name``, else the first of `prefer` that is there, else the only one."""
     path, _, wanted = (str(source), "", "") if source.exists() else str(source).partition("?")
     if not is_netcdf(Path(path)):
-        if Path(path).suffix.lower() != ".gtx":
-            raise InputError(f"{path}: is neither netCDF nor .gtx. Convert it, for example with gdal_translate.")
-        return GridFile(read_gtx(Path(path)))
+        if Path(path).suffix.lower() == ".gtx":
+            return GridFile(read_gtx(Path(path)))
+        if is_text(Path(path)):
+            return GridFile(_listed_nodes(Path(path)))
+        raise InputError(f"{path}: is not netCDF, .gtx or text. Convert it, for example with gdal_translate.")
     with opened(Path(path)) as file:
         variables = all_variables(file)
         grids = {name: v for name, v in variables.items() if sum(size > 1 for size in v.shape) == 2}
@@ -55,6 +59,22 @@ def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
             raise InputError(f"{path}: the axes of {name} do not rise or fall steadily. Regrid it.")
     columns, rows = np.argsort(x), np.argsort(y)
     return GridFile(Field(x[columns], y[rows], values[np.ix_(rows, columns)]), name, geographic, attrs, tuple(grids))
+
+
+def _listed_nodes(path: Path) -> Field:
+    """A grid from a table of longitude, latitude and value, in which nodes may be missing."""
+    points, axes, indices = read_points([path]), [], []
+    for values in (min(points.x.values, points.x.values % 360, key=np.ptp), points.y.values):
+        steps = np.diff(np.unique(values.round(6)))
+        count = round(np.ptp(values) / steps.min()) if len(steps) else 0
+        index = (values - values.min()) / (np.ptp(values) or 1) * count
+        if not 0 < count < 20 * len(steps) or np.abs(index - np.rint(index)).max() > 0.05:
+            raise InputError(f"{path}: the points are not the nodes of a grid. Grid them first with `altimetry grid`.")
+        axes.append(np.linspace(values.min(), values.max(), count + 1))
+        indices.append(np.rint(index).astype(int))
+    grid = np.full((len(axes[1]), len(axes[0])), np.nan)
+    grid[indices[1], indices[0]] = points.z.values
+    return Field(axes[0], axes[1], grid)
 
 
 def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:

@@ -85,4 +85,8 @@ def _columns(table: Table, given: Mapping[str, int | str], gravity: bool) -> dic
             f"{table.path}: cannot tell which column holds {' and '.join(wanted)}; it has {has}. "
             "Use --columns x=1,y=2,z=NAME."
         )
+    if gravity and not table.labels and len(spare) == len(wanted) + 1 and "track" not in where:
+        label = table.cells[:, spare[-1]]  # one more column, in long runs, names the cruise
+        if 0 < (label[1:] != label[:-1]).sum() + 1 == len(set(label.tolist())) <= len(label) / 10:
+            wanted.append("track")
     return where | dict(zip(wanted, spare, strict=False))

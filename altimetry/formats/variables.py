@@ -85,7 +85,18 @@ POINTS = {
     "resolution": ("1", "what the fit makes of a unit spike in one datum"),
     "singular_values": ("1", "singular values of the system at that datum, for coordinates of unit extent"),
 }
-_ALL = TRACKS | SLOPES | TILES | FITS | GRID | POINTS
+OCEAN = {
+    "omission_error": ("m", "part of geoid_error from signal that the data or the method miss"),
+    "noise_error": ("m", "part of geoid_error from noise and from the cruises' biases"),
+    "cruise_bias": ("mGal", "bias taken out of each cruise in the cruise_names attribute"),
+    "cruise_crossings": ("1", "crossings of the cruise with others"),
+    "cruise_rejected": ("1", "1 if the cruise was left out"),
+    "degree_response": ("1", "estimated over true geoid at the chosen point, for degrees from 0"),
+    "dynamic_topography": ("m", "height of the sea surface above the geoid"),
+    "east_current": ("m s-1", "eastward geostrophic surface current"),
+    "north_current": ("m s-1", "northward geostrophic surface current"),
+}
+_ALL = TRACKS | SLOPES | TILES | FITS | GRID | POINTS | OCEAN
 
 
 def describe(name: str) -> dict[str, str]:

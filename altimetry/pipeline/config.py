@@ -108,6 +108,9 @@ class Reference(Settings):
 
     geoid: FilePath | None = Field(None, description="A .gtx, netCDF or ICGEM .gfc geoid, removed and then restored.")
     degree: int | None = Field(None, ge=2, le=2700, description="Cut that geoid at this spherical-harmonic degree.")
+    dynamic_topography: FilePath | None = Field(
+        None, description="A grid of the ocean's mean dynamic topography, removed for good: `geoid` then lacks it."
+    )
 
     @model_validator(mode="after")
     def _degree_applies(self) -> Self:

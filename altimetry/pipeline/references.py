@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError
-from altimetry.formats.grids import read_height_grid
+from altimetry.formats.grids import GridFile, read_height_grid
 from altimetry.formats.icgem import is_icgem, read_icgem
 from altimetry.geodesy.gravity import GravityField
 from altimetry.geodesy.reference import highest_degree, is_global, reference_from_grid, reference_from_model
@@ -15,7 +15,7 @@ from altimetry.interpolate.field import Field
 from altimetry.region import Region
 
 GEOID_NAMES = ("geoid", "geoid_height", "z")
-LARGEST_GEOID_M = 150.0
+LARGEST_GEOID_M, LARGEST_TOPOGRAPHY_M = 150.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,16 @@ def load_reference(path: Path, degree: int | None, region: Region, margin_km: fl
         )
     field = reference_from_grid(grid.field, wide, degree)
     return Reference(field, is_global(grid.field), str(grid.attrs.get("tide_system", "")))
+
+
+def read_topography(path: Path) -> GridFile:
+    """A grid of the ocean's dynamic topography."""
+    grid = read_height_grid(path, ("dynamic_topography", "mdt", "dot", "z"))
+    if np.nanmax(np.abs(grid.field.values), initial=0) > LARGEST_TOPOGRAPHY_M:
+        raise InputError(
+            f"{path}: exceeds {LARGEST_TOPOGRAPHY_M:g} m, so it is no dynamic topography in metres. Check its units."
+        )
+    return grid
 
 
 def require_cover(path: Path, field: Field, region: Region) -> None:

@@ -26,9 +26,9 @@ def adjust_tracks(
     columns = np.hstack([pairs + k * tracks for k in range(len(terms))])
     starts = entries.shape[1] * np.arange(len(pairs) + 1)
     design = sparse.csr_array((entries.ravel(), columns.ravel(), starts), (len(pairs), tracks * len(terms)))
-    weighted = design.T if weights is None else design.T * weights
+    weighted = (design.T if weights is None else design.T * weights).tocsr()
     damping = np.repeat([BIAS_DAMPING, tilt_damping][: len(terms)], tracks)
-    normal = (weighted.tocsr() @ design + sparse.diags_array(damping**2)).tocsr()
+    normal = (weighted @ design + sparse.diags_array(damping**2)).tocsr()
     solution = cg(normal, weighted @ differences, rtol=1e-7, maxiter=2000, M=sparse.diags_array(1 / normal.diagonal()))[
         0
     ]

@@ -3,12 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array, divide, run_cumsum, run_limits, run_starts
+from altimetry.arrays import GAUSSIAN_SIGMA_PER_WAVELENGTH, Array, divide, run_cumsum, run_limits, run_starts
 from altimetry.ellipsoid import geodesic_steps, wrap_degrees
 from altimetry.profiles.edit import segment_starts
 
-# The standard deviation of a Gaussian that halves the amplitude at unit wavelength.
-SIGMA_PER_WAVELENGTH = np.sqrt(np.log(2) / 2) / np.pi
 PUBLISHED_SIGMA_URAD = {"seasat": 2.0, "geos3": 10.0}  # Sandwell (1987)
 SMALLEST_SIGMA_URAD = 1.0  # the slope of ocean eddies, which no altimeter escapes
 
@@ -33,7 +31,7 @@ def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> 
     rows = np.flatnonzero(long_enough & (index < last) & ((index - first) % 2 == (last - first + 1) % 2))
 
     middle_km = (along[1:] + along[:-1]) / 2
-    sigma_km = max(filter_km * SIGMA_PER_WAVELENGTH, 1e-6)
+    sigma_km = max(filter_km * GAUSSIAN_SIGMA_PER_WAVELENGTH, 1e-6)
     reach = int(np.ceil(3 * sigma_km / np.percentile(step_km[rows], 5))) if len(rows) else 0
     window = rows[:, None] + np.arange(-reach, reach + 1)
     inside = (window >= first[rows, None]) & (window < last[rows, None])

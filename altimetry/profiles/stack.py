@@ -7,7 +7,16 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from altimetry.arrays import Array, column_median, divide, group_mean, robust_sigma, run_slices, run_starts
+from altimetry.arrays import (
+    MAD_TO_SIGMA,
+    Array,
+    column_median,
+    divide,
+    group_mean,
+    robust_sigma,
+    run_slices,
+    run_starts,
+)
 from altimetry.ellipsoid import RADIUS_KM, lon_lat, unit_vectors
 from altimetry.profiles.passes import along_track_km
 
@@ -131,7 +140,7 @@ def _robust_mean(angle: Array, height: Array, counts: Counter[str]) -> tuple[Arr
         stack = column_median(height - orbit)
         orbit = _orbit_curves(basis, weight, height - stack)
         misfit = height - orbit - column_median(height - orbit)
-        spread = np.maximum(1.4826 * column_median(np.abs(misfit).T), 1e-3)
+        spread = np.maximum(MAD_TO_SIGMA * column_median(np.abs(misfit).T), 1e-3)
         typical = max(float(np.median(spread)), robust_sigma(misfit[misfit != 0]) if (misfit[known]).any() else 0)
         outlier = (np.abs(misfit) > OUTLIER_SIGMAS * np.maximum(spread, typical)[:, None]) & (known.sum(axis=0) > 2)
         weight = known * np.where(outlier, 1e-6, 1) * np.minimum(1, (2 * typical / spread) ** 2)[:, None]

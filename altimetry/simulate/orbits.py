@@ -7,12 +7,11 @@ from typing import Self
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import EQUATOR_KM, GEOD
+from altimetry.ellipsoid import EQUATOR_KM, GEOD, SPIN_RAD_S
 from altimetry.region import Region
 
 GM_KM3_S2 = 398600.4418
 J2 = 1.08263e-3
-SPIN_RAD_S = 7.2921150e-5
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,10 @@ NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "
     "set [reference] geoid to a global model, such as EGM96, to restore them."
 )
+STILL_IN = (
+    "This is the mean sea surface: it still contains the ocean's dynamic topography, of up to a metre or two. "
+    "Set [reference] dynamic_topography to take that out."
+)
 
 
 def _blocks(job: Job) -> Iterator[Block]:
@@ -34,7 +38,9 @@ def _finish(job: Job) -> dict[str, Any]:
         sum(part.facts()[name] for part in nodes.surface_blocks(job)) for name in ("filled", "unfitted")
     )
     warnings = []
-    notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid"}}
+    removed = config.reference.dynamic_topography
+    content = f"The ocean's mean dynamic topography in {removed.name} has been taken out." if removed else STILL_IN
+    notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}
     if unfitted:
         warnings.append(
             f"{unfitted:,} nodes near data are NaN: no tracks cross there, so the cross-track slope is unknown."
@@ -45,9 +51,7 @@ def _finish(job: Job) -> dict[str, Any]:
         warnings.append(NO_LONG_WAVES)
         notes["gravity_anomaly"] = {"comment": NO_LONG_WAVES}
         notes["gravity_anomaly_error"] = {"comment": "Leaves out the missing long wavelengths."}
-    notes["geoid_error"] = {
-        "comment": "Leaves out an offset of the whole grid, and the ocean's mean dynamic topography."
-    }
+    notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any dynamic topography."}
 
     used = config.reference
     frame = node_frame(config.nodes).assign_attrs(
@@ -57,6 +61,8 @@ def _finish(job: Job) -> dict[str, Any]:
         reference_geoid=used.geoid.name + (f" to degree {used.degree}" if used.degree else "")
         if used.geoid
         else "none",
+        dynamic_topography_removed=removed.name if removed else "no",
+        tide_system="mean_tide",
         comment=" ".join(warnings),
     )
     write_blocks(job.directory / "grid.nc", frame, _blocks(job), notes)

@@ -6,7 +6,15 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.geodesy.gravity import GravityField
 from altimetry.pipeline.job import Job, Phase
-from altimetry.pipeline.references import load_reference, pack_gravity, unpack_field, unpack_gravity
+from altimetry.pipeline.references import (
+    load_reference,
+    pack_fields,
+    pack_gravity,
+    read_topography,
+    require_cover,
+    unpack_field,
+    unpack_gravity,
+)
 from altimetry.pipeline.store import Product
 from altimetry.region import Region
 
@@ -21,6 +29,10 @@ def _prepare(job: Job, _: int, out: Product) -> None:
     if settings.geoid:
         reference = load_reference(settings.geoid, settings.degree, region, config.edit.margin_km)
         table, complete = pack_gravity(reference.field), reference.complete
+    if path := settings.dynamic_topography:
+        topography = read_topography(path).field
+        require_cover(path, topography, region)
+        table = table.merge(pack_fields(topography=topography.cut(config.data_region)))
     out.write(table, complete=complete)
 
 

@@ -1,0 +1,109 @@
+"""Commands that separate the ocean's own topography from the geoid."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from altimetry.cli.console import (
+    Columns,
+    Output,
+    parse_columns,
+    parse_numbers,
+    parse_spacing,
+    say,
+    say_attributes,
+    say_table,
+    spare_inputs,
+)
+
+Metres = Annotated[
+    float | None, Option(metavar="M", min=0, max=100, help="One error for that grid, in place of the file's.")
+]
+SHOWN_DEGREES = (10, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360)
+
+
+def stokes(
+    points: Annotated[list[Path], Argument(help="Free-air anomalies: text of lon, lat and mGal, or MGD77T.")],
+    reference: Annotated[Path, Option(metavar="GEOID", help="A global .gtx, netCDF or .gfc geoid.")],
+    region: Annotated[str, Option(metavar="W/E/S/N", help="Limits of the grid; data within the cap round it count.")],
+    spacing: Annotated[str, Option(metavar="DEG", help="Node spacing; 15m is 15 arc minutes.")],
+    output: Output,
+    reference_degree: Annotated[
+        int, Option(metavar="N", help="The reference is removed and restored up to this.")
+    ] = 20,
+    method: Annotated[str, Option(help="integral, or for small areas collocation.")] = "integral",
+    cap: Annotated[float, Option(metavar="DEG", help="Radius within which gravity is used.")] = 10.0,
+    modified_degree: Annotated[int | None, Option(help="Of Molodenskii's modification; by default 10.")] = None,
+    response_at: Annotated[
+        str | None, Option(metavar="LON,LAT", help="Add the estimate's degree response there.")
+    ] = None,
+    columns: Columns = None,
+) -> None:
+    """Turn ship and land gravity into a gravimetric geoid."""
+    from altimetry.formats.gridfile import write_grid
+    from altimetry.pipeline.gravimetry import stokes_geoid
+
+    spare_inputs(output, reference, *points)
+    result = stokes_geoid(
+        points,
+        reference,
+        reference_degree,
+        parse_numbers(region, "--region", "W/E/S/N"),
+        parse_spacing(spacing),
+        method=method,
+        cap_deg=cap,
+        modified_degree=modified_degree,
+        response_at=parse_numbers(response_at, "--response-at", "LON,LAT") if response_at else None,
+        columns=parse_columns(columns),
+    )
+    write_grid(output, result)
+    medians = {
+        f"median {name}, m": float(result[name].median()) for name in ("geoid_error", "omission_error", "noise_error")
+    }
+    say_attributes({name: value for name, value in result.attrs.items() if name != "cruise_names"} | medians)
+    if response_at:
+        say_table([{"degree": n, "response": float(result.degree_response[n])} for n in SHOWN_DEGREES])
+    say(f"Wrote {output}")
+
+
+def circulation(
+    surface: Annotated[Path, Argument(help="A run's grid.nc, or its output folder.")],
+    geoid: Annotated[Path, Argument(help="A geoid not made from that surface: netCDF, .gtx or .gfc.")],
+    output: Output,
+    hydrography: Annotated[
+        Path | None, Option(metavar="FILE", help="Dynamic topography from hydrography, to join in.")
+    ] = None,
+    tide_system: Annotated[
+        str | None, Option(help="Of the geoid: tide-free, zero-tide or mean-tide; by default the file's.")
+    ] = None,
+    resolution_km: Annotated[
+        float | None, Option(min=0, max=20000, help="Wavelength that the common filter halves.")
+    ] = None,
+    prior: Annotated[float, Option(metavar="M", min=0.001, max=100, help="Expected size of the topography.")] = 0.3,
+    surface_error: Metres = None,
+    geoid_error: Metres = None,
+    hydrography_error: Metres = None,
+    map_file: Annotated[Path | None, Option("--map", metavar="PNG", help="By default beside the output.")] = None,
+) -> None:
+    """Find dynamic topography and currents from a sea surface and a geoid."""
+    from altimetry.formats.gridfile import write_grid
+    from altimetry.pipeline.ocean import ocean_circulation
+    from altimetry.report.maps import save_figure
+    from altimetry.report.ocean_plots import circulation_map
+
+    spare_inputs(output, surface, surface / "grid.nc", geoid, hydrography)
+    errors_m = {"surface": surface_error, "geoid": geoid_error, "hydrography": hydrography_error}
+    result = ocean_circulation(
+        surface,
+        geoid,
+        hydrography=hydrography,
+        tide_system=tide_system,
+        resolution_km=resolution_km,
+        prior_m=prior,
+        errors_m=errors_m,
+    )
+    write_grid(output, result)
+    save_figure(circulation_map(result), map_file := map_file or output.with_suffix(".png"))
+    say_attributes(result.attrs)
+    say(f"Wrote {output} and {map_file}")
