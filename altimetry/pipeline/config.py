@@ -127,7 +127,7 @@ class Grid(Settings):
 
 
 class Config(Settings):
-    """A job."""
+    """These keys go above the first table."""
 
     format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Version of this layout.")
     on_error: OnError = Field("stop", description="`skip` lists an unreadable file or an empty glob, and goes on.")

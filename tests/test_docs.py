@@ -1,0 +1,67 @@
+"""The docs' commands and examples run, and their tables match the code."""
+
+import ast
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import altimetry
+from tests.helpers import BOX, cli
+from workflows.reference_pages import pages
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(path):
+    return re.findall(r"^```(\w+)\n(.*?)^```", path.read_text("utf-8"), re.S | re.M)
+
+
+def test_the_tutorial_runs(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, text in blocks(ROOT / "docs/tutorial.md"):
+        if language == "toml":
+            Path("job.toml").write_text(text)
+        elif language == "python":
+            exec(text, {})
+        for line in text.splitlines() if language == "bash" else ():
+            status, printed = cli(capsys, *shlex.split(line)[1:])
+            assert status == 0, printed
+    assert all(Path(name).exists() for name in ("out/report.html", "geoid.tif", "out/validation/held_out.csv"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_config_examples_are_valid_and_links_lead_somewhere(page):
+    for language, text in blocks(page):
+        if language == "toml":
+            assert altimetry.load_config({"region": vars(BOX), "inputs": [{"paths": ["a"]}]} | tomllib.loads(text))
+    for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_generated_pages_are_current():
+    assert [path.name for path, text in pages().items() if path.read_text("utf-8") != text] == [], "run `make docs`"
+
+
+def test_imports_follow_the_architecture_page():
+    rows = re.findall(r"^\| \w+ \| (`.*?`) \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
+    layer = {name: k for k, row in enumerate(rows) for name in re.findall(r"`(\w+)`", row)}
+    for path in (ROOT / "altimetry").rglob("*.py"):
+        own = path.relative_to(ROOT / "altimetry").parts[0].removesuffix(".py")
+        if own.startswith("__"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            names = [node.module] if isinstance(node, ast.ImportFrom) else []
+            names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            for top, *rest in (name.split(".") for name in names):
+                assert top != "altimetry" or rest[0] == own or layer[rest[0]] > layer[own], path
+                assert top not in ("dask", "distributed", "dask_jobqueue") or own == "pipeline", path
+
+
+def test_the_shipped_grids_are_small():
+    assert sum(path.stat().st_size for path in (ROOT / "altimetry/data").iterdir()) < 1_500_000

@@ -1,0 +1,56 @@
+"""Rewrite the generated ends of docs/config.md and docs/products.md from the code (`make docs`)."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from altimetry.formats import variables
+from altimetry.formats.options import BinaryField
+from altimetry.pipeline.config import Config
+from altimetry.pipeline.config_file import nested_model
+
+DOCS = Path(__file__).parents[1] / "docs"
+MARK = "<!-- The rest of this page is made by `make docs`. -->\n"
+BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+
+
+def _values(field: FieldInfo, schema: dict) -> str:
+    choices = [choice for option in (schema, *schema.get("anyOf", ())) for choice in option.get("enum", ())]
+    limits = [f"{sign} {getattr(m, key):,}" for m in field.metadata for key, sign in BOUNDS.items() if hasattr(m, key)]
+    return ", ".join([*(f"`{choice}`" for choice in choices), *limits])
+
+
+def _table(heading: str, model: type[BaseModel], path: str = "") -> Iterator[str]:
+    yield f"\n## {heading}\n\n{model.__doc__}\n\n| Key | Default | Values | Meaning |\n|---|---|---|---|\n"
+    schemas = model.model_json_schema()["properties"]
+    for name, field in sorted(model.model_fields.items(), key=lambda item: not item[1].is_required()):
+        if field.description:
+            shown = f"`{json.dumps(field.default, default=str)}`" if field.default not in (None, [], {}) else ""
+            default = "required" if field.is_required() else shown
+            yield f"| `{name}` | {default} | {_values(field, schemas[name])} | {field.description} |\n"
+    for name, field in model.model_fields.items():
+        if (inner := nested_model(field.annotation)) and inner is not BinaryField:
+            yield from _table("`[[inputs]]`" if name == "inputs" else f"`[{path}{name}]`", inner, f"{name}.")
+    if path == "record.":
+        yield from _table("A field of a binary record", BinaryField)
+
+
+def _variables() -> Iterator[str]:
+    titles = {name: f"`{name.lower()}`" for name in ("TRACKS", "SLOPES", "TILES", "FITS", "GRID")}
+    for name, title in (titles | {"POINTS": "`altimetry grid`", "OCEAN": "`stokes` and `circulation`"}).items():
+        yield f"\n## Variables of {title}\n\n| Name | Units | Meaning |\n|---|---|---|\n"
+        yield from (f"| `{key}` | {units} | {text} |\n" for key, (units, text) in getattr(variables, name).items())
+
+
+def pages() -> dict[Path, str]:
+    """Each page as it should be."""
+    ends = {DOCS / "config.md": _table("Top level", Config), DOCS / "products.md": _variables()}
+    return {path: path.read_text("utf-8").partition(MARK)[0] + MARK + "".join(end) for path, end in ends.items()}
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, "utf-8")
