@@ -25,7 +25,7 @@ def _checks(
     grid: Path | None,
     relief: Path | None,
     columns: str | None,
-    light: float,
+    light: float | None,
 ) -> dict[str, "Check"]:
     from altimetry.report.checks import grid_check, relief_check, ship_check
 
@@ -36,7 +36,7 @@ def _checks(
 
 def report(
     directory: Annotated[Path, Argument(help="A run's output folder.")],
-    azimuth: Light = 0.0,
+    azimuth: Light = 315.0,
     ship: Ships = None,
     grid: OtherGrid = None,
     relief: Relief = None,
@@ -76,7 +76,7 @@ def validate(
     if not (ship or grid or relief or hold_out):
         raise InputError("say what to compare with: --ship FILE, --grid FILE, --hold-out 0.1 or --relief FILE.")
     output = output or (directory if directory.is_dir() else Path()) / "validation"
-    checks = _checks(open_grid(directory), ship, grid, relief, columns, 0.0)
+    checks = _checks(open_grid(directory), ship, grid, relief, columns, None)
     if hold_out:
         with progress_bar() as progress:
             rows = against_held_out(Run(directory), hold_out, progress)

@@ -98,7 +98,7 @@ def demo(
     say("Error against the truth, rms over the open ocean:")
     units = {"geoid": "m", "east_slope": "microradian", "north_slope": "microradian"}
     say_facts({name: f"{scores[f'{name}_rms']:.3f} {unit}" for name, unit in units.items()})
-    relief = relief_check(grid, CARIBBEAN_RELIEF, light_deg=0)
+    relief = relief_check(grid, CARIBBEAN_RELIEF)
     say(relief.summary)
     save_figure(relief.figures["geoid_and_relief.png"], directory / "geoid.png")
     say(f"Map of the geoid beside the relief: {directory / 'geoid.png'}")

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from altimetry.arrays import Array
 from altimetry.ellipsoid import RADIUS_KM, arc_km, unit_vectors
 
+SHARED = 3
 Positions = tuple[Array, Array]
 
 
@@ -25,10 +26,14 @@ def distance_km(
     """
     nodes = unit_vectors(lon, lat[:, None])
     points = np.concatenate([np.zeros((0, 3)), *(unit_vectors(*batch) for batch in near)])
-    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+    tree = cKDTree(points, balanced_tree=False)
     chord = tree.query(nodes, distance_upper_bound=exact_km / RADIUS_KM)[0]
     far = np.isinf(chord)
     if far.any() and coarse:
+        # A search from far away is slow, so one node in each small block searches, and its neighbours share the find.
         tree = cKDTree(unit_vectors(*coarse()), balanced_tree=False)
-        chord[far] = np.maximum(tree.query(nodes[far], eps=0.02)[0], 1.001 * exact_km / RADIUS_KM)
+        block, index = np.unique(np.argwhere(far) // SHARED @ [len(lon), 1], return_inverse=True)
+        rows, columns = (np.minimum(SHARED * k + 1, size - 1) for k, size in zip(np.divmod(block, len(lon)), far.shape, strict=True))
+        nearest = tree.data[tree.query(nodes[rows, columns], eps=0.01)[1][index]]
+        chord[far] = np.maximum(np.linalg.norm(nodes[far] - nearest, axis=1), 1.001 * exact_km / RADIUS_KM)
     return arc_km(chord)

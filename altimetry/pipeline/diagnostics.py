@@ -155,7 +155,7 @@ def _view_tile(run: Run, piece: Piece, share: float) -> TileView:
         profile = np.unique(block.profile.values[rows], return_inverse=True)[1]
         misfit -= group_mean(profile, misfit)[profile]
     frame, unit, figures = surface.frame, "µrad" if prefix else "m", surface.statistics
-    facts = {"tile": int(piece.tile_id), "weight": float(share), "data": len(rows), "forces": len(surface.forces)}
+    facts = {"tile": str(piece.tile_id), "weight": float(share), "data": len(rows), "forces": len(surface.forces)}
     facts |= {
         f"rms misfit, {unit}": rms(misfit),
         "misfit / expected": figures["misfit"],

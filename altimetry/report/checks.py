@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from altimetry.geodesy.admittance import BAND_KM
 from altimetry.pipeline import validation
 from altimetry.pipeline.products import field_of
-from altimetry.report.maps import draw_field, map_figure, new_figure, plain
+from altimetry.report.maps import LIGHT_DEG, draw_field, map_figure, new_figure, plain
 from altimetry.report.plots import title_of, wavelength_axis
 
 MOST_PROFILES = 6
@@ -55,9 +55,9 @@ def grid_check(grid: xr.Dataset, path: Path) -> Check:
     )
 
 
-def relief_check(grid: xr.Dataset, path: Path, light_deg: float) -> Check:
+def relief_check(grid: xr.Dataset, path: Path, light_deg: float | None = None) -> Check:
     relation, relief = validation.against_relief(grid, path)
-    geoid = field_of(grid)
+    geoid, light_deg = field_of(grid), LIGHT_DEG if light_deg is None else light_deg
     maps, panels = map_figure(geoid.region, ["Geoid", "Relief"], 2, 7.5)
     draw_field(panels[0], geoid, "m", light_deg=light_deg)
     draw_field(panels[1], relief, "m", "cividis", light_deg=light_deg)

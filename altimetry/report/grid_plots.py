@@ -10,7 +10,7 @@ from altimetry.interpolate.field import Field
 from altimetry.interpolate.trials import synthetic_surveys
 from altimetry.pipeline.comparison import SYNTHETIC, Trial
 from altimetry.pipeline.gridding import Canvas
-from altimetry.report.maps import add_colour_bar, colour_scale, draw_field, map_figure, new_figure, northing
+from altimetry.report.maps import LIGHT_DEG, add_colour_bar, colour_scale, draw_field, map_figure, new_figure, northing
 
 
 def _panels(canvas: Canvas, titles: list[str], columns: int, width_in: float) -> tuple[Figure, list[Axes]]:
@@ -36,7 +36,7 @@ def gridded_map(grid: xr.Dataset, canvas: Canvas, points: xr.Dataset) -> Figure:
     titles = [f"{name}, by {grid.method}" for name in names] + ["Singular values"] * ("singular_values" in grid)
     figure, panels = _panels(canvas, titles, min(len(titles), 2), 7.5)
     for axes, name in zip(panels, names, strict=False):
-        field, light = Field(canvas.x, canvas.y, grid[name].values), 315 if name == "z" else None
+        field, light = Field(canvas.x, canvas.y, grid[name].values), LIGHT_DEG if name == "z" else None
         draw_field(
             axes, field, name, "viridis" if name == "z" else "magma", light_deg=light, mercator=bool(canvas.region)
         )

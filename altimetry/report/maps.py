@@ -22,6 +22,7 @@ from altimetry.region import Region
 
 MOST_PIXELS = 1400
 DPI = 110
+LIGHT_DEG = 315.0
 BLANK = "#d8d4cc"
 
 
@@ -95,7 +96,7 @@ def draw_field(
     if light_deg is not None:
         north, east = np.gradient(values, y, x)
         facing = -(east * np.sin(np.radians(light_deg)) + north * np.cos(np.radians(light_deg)))
-        light = 0.5 + np.nan_to_num(np.arctan(facing / (0.7 * rms(facing) or 1))) / np.pi
+        light = 0.5 + np.nan_to_num(np.arctan(facing / (0.5 * rms(facing) or 1))) / np.pi
         pixels[..., :3] = LightSource().blend_overlay(0.12 + 0.8 * pixels[..., :3], light[..., None]) * 0.6
         pixels[..., :3] += 0.4 * light[..., None]
     axes.pcolormesh(x, y, pixels, shading="nearest", rasterized=True)

@@ -23,5 +23,5 @@ def circulation_map(ocean: xr.Dataset) -> Figure:
     east, north = coarse.east_current.values, coarse.north_current.values
     if np.isfinite(east).any() and (speed := float(np.nanquantile(np.hypot(east, north), 0.9))):
         arrows = left.quiver(coarse.lon, northing(coarse.lat), east, north, scale=speed * ARROWS, width=0.003)
-        left.quiverkey(arrows, 0.9, -0.075, speed, f"{speed:.2g} m/s", labelpos="W")
+        left.quiverkey(arrows, 0.94, 0.97, speed, f"{speed:.2g} m/s", labelpos="W", color="C3", labelcolor="C3")
     return figure

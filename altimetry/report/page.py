@@ -21,7 +21,7 @@ from altimetry.pipeline.products import Run
 from altimetry.profiles.crossovers import scatter
 from altimetry.report import plots
 from altimetry.report.checks import Check
-from altimetry.report.maps import render
+from altimetry.report.maps import LIGHT_DEG, render
 from altimetry.report.wording import show
 from altimetry.version import FORMAT_VERSION, __version__
 
@@ -39,7 +39,7 @@ class Section:
     wide: bool = False
 
 
-def write_report(run: Run, light_deg: float = 0.0, checks: Sequence[Check] = (), path: Path | None = None) -> Path:
+def write_report(run: Run, light_deg: float = LIGHT_DEG, checks: Sequence[Check] = (), path: Path | None = None) -> Path:
     """Write the page for as many stages as the run has finished."""
     record, path = run.record(), path or run.directory / "report.html"
     if path.is_file() and path.stat().st_size and SIGNATURE not in first_bytes(path, 1000):
