@@ -39,7 +39,9 @@ class Section:
     wide: bool = False
 
 
-def write_report(run: Run, light_deg: float = LIGHT_DEG, checks: Sequence[Check] = (), path: Path | None = None) -> Path:
+def write_report(
+    run: Run, light_deg: float = LIGHT_DEG, checks: Sequence[Check] = (), path: Path | None = None
+) -> Path:
     """Write the page for as many stages as the run has finished."""
     record, path = run.record(), path or run.directory / "report.html"
     if path.is_file() and path.stat().st_size and SIGNATURE not in first_bytes(path, 1000):

@@ -17,7 +17,7 @@ from altimetry.pipeline.stages import slopes, tiles
 from altimetry.pipeline.store import Product
 
 PATCH_KM = (70.0, 400.0)
-MOST_PATCHES = 800_000
+MOST_PATCHES = 500_000
 
 
 def _summaries(job: Job) -> list[Product]:
