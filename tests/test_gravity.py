@@ -15,7 +15,20 @@ from altimetry.geodesy.harmonics import analyse, geocentric_latitude, synthesise
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.references import load_reference
 from altimetry.region import Nodes, Region
-from tests.helpers import BOX, EGM96, needs_egm96, needs_gmt, nodes_of, record, rms, stage, survey, tool, waves
+from tests.helpers import (
+    BOX,
+    EGM96,
+    needs_egm96,
+    needs_gmt,
+    nodes_of,
+    record,
+    rms,
+    slopes_of,
+    stage,
+    survey,
+    tool,
+    waves,
+)
 
 GLOBE = Nodes(Region(-180, 180, -90, 90), 1.0)
 
@@ -148,6 +161,13 @@ def test_a_reference_is_removed_and_restored(tmp_path, seasat):
     assert np.std(helped.geoid.values - truth) < 0.85 * np.std(plain.geoid.values - truth)
     assert rms(helped.east_slope - plain.east_slope) < 4
     assert np.std((helped.gravity_anomaly - plain.gravity_anomaly).values[10:-10, 10:-10]) < 4
+
+
+def test_a_reference_that_only_just_covers_the_region_leaves_the_edges_sound(tmp_path):
+    nodes, path = Nodes(BOX, 0.1), survey(tmp_path / "a.nc", BOX.widened(100), "geosat", duration=0.15)
+    write_gtx(tmp_path / "a.gtx", Field(nodes.lon, nodes.lat, waves(nodes.lon, nodes.lat[:, None])))
+    grid = stage(tmp_path, "grid", path, method="biharmonic", reference={"geoid": str(tmp_path / "a.gtx")})
+    assert rms((grid.north_slope - slopes_of(waves, *nodes_of(grid))[1])[[0, -1]]) < 2
 
 
 @needs_egm96

@@ -116,6 +116,27 @@ def test_packed_integers_are_unpacked_in_float64(tmp_path):
     np.testing.assert_allclose(tracks.lon, LON % 360, atol=6e-7, rtol=0)
 
 
+def test_valid_range_text_times_and_an_ellipsoid_in_the_long_name(tmp_path):
+    times = np.datetime_as_string(np.datetime64("2001-02-03T00:00:00") + np.arange(40)).astype(object)
+    height = SSH + marked(0, 140.0), {"valid_range": [-120.0, 120], "long_name": "height above the TOPEX ellipsoid"}
+    xr.Dataset(
+        {"time": ("n", times), "lon": ("n", -LON, {"units": "degrees_west"}), "lat": ("n", LAT), "ssh": ("n", *height)}
+    ).to_netcdf(tmp_path / "a.nc")
+    tracks = altimetry.read_tracks(tmp_path / "a.nc")
+    np.testing.assert_allclose([tracks.lon, tracks.ssh], [LON[1:], (SSH - TOPEX_SHIFT)[1:]], atol=1e-4)
+    assert tracks.time[0] == np.datetime64("2001-02-03T00:00:01")
+
+
+def test_a_survey_of_anomalies_is_refused_among_good_files_unless_cf_vouches_for_it(tmp_path, seasat):
+    survey = xr.load_dataset(seasat)
+    survey["ssh"][:] = np.random.default_rng(0).normal(0, 0.1, survey.ssh.size)
+    survey.to_netcdf(tmp_path / "a.nc")
+    assert "may be sea-level anomalies" in altimetry.read_tracks(tmp_path / "a.nc").notes
+    survey.assign(ssh=survey.ssh.drop_attrs()).to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(InputError, match=r"b\.nc.*anomalies"):
+        stage(tmp_path, "tracks", {"paths": [str(seasat), str(tmp_path / "b.nc")]})
+
+
 def test_a_coordinate_of_fill_values_is_named(tmp_path):
     with pytest.raises(InputError, match=r"a\.nc: variable lat holds only fill"):
         altimetry.read_tracks(write(tmp_path / "a.nc", {"lon": LON, "lat": np.full(40, -2147483647, "i4"), "ssh": SSH}))

@@ -45,6 +45,26 @@ def test_spikes_go_and_are_counted(tmp_path, rows):
     assert counts(tmp_path / "out", "tracks")["dropped"] == {"spike": len(rows)}
 
 
+@pytest.mark.parametrize(("start", "count"), [(30, 3), (30, 4), (30, 8), (25, 18), (0, 6), (64, 6)])
+@pytest.mark.parametrize("size_m", [-20, 1.5])
+def test_a_burst_of_outliers_goes_whole(tmp_path, start, count, size_m):
+    track = noisy(straight_pass(count=70))
+    track["ssh"][start : start + count] += size_m
+    tracks = stage(tmp_path, "tracks", save(tmp_path / "a.nc", track))
+    assert np.abs(tracks.ssh - waves(tracks.lon, tracks.lat)).max() < 0.15
+    assert tracks.sizes["rejected"] <= count + 2
+
+
+def test_a_lasting_step_splits_the_pass(tmp_path):
+    track = noisy(straight_pass(count=70))
+    track["ssh"][35:] += 3
+    tracks = stage(tmp_path, "tracks", save(tmp_path / "a.nc", track))
+    assert (tracks.records.values.tolist(), counts(tmp_path / "out", "tracks")["passes split at a step"]) == (
+        [35, 35],
+        1,
+    )
+
+
 def test_a_steep_seamount_is_no_spike(tmp_path):
     track = noisy(straight_pass(count=70), 0.01)
     track["ssh"] += 40 / np.hypot(6.7 * (np.arange(70) - 30), 15)

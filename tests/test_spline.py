@@ -69,6 +69,22 @@ def test_two_slopes_at_one_crossover_are_both_honoured():
     np.testing.assert_allclose(spline.gradient([0.3, 0.4]), [[2, -1]], atol=1e-8)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_by_default_every_value_and_slope_is_met(seed):
+    random, dimensions = np.random.default_rng(seed), seed % 3 + 1
+    places = np.unique(random.integers(0, 9, (12, dimensions)), axis=0)
+    points, slope_points = places[random.random(len(places)) < 0.6], places[random.random(len(places)) < 0.5]
+    values, slopes, directions = (
+        random.normal(size=len(points)),
+        random.normal(size=len(slope_points)),
+        random.normal(size=slope_points.shape),
+    )
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    spline = BiharmonicSpline().fit(points, values, slope_points=slope_points, slopes=slopes, directions=directions)
+    np.testing.assert_allclose(spline.predict(points), values, atol=1e-6)
+    np.testing.assert_allclose((spline.gradient(slope_points) * directions).sum(axis=1), slopes, atol=1e-6)
+
+
 def test_two_values_at_one_position_give_their_weighted_mean():
     assert BiharmonicSpline().fit([0, 1, 1, 2], [0, 1, 5, 0], [1, 3, 1, 1]).predict([1]) == pytest.approx(2)
 

@@ -64,6 +64,12 @@ SAME = {
     "cm in the header": table("time,lon,lat,ssh_cm", "{t},{x},{y},{cm:.1f}"),
     "cm in a row of units": table("time,lon,lat,ssh\nUTC,deg,deg,cm", "{t},{x},{y},{cm:.1f}"),
     "cm in a comment": table("# heights in cm\ntime,lon,lat,ssh", "{t},{x},{y},{cm:.1f}"),
+    "cm that is not the unit": table("# heights in m, noise 3 cm\n# units: ssh m, swh cm\ntime,lon,lat,ssh"),
+    "accuracy in cm": table("# Sea surface heights, accurate to 5 cm\ntime,lon,lat,ssh"),
+    "title with numbers": "GEOS-3 survey, 1975, 1978\n" + CLEAN,
+    "degrees west": table("time,lon (deg W),lat,ssh").replace(",-", ","),
+    "date and HHMMSS": table("date,time,lon,lat,ssh", "{t:%Y-%m-%d},{t:%H%M%S},{x},{y},{h}"),
+    "a temperature": table("T,time,lon,lat,ssh", "{y},{t},{x},{y},{h}"),
     "repeated header": CLEAN.replace("\n2024-02-13T10:50:00", "\ntime,lon,lat,ssh\n2024-02-13T10:50:00"),
 }
 
@@ -76,7 +82,7 @@ def test_every_way_of_saving_gives_the_same_tracks(tmp_path, content):
     np.testing.assert_array_equal(tracks["pass"], TRACK["pass"] - 1)
 
 
-@pytest.mark.parametrize("spelling", ["", "NaN", "n/a", "#N/A", "NULL", "-", "-9999", "9.96921e36", "*****"])
+@pytest.mark.parametrize("spelling", ["", "NaN", "n/a", "#N/A", "NULL", "-", "-9999", "-99.9", "9.96921e36", "*****"])
 def test_missing_values_are_counted(tmp_path, spelling):
     tracks = read(tmp_path, CLEAN.replace(f",{SSH[0]}\n", f",{spelling}\n", 1))
     assert (tracks.sizes["record"], tracks.dropped) == (59, "missing value: 1")
@@ -111,6 +117,7 @@ def test_a_survey_without_pass_numbers_splits_into_the_same_passes(tmp_path, sea
         (table("", "{y} 1{y} {h}"), "swapped.*columns"),
         (table(row="{t},{x},{y},{cm:.0f}"), "units"),
         (table("time,lon,lat,ssh (ft)"), "'ft'.*Set units"),
+        ("# Converted from the TOPEX ellipsoid to WGS84\n" + CLEAN, "both.*Set ellipsoid"),
         (table("a,b,c,d"), "which columns.*columns ="),
         (table("time,lon,lat,ssh,height", "{t},{x},{y},{h},{h}"), "both 'ssh' and 'height'"),
         (CLEAN.replace(str(LAT[4]), "13.2x"), "line 6, column 3: '13.2x'"),
@@ -119,7 +126,7 @@ def test_a_survey_without_pass_numbers_splits_into_the_same_passes(tmp_path, sea
         (gzip.compress(b"1 " * 2_000_000), "line 1.*limit"),
         ("netcdf a {\n short sla(time) ;\n}", "ncgen.*anomalies"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_ambiguous_and_broken_tables_name_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"a.txt.*{message}"):
@@ -133,15 +140,15 @@ def test_date_order_settles_an_ambiguous_date(tmp_path):
 
 def test_rads2asc(tmp_path):
     names = "time [seconds since 1985-01-01 00:00:00 UTC]", "latitude [degrees_north]", "longitude [degrees_east]"
-    names += "sea level anomaly [m]", "DTU15 mean sea surface height [m]"
+    names += "sea level anomaly [m]", "DTU15 mean sea surface height [m]", "flag word []"
     lines = []
     for k in range(60):
         if k % 30 == 0:
             lines += ["", "# RADS_ASC", "# Satellite = JASON-2", "# Cycle     = 045", f"# Pass      = 012{k // 30}"]
             lines += [f"# Col {c:2d}    = {name}" for c, name in enumerate(names, 1)]
-        lines.append(f"{TRACK.time.values[k]:.3f} {LAT[k]} {LON[k]} 0.1000 {SSH[k] - 0.1:.4f}")
+        lines.append(f"{TRACK.time.values[k]:.3f} {LAT[k]} {LON[k]} 0.1000 {SSH[k] - 0.1:.4f} {32 * (k == 59):016b}")
     tracks = read(tmp_path, "\n".join(lines))
-    np.testing.assert_allclose(tracks.ssh, SSH - 0.701, atol=1e-3)
+    np.testing.assert_allclose(tracks.ssh, SSH[:59] - 0.701, atol=1e-3)
     assert tracks.pass_number.values.tolist() == [120, 121]
     assert (tracks.pass_mission[0], tracks.time[0]) == ("jason2", np.datetime64("1985-01-01"))
 

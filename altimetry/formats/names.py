@@ -25,7 +25,25 @@ _NAMES = {
     "z": "z value depth elevation bathymetry topo relief",
 } | {part: part for part in ("year", "month", "day", "hour", "minute", "second")}
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
-_SUFFIXES = {*METRES, *MICRORADIANS, "deg", "degree", "degrees", "e", "n", "east", "north", "s", "days", "mgal", "ft"}
+_SUFFIXES = {
+    *METRES,
+    *MICRORADIANS,
+    "deg",
+    "degree",
+    "degrees",
+    "e",
+    "n",
+    "w",
+    "east",
+    "north",
+    "west",
+    "south",
+    "rad",
+    "s",
+    "days",
+    "mgal",
+    "ft",
+}
 
 
 def role_and_unit(label: str) -> tuple[str, str]:

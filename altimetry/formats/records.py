@@ -38,6 +38,7 @@ class Records:
     ellipsoid: tuple[float, float] | None = None  # semi-major axis in metres, and flattening
     dropped: Counter[str] = field(default_factory=Counter)
     notes: tuple[str, ...] = ()
+    vouched: bool = False  # CF's standard name says that the values are heights above the ellipsoid
     flat: bool = False  # the values look like anomalies, whatever they are called
 
     def __len__(self) -> int:
@@ -75,7 +76,7 @@ def mission_name(text: str) -> str:
     >>> [mission_name(name) for name in ("GEOS-3", "OSTM/Jason-2", "Sentinel 3A", "My boat")]
     ['geos3', 'jason2', 'sentinel3a', 'My boat']
     """
-    plain = re.sub(r"[\s_-]|^ostm/|/altika$", "", text.strip().lower())
+    plain = re.sub(r"[\s_-]|^ostm/|/altika$", "", text.strip().lower()).replace("sntnl", "sentinel")
     known = r"geos3|seasat|geosat|gfo|topex|saral|envisat|ers[12]|jason[123]|cryosat2|sentinel[36][a-d]?|swot"
     return plain if re.fullmatch(known, plain) else text.strip()
 

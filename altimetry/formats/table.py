@@ -49,7 +49,8 @@ class Table:
                         f"{self.path}: both {self.labels[found[role]]!r} and {label!r} may be {role}. "
                         "Say which with the columns setting."
                     )
-                found.setdefault(role, column)
+                if role not in found or len(self.labels[found[role]]) == 1:  # a lone T may be a temperature
+                    found[role] = column
         return found
 
     def unit(self, column: int) -> str:
@@ -105,7 +106,11 @@ def read_text_table(path: Path, options: TextOptions, names: Collection[int | st
                 numbers.append(number)
     sample = rows[:: len(rows) // SAMPLE + 1]
     split = max(map(_splitter, DELIMITERS), key=lambda split: _likeness(split, sample))
-    holds_data = (k for k, row in enumerate(rows) if _is_data(split(row)))
+    headers = (k for k, row in enumerate(rows[:30]) if {"lon", "lat"} <= {role_and_unit(c)[0] for c in split(row)})
+    titles = min(
+        next(headers, 0), next((k for k, row in enumerate(rows[:30]) if any(map(is_datum, split(row)[:1]))), 30)
+    )
+    holds_data = (k for k in range(titles, len(rows)) if _is_data(split(rows[k])))
     first = next(holds_data, None)
     if first is None:
         raise InputError(f"{path}: holds no rows of numbers, so it is not a table. Check that it is the right file.")

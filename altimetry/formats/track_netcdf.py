@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError, suggest
+from altimetry.formats.cells import CellError, to_seconds
 from altimetry.formats.level2 import CF, PRODUCTS, RADS, RADS_FLAG_MASK, RADS_FLAG_MASKS, Product, limits_for
 from altimetry.formats.names import role_and_unit
 from altimetry.formats.netcdf import all_variables, attributes, numbers, opened
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.records import Records, labels, measured_values, mission_name
+from altimetry.formats.statements import ellipsoid_in, in_degrees
 from altimetry.formats.units import time_scale
 
 MEASURED = ("ssh", "sla", "slope", "adt")
@@ -46,10 +49,16 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             return np.broadcast_to(numbers(variable).reshape(shape), lead.shape).ravel()
 
         def measured(role: str) -> tuple[Array, str, str]:
-            return column(roles[role]), str(attributes(variables[roles[role]]).get("units", "")), roles[role]
+            stated = attributes(variables[roles[role]])
+            return _within_valid_range(column(roles[role]), stated), str(stated.get("units", "")), roles[role]
 
         value, quantity, source = measured_values(path, roles, measured, options)
-        place = {role: column(roles[role]) for role in ("time", "lon", "lat") if role in roles}
+        place = {
+            role: in_degrees(column(roles[role]), str(attributes(variables[roles[role]]).get("units", "")))
+            for role in ("lon", "lat")
+        }
+        if "time" in roles:
+            place["time"] = _time_s(path, variables[roles["time"]], partial(column, roles["time"]), options)
         for role, values in place.items():
             if len(values) and np.isnan(values).all():
                 raise InputError(
@@ -61,9 +70,7 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             for role in ("cycle", "pass")
         )
         records = Records(
-            _time_s(path, place["time"], variables[roles["time"]], options)
-            if "time" in roles
-            else np.full(len(value), np.nan),
+            place.get("time", np.full(len(value), np.nan)),
             place["lon"],
             place["lat"],
             value,
@@ -73,7 +80,10 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             source,
             mission,
             quantity,
-            None if options.ellipsoid else _ellipsoid(path, attrs | attributes(lead), product),
+            None
+            if options.ellipsoid
+            else _ellipsoid(path, attrs | _mapping(variables, lead) | attributes(lead), product),
+            vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
         )
         reason = np.full(len(records), -1)
         reasons: list[str] = []
@@ -109,7 +119,7 @@ def _role(name: str, variable: Any) -> str:
     role = role_and_unit(str(attrs.get("standard_name", "")))[0] or role
     if role == "ssh" and _RELATIVE.search(str(attrs.get("long_name", ""))):
         return "sla"
-    by_units = {"lon": r"degrees?_?e(ast)?", "lat": r"degrees?_?n(orth)?", "time": r"\w+ since .*"}
+    by_units = {"lon": r"degrees?_?(e|east|w|west)", "lat": r"degrees?_?(n|north|s|south)", "time": r"\w+ since .*"}
     return next((key for key, pattern in by_units.items() if re.fullmatch(pattern, units)), role)
 
 
@@ -144,7 +154,8 @@ def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: 
                 if guesses[name] in ("time", "pass", "cycle")
                 else variable.dimensions == dims
             )
-            usable = np.dtype(variable.dtype).kind in "iuf" and (variable.ndim or guesses[name] != "time")
+            numeric, timed = np.dtype(variable.dtype).kind in "iuf", guesses[name] == "time"
+            usable = (variable.dimensions == dims or (numeric and variable.ndim)) if timed else numeric
             if fits and usable and guesses[name] not in MEASURED and group.startswith(name.rpartition("/")[0]):
                 roles.setdefault(guesses[name], name)
     missing = ["lon", "lat"] if set(MEASURED) & set(roles) else ["ssh"]
@@ -171,12 +182,36 @@ def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> 
     return otherwise
 
 
-def _time_s(path: Path, values: Array, variable: Any, options: ReadOptions) -> Array:
+def _within_valid_range(values: Array, attrs: Mapping[str, Any]) -> Array:
+    """NaN outside CF's valid range, which is packed if it is given in whole numbers."""
+    stated = np.ravel(attrs.get("valid_range", [attrs.get("valid_min", np.nan), attrs.get("valid_max", np.nan)]))
+    given = np.ravel(next((attrs[k] for k in ("valid_range", "valid_min", "valid_max") if k in attrs), 0.0))
+    if stated.dtype.kind not in "iuf" or len(stated) != 2:
+        return values
+    if given.dtype.kind in "iu":
+        stated = stated * float(np.ravel(attrs.get("scale_factor", 1))[0]) + float(
+            np.ravel(attrs.get("add_offset", 0))[0]
+        )
+    slack = 1e-3 + 1e-6 * np.abs(stated)
+    return np.where((values < stated[0] - slack[0]) | (values > stated[1] + slack[1]), np.nan, values)
+
+
+def _mapping(variables: Mapping[str, Any], lead: Any) -> dict[str, Any]:
+    name = str(attributes(lead).get("grid_mapping"))
+    return attributes(variables[name]) if name in variables else {}
+
+
+def _time_s(path: Path, variable: Any, read: Callable[[], Array], options: ReadOptions) -> Array:
+    if variable.dtype is str:
+        try:
+            return to_seconds(np.ravel(variable[...]).tolist(), options.date_order)
+        except CellError as error:
+            raise InputError(f"{path}: {variable.name}, record {error.row + 1}: {error}.") from None
     units = "jday" if variable.name.startswith("jday.") else str(attributes(variable).get("units", "s"))
     scale = time_scale(options.time_units or units)
     if scale is None:
         raise InputError(f'{path}: {variable.name} is in {units!r}. Set time_units, like "seconds since 1985-01-01".')
-    return values * scale[0] + scale[1]
+    return read() * scale[0] + scale[1]
 
 
 def _ellipsoid(path: Path, attrs: Mapping[str, Any], product: Product) -> tuple[float, float]:
@@ -195,7 +230,7 @@ def _ellipsoid(path: Path, attrs: Mapping[str, Any], product: Product) -> tuple[
         raise InputError(
             f"{path}: its ellipsoid, {stated!r}, is not known. Set ellipsoid to {' or '.join(ELLIPSOIDS)}."
         )
-    return ELLIPSOIDS[product.ellipsoid]
+    return ellipsoid_in(path, str(attrs.get("long_name"))) or ELLIPSOIDS[product.ellipsoid]
 
 
 def _rules(

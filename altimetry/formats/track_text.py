@@ -11,15 +11,18 @@ from altimetry.ellipsoid import ELLIPSOIDS, geodesic_steps
 from altimetry.errors import InputError
 from altimetry.formats.cells import CLOCK, MISSING
 from altimetry.formats.files import first_bytes
+from altimetry.formats.level2 import LIMITS, RADS_FLAG_MASK, RADS_FLAG_MASKS
 from altimetry.formats.options import ROLES, ReadOptions
-from altimetry.formats.records import Records, labels, measured_values
+from altimetry.formats.records import Records, labels, measured_values, mission_name
+from altimetry.formats.statements import ellipsoid_in, height_unit_in, in_degrees
 from altimetry.formats.table import Table, read_text_table
-from altimetry.formats.units import time_scale
+from altimetry.formats.units import METRES, time_scale, unit_factor
 
 FILLS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, -2147483648)
-VALUE_FILLS = (*FILLS, *(-fill for fill in FILLS), -99.99, -99.999, -99.9999, 2147483647)
+VALUE_FILLS = (*FILLS, *(-fill for fill in FILLS), 2147483647)
+HEIGHT_FILLS = (*VALUE_FILLS, *(sign * fill for sign in (1, -1) for fill in (99, 99.9, 99.99, 99.999, 99.9999)))
+RADS_EPOCH_S = 473_385_600
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_STATED_UNIT = re.compile(r"\b(?:heights?|ssh|units?)\b.{0,40}?\b([cm]m|(?:centi|milli)met(?:er|re)s?)\b(?!/)", re.I)
 
 
 def read_track_text(path: Path, options: ReadOptions) -> Records:
@@ -30,16 +33,18 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         named = dict(re.findall(r"^# Col +(\d+) *= *(.*)", "\n".join(table.remarks.values()), re.M))
         table = replace(table, labels=[named.get(str(k + 1), "") for k in range(table.cells.shape[1])])
     columns, notes = _columns(table, options)
-    preamble = " ".join(text for number, text in table.remarks.items() if number < table.line_numbers[0])
-    stated = _STATED_UNIT.search(preamble)
+    preamble = "\n".join(text for number, text in table.remarks.items() if number < table.line_numbers[0])
+    stated = "" if "slope" in columns else height_unit_in(preamble)
 
     def column(role: str) -> tuple[Array, str, str]:
         name = table.labels[columns[role]] if table.labels else f"column {columns[role] + 1}"
-        return (
-            table.numbers(columns[role], VALUE_FILLS),
-            table.unit(columns[role]) or (stated[1] if stated else ""),
-            name,
-        )
+        unit = table.unit(columns[role])
+        if stated and not (unit or options.units) and unit_factor(stated, METRES) != 1:
+            notes.append(f"{name} was taken to be in {stated}, as a line above the table says; see units")
+        return table.numbers(columns[role], VALUE_FILLS if role == "slope" else HEIGHT_FILLS), unit or stated, name
+
+    def degrees(role: str) -> Array:
+        return in_degrees(table.numbers(columns[role], VALUE_FILLS), table.unit(columns[role]))
 
     value, quantity, source = measured_values(path, columns, column, options)
     if quantity == "slope" and not (options.units or table.unit(columns["slope"])):
@@ -52,11 +57,11 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         both = np.column_stack([table.segment, labels(number, count)])
         number = table.segment if number is None else np.unique(both, axis=0, return_inverse=True)[1]
     satellite = re.search(r"\b(?:satellite|mission) *[=:] *([\w/-]+)", preamble, re.I)
-    topex = rads or re.search(r"topex\S* (?:reference )?ellipsoid|ellipsoid\W+topex", preamble, re.I)
+    ellipsoid = ELLIPSOIDS["topex"] if rads else None if options.ellipsoid else ellipsoid_in(path, preamble)
     records = Records(
         _time_s(table, columns, options, notes),
-        table.numbers(columns["lon"], VALUE_FILLS),
-        table.numbers(columns["lat"], VALUE_FILLS),
+        degrees("lon"),
+        degrees("lat"),
         value,
         labels(cycle, count),
         labels(number, count),
@@ -64,11 +69,11 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         source,
         satellite[1] if satellite else "",
         quantity,
-        ELLIPSOIDS["topex"] if topex else None,
+        ellipsoid,
         notes=tuple(notes),
     )
-    if rads and np.abs(records.time_s).max() < 1e5:  # counted from the equator crossing
-        records = replace(records, time_s=records.time_s + _rads_header(table, "Equ_time") + 473385600)
+    if rads:
+        return _as_rads(records, table, columns)
     if quantity == "slope" and "azimuth" in columns:
         return _along_the_flight(path, records, table.numbers(columns["azimuth"], VALUE_FILLS))
     return records
@@ -128,6 +133,11 @@ def _time_s(table: Table, columns: dict[str, int], options: ReadOptions, notes: 
         return table.seconds(cells, used[-1])
     values = table.numbers(used[-1], FILLS)
     scale = time_scale(options.time_units or table.unit(used[-1]))
+    if len(used) == 2 and np.nan_to_num(values).max() < 240_000 and not (scale and scale[1]):  # the time of day
+        if scale is None and (np.nan_to_num(values) % 100 < 60).all() and (np.nan_to_num(values) % 10_000 < 6000).all():
+            values = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+            notes.append("time was taken for HHMMSS; see time_units")
+        return table.seconds(table.cells[:, used[0]].tolist(), used[0]) + values * (scale[0] if scale else 1)
     if scale is None:
         steps = np.abs(np.diff(values))
         in_days = (steps > 0).any() and np.median(steps[steps > 0]) < 1e-3
@@ -136,6 +146,19 @@ def _time_s(table: Table, columns: dict[str, int], options: ReadOptions, notes: 
             f"time has no units, and was taken for {'days' if in_days else 'seconds'} since 1970; see time_units"
         )
     return values * scale[0] + scale[1]
+
+
+def _as_rads(records: Records, table: Table, columns: dict[str, int]) -> Records:
+    """Apply RADS's flags and its limit on the anomaly, and mend times that count from the equator crossing."""
+    if np.abs(records.time_s).max() < 1e5:
+        records = replace(records, time_s=records.time_s + _rads_header(table, "Equ_time") + RADS_EPOCH_S)
+    flagged = np.zeros(len(records), bool)
+    mask = RADS_FLAG_MASKS.get(mission_name(records.mission), RADS_FLAG_MASK)
+    for column in (k for k, label in enumerate(table.labels) if "flag" in label.lower()):
+        words = table.cells[:, column].tolist()
+        flagged |= [bool(re.fullmatch("[01]{16}", word) and int(word, 2) & mask) for word in words]
+    wild = np.abs(table.numbers(columns["sla"])) > LIMITS["anomaly"][1] if "sla" in columns else np.zeros_like(flagged)
+    return records.without(flagged, "flagged: RADS flags").without(wild[~flagged], "out of limits: anomaly")
 
 
 def _rads_header(table: Table, key: str) -> Array:

@@ -20,6 +20,7 @@ from altimetry.interpolate.field import Field
 
 LARGEST = {"height": 200.0, "anomaly": 20.0, "slope": 2000.0}  # m, m and microradians
 SURELY_SLOPED_KM = 4000.0  # nowhere does the geoid stay near the ellipsoid for so long
+MANY_RECORDS = 400
 ANOMALY_CURE = (
     "the mean sea surface, and with it the geoid, has been taken out. Use a product with full heights (from RADS, "
     "export mss with sla), or set mean_surface in its [[inputs]] block to the grid that was subtracted."
@@ -121,4 +122,9 @@ def _judged_by_values(records: Records) -> Records:
     runs = sliding_window_view(records.value[:5000] - middle, 7)
     noise_m = robust_sigma(runs[:, -1] - runs[:, :-1] @ np.linalg.lstsq(runs[:, :-1], runs[:, -1])[0])
     flat = -0.8 < low < 0 < high < 0.8 and abs(middle) < 0.3 and noise_m > 0.02 * (high - low)
+    if flat and records.vouched:
+        return records.noting("the heights stay so near zero that they may be sea-level anomalies; check them")
+    # One short pass may lie where the geoid is near zero, so it is judged with its fellow files; a survey is not.
+    if flat and len(records) > MANY_RECORDS:
+        return replace(records, quantity="anomaly", flat=True)
     return replace(records, flat=bool(flat))

@@ -14,6 +14,7 @@ MICRORADIANS = dict.fromkeys(("urad", "μrad", "microrad", "microradian", "micro
     "mrad": 1e3,
     "m/km": 1e3,
     "rad": 1e6,
+    "m/m": 1e6,
 }
 
 

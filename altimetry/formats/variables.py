@@ -14,7 +14,7 @@ TRACKS = {
     "rejected_ssh": ("m", "height of a rejected record"),
     "rejected_pass": ("1", "pass of a rejected record"),
     "rejected_along_km": ("km", "distance of a rejected record from the start of its pass"),
-    "rejected_reason": ("1", "0 spike, 1 pass too short, 2 pass too noisy, 3 stretch too short to check"),
+    "rejected_reason": ("1", "0 spike, 1 pass too short, 2 pass too noisy, 3 stretch too short to check, 4 burst"),
     "pass_file": ("", "file that holds the pass"),
     "pass_mission": ("", "mission"),
     "pass_cycle": ("1", "cycle number in the file; -1 if none"),

@@ -59,6 +59,16 @@ class Field:
         lat, lon = np.broadcast_arrays(np.clip(lat, *self.lat[[0, -1]]), self._near(lon).clip(*self.lon[[0, -1]]))
         return self._spline(np.stack([lat, lon], axis=-1), nu=(d_lat, d_lon))
 
+    def continued_at(self, lon: Array, lat: Array) -> Array:
+        """Like `at`, but carrying on outwards with the slope at the edge, so that the edge leaves no kink."""
+        lon, values = self._near(lon), self.at(lon, lat)
+        east, north = lon - lon.clip(*self.lon[[0, -1]]), lat - lat.clip(*self.lat[[0, -1]])
+        out = (east != 0) | (north != 0)
+        values[out] += east[out] * self.at(lon[out], lat[out], d_lon=1) + north[out] * self.at(
+            lon[out], lat[out], d_lat=1
+        )
+        return values
+
     def known_at(self, lon: ArrayLike, lat: ArrayLike) -> Array:
         """Like `at`, but NaN outside the grid and next to its holes."""
         return np.where(np.isfinite(self.linear_at(lon, lat)), self.at(lon, lat), np.nan)

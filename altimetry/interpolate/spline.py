@@ -13,6 +13,7 @@ from altimetry.interpolate.green import Biharmonic, gradient_rows, series_gradie
 from altimetry.interpolate.solvers import least_squares
 
 MAX_MATRIX_CELLS = 250_000_000
+_CURE = "pass fewer `forces`, or tile with altimetry.grid_points"
 
 
 def check_dense_size(rows: int, columns: int, cure: str) -> None:
@@ -51,10 +52,10 @@ def as_column(values: ArrayLike | None, count: int, name: str) -> Array:
 class BiharmonicSpline:
     """w(x) = plane + sum of a_j phi(x - x_j), fitted by weighted least squares in any number of dimensions.
 
-    `forces` are the positions x_j; by default, every distinct data position. Fewer forces give a smoother fit. In four
-    or more dimensions phi is unbounded, so `forces` must be given, off the data. Where the data are too few to fix
-    the plane as well, the forces are made to balance, which gives the natural spline. Slopes alone leave the constant
-    free: the surface is then zero at the middle of their extent.
+    `forces` are the positions x_j. By default there is one at each value and a pair astride each slope, and they
+    balance, which gives the natural spline through the data. Fewer forces give a smoother fit. In four or more
+    dimensions phi is unbounded, so `forces` must be given, off the data. Slopes alone leave the constant free: the
+    surface is then zero at the middle of their extent.
 
     After `fit`, `misfit` is the rms of the weighted residuals and `condition` the condition number of the system.
 
@@ -84,13 +85,12 @@ class BiharmonicSpline:
         root = np.sqrt(
             np.append(as_column(weights, len(at), "weights"), as_column(slope_weights, len(slope_at), "slope_weights"))
         )
-        used = np.vstack([at, slope_at])[root > 0]
-        self._place(used, slope_at, unit)
-        check_dense_size(len(root), len(self.scaled_forces), "pass fewer `forces`, or tile with altimetry.grid_points")
+        used, slope_used = np.split(root > 0, [len(at)])
+        pairing = self._place(at[used], slope_at[slope_used], unit[slope_used])
         design = self._design((at - self.centre) / self.length, (slope_at - self.centre) / self.length, unit)
         design *= root[:, None]
         data = np.concatenate([heights, rises]) * root
-        solution = self._solve(design, data, len(used) + (not len(at)))
+        solution = self._solve(design, data, int(np.count_nonzero(root)) + (not len(at)), pairing)
         self.misfit = rms(data - design @ solution)
         self.strengths, self.plane = np.split(solution, [len(self.scaled_forces)])
         if not len(at):
@@ -107,23 +107,25 @@ class BiharmonicSpline:
         at = self._scaled(points)
         return (series_gradient(self.kernel, at, self.scaled_forces, self.strengths) + self.plane[1:]) / self.length
 
-    def _place(self, data: Array, slope_at: Array, unit: Array) -> None:
+    def _place(self, at: Array, slope_at: Array, unit: Array) -> Array | None:
+        """Set the forces. Where some come in pairs, return the matrix that gives all strengths from the free ones."""
+        data, pairing = np.vstack([at, slope_at]), None
         if not len(data):
             raise InputError("no datum has a positive weight")
         dimensions = data.shape[1]
-        forces = np.unique(data, axis=0) if self.forces is None else as_points(self.forces, "forces", dimensions)
-        if self.forces is None and len(forces) > 1 and (dimensions > 1 or len(data) > len(forces) + 2):
-            # Data at one position share one force, so a slope there gets another, a little way along its direction.
-            shared = cKDTree(data).query_ball_point(slope_at, 0, return_length=True) > 1
-            room = cKDTree(forces).query(slope_at[shared], k=[2])[0]
-            beside = (slope_at[shared] + 0.3 * room * unit[shared])[: max(len(data) - len(forces), 0)]
-            forces = np.unique(np.vstack([forces, beside]), axis=0)
+        low, high = np.array([(axis.min(), axis.max()) for axis in data.T]).T
+        if self.forces is None:
+            check_dense_size(len(data), len(data) + len(slope_at), _CURE)
+            forces, pairing = _default_forces(at, slope_at, unit)
+        else:
+            forces = as_points(self.forces, "forces", dimensions)
+            check_dense_size(len(data), len(forces), _CURE)
         if dimensions > 3 and (self.forces is None or squared_distances(data, forces).min() == 0):
             raise InputError(f"in {dimensions} dimensions phi is unbounded at a force: pass `forces` off the data")
         self.kernel = Biharmonic(dimensions)
-        low, high = np.array([(axis.min(), axis.max()) for axis in data.T]).T
         self.centre, self.length = (low + high) / 2, float((high - low).max()) / 2 or 1.0
         self.scaled_forces = (forces - self.centre) / self.length
+        return pairing
 
     def _scaled(self, points: ArrayLike) -> Array:
         if not hasattr(self, "centre"):
@@ -149,14 +151,31 @@ class BiharmonicSpline:
         )
         return design
 
-    def _solve(self, design: Array, data: Array, conditions: int) -> Array:
-        basis = None
-        if conditions < design.shape[1]:
-            moments = np.column_stack([np.ones(len(self.scaled_forces)), self.scaled_forces])
-            basis = linalg.block_diag(linalg.null_space(moments.T), np.eye(moments.shape[1]))
-            design = design @ basis
-        solution, self.condition = least_squares(design, data)
-        return solution if basis is None else basis @ solution
+    def _solve(self, design: Array, data: Array, conditions: int, pairing: Array | None) -> Array:
+        if pairing is None and conditions >= design.shape[1]:
+            solution, self.condition = least_squares(design, data)
+            return solution
+        moments = np.vstack([np.ones(len(self.scaled_forces)), self.scaled_forces.T])
+        free = linalg.null_space(moments) if pairing is None else pairing @ linalg.null_space(moments @ pairing)
+        basis = linalg.block_diag(free, np.eye(len(moments)))
+        solution, self.condition = least_squares(design @ basis, data)
+        return basis @ solution
+
+
+def _default_forces(at: Array, slope_at: Array, unit: Array) -> tuple[Array, Array]:
+    """A force at each value, and an opposite pair astride each slope: a lone force has no slope at its own place."""
+    singles, positions = np.unique(at, axis=0), np.unique(np.vstack([at, slope_at]), axis=0)
+    slope_at, unit = np.hsplit(np.unique(np.hstack([slope_at, unit]), axis=0), 2)
+    room = np.nan_to_num(cKDTree(positions).query(slope_at, k=[2])[0], posinf=1.0)
+    ahead, behind = slope_at + 0.2 * room * unit, slope_at - 0.2 * room * unit
+    if at.shape[1] == 1:  # at the ends of a line the pair lies outside, which gives the clamped cubic spline
+        for side in (ahead, behind):
+            inward = np.isin(slope_at, positions[[0, -1]]) & (side > positions[0]) & (side < positions[-1])
+            side[inward] = slope_at[inward]
+    pairs = np.vstack([np.eye(len(unit)), -np.eye(len(unit))]) / np.tile(
+        room / (np.ptp(positions, axis=0).max() or 1), (2, 1)
+    )
+    return np.vstack([singles, ahead, behind]), linalg.block_diag(np.eye(len(singles)), pairs)
 
 
 def slope_geometry(

@@ -6,10 +6,12 @@ import xarray as xr
 from altimetry.arrays import Array, group_mean, robust_sigma, run_limits, run_slices, run_starts
 from altimetry.profiles.passes import along_track_km
 
-REASONS = ("spike", "pass too short", "pass too noisy", "stretch too short to check for spikes")
-SPIKE, SHORT_PASS, NOISY_PASS, SHORT_STRETCH = range(len(REASONS))
+REASONS = ("spike", "pass too short", "pass too noisy", "stretch too short to check for spikes", "burst of outliers")
+SPIKE, SHORT_PASS, NOISY_PASS, SHORT_STRETCH, BURST = range(len(REASONS))
 KEPT = -1
 FEWEST_RECORDS = 5
+LONGEST_BURST = 20  # records
+SMALLEST_STEP_M = 0.5
 QUIETEST_M = 0.03  # no deviation under a few times this is a spike, however quiet the pass
 
 
@@ -24,6 +26,15 @@ def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max
     first, last = run_limits(starts)
     reason = np.where(last - first < 2, SHORT_STRETCH, KEPT)
     reason[_spikes(along, height, first, last, np.fmax(noise_m, QUIETEST_M)[number], spike_sigmas)] = SPIKE
+    good = np.flatnonzero(reason == KEPT)
+    bursts, steps = _bursts(along[good], height[good], np.cumsum(starts)[good], np.nan_to_num(noise_m)[number[good]])
+    reason[good[bursts]] = BURST
+    if steps.any():  # the level changes for good, so what follows is another pass
+        resumes = run_starts(number)
+        resumes[good[steps]] = True
+        tracks, noise_m = tracks.isel(passes=number[resumes]), noise_m[number[resumes]]
+        number, passes = np.cumsum(resumes, dtype=np.int32) - 1, int(resumes.sum())
+        tracks["pass"], along = ("record", number), along - along[run_limits(resumes)[0]]
     reason[(noise_m > max_noise_m)[number] | (group_mean(number, reason == SPIKE, passes) > 0.3)[number]] = NOISY_PASS
     left = np.bincount(number, reason == KEPT, passes)
     reason[(reason == KEPT) & (left < FEWEST_RECORDS)[number]] = SHORT_PASS
@@ -62,6 +73,30 @@ def pass_noise_m(number: Array, along_km: Array, height: Array, starts: Array, p
         if run.stop - run.start >= 8:
             noise_m[owner[run.start]] = robust_sigma(rough[run])
     return noise_m
+
+
+def _bursts(along_km: Array, height: Array, segment: Array, noise_m: Array) -> tuple[Array, Array]:
+    """Which rows lie in a short run that steps away from the profile, and which follow a step between long runs.
+
+    A step is a rise from one record to the next that is far from the usual one there, while those beside it are not.
+    """
+    starts, steps = run_starts(segment), np.zeros(len(height), bool)
+    first, last = run_limits(starts)
+    length_km = np.where(starts[1:], np.inf, np.diff(along_km))
+    slope = np.diff(height) / length_km
+    limit_m = np.maximum(SMALLEST_STEP_M, 9 * noise_m[1:])
+    change = np.abs(np.diff(slope, prepend=0, append=0))
+    rows = np.flatnonzero(~starts[1:] & (np.maximum(change[1:], change[:-1]) > limit_m / length_km))
+    rows = rows[(last - first)[rows] >= 5]
+    low, high = first[rows], last[rows] - 1
+    near = np.clip(rows - 2, low, high - 4)[:, None] + np.arange(5)
+    apart = np.abs(slope[near] - np.median(slope[near], axis=1, keepdims=True))
+    own = np.abs(slope[rows] - np.median(slope[near], axis=1))
+    steps[rows[(own * length_km[rows] > limit_m[rows]) & (own > 5 * np.sort(apart, axis=1)[:, 2])] + 1] = True
+    begin, end = run_limits(starts | steps)
+    bursts = (end - begin < LONGEST_BURST) & ((begin > first) | (end < last))
+    bursts &= ~((begin == first) | (end == last)) | (2 * (end - begin) < last - first)
+    return bursts, steps & ~bursts & ~np.roll(bursts, 1)
 
 
 def _spikes(along_km: Array, height: Array, first: Array, last: Array, noise_m: Array, sigmas: float) -> Array:

@@ -40,7 +40,7 @@ def removed_m(job: Job, lon: Array, lat: Array) -> Array:
     """What is taken out of the heights before they are fitted."""
     table = product(job).read()
     fields = [unpack_field(table, name) for name in ("geoid", "topography") if name in table]
-    return sum((field.at(lon, lat) for field in fields), np.zeros(len(lon)))
+    return sum((field.continued_at(lon, lat) for field in fields), np.zeros(len(lon)))
 
 
 def restored(job: Job, region: Region) -> GravityField | None:

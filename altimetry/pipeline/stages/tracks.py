@@ -70,6 +70,7 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
         read=reading.read,
         inside=reading.inside,
         flat=reading.flat,
+        split=tracks.sizes["passes"] - reading.passes,
         kept=tracks.sizes["record"],
         passes=int((tracks.records > 0).sum()),
         dropped=reading.dropped + Counter(dict(zip(REASONS, rejected, strict=True))),
@@ -101,6 +102,7 @@ def _finish(job: Job) -> dict[str, Any]:
         "files skipped": len(skipped),
         "records read": sum(f["read"] for f in facts),
         "records kept": sum(f["kept"] for f in facts),
+        "passes split at a step": sum(f["split"] for f in facts),
         "passes": sum(f["passes"] for f in facts),
         "dropped": total(facts, "dropped"),
     }
@@ -116,6 +118,8 @@ def _finish(job: Job) -> dict[str, Any]:
         first = plan["batches"][0]["files"][0]
         raise InputError(f"no usable record is left in {first} or any other input ({reasons}). Check [edit].")
     warnings = [f"In {count} file(s): {note}." for note, count in total(facts, "notes").items()]
+    if flat := sum(f["flat"] for f in facts):
+        warnings.append(f"In {flat} file(s) the heights stay so near zero that they may be sea-level anomalies.")
     return {"counts": counts, "warnings": warnings + [f"Skipped {message}" for message in skipped]}
 
 
