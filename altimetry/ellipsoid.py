@@ -78,6 +78,11 @@ def wrap_degrees(angle: ArrayLike, start: float = -180.0) -> Array:
     return angle - 360 * np.floor((angle - start) / 360)
 
 
+def compact_longitudes(lon: Array) -> Array:
+    """The longitudes as they are, or from -180 or from 0 if that brings them closer together."""
+    return min(lon, wrap_degrees(lon), wrap_degrees(lon, 0), key=lambda turn: round(np.ptp(turn), 6))
+
+
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Array:
     """Points on the unit sphere, with the three components last."""
     lam, phi = np.radians(lon), np.radians(lat)

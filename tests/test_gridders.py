@@ -191,6 +191,8 @@ def test_the_command_grids_across_180_with_a_mask_an_error_and_a_map(tmp_path, c
         ("--tension 2", "from 0 to 1"),
         ("--spacing 1e-7", "at most"),
         ("--region=20/30/0/5", "The points span"),
+        ("--output a.tif", "is netCDF"),
+        ("--map a.xyz", "name of a plot"),
         ("--output a.xyz", "also an input"),
     ],
 )

@@ -187,6 +187,9 @@ def test_the_pipeline_removes_a_known_topography_and_says_so(tmp_path):
     assert (ocean.dynamic_topography.dims, ocean.crs.grid_mapping_name) == (("y", "x"), "mercator")
     assert rms(ocean.dynamic_topography.values - topography(*nodes_of(ocean))) < 0.04
 
+    with pytest.raises(altimetry.InputError, match="Give it first"):
+        altimetry.ocean_circulation(geoid, tmp_path / "out/grid.nc")
+
     clean = stage(tmp_path, "grid", path, reference={"dynamic_topography": str(known)})
     assert "mdt.nc has been taken out" in clean.geoid.comment
     assert rms(clean.geoid.values - waves(*nodes_of(clean))) < 0.06

@@ -112,7 +112,11 @@ def crossovers(
     tilt = not cruises if tilt is None else tilt
     found = crossings_of(sources, max_gap_km, tilt, cruises, parse_columns(columns))
     crossed = int((found.crossings > 0).sum())
-    say(f"{found.sizes['crossing']:,} crossings between {crossed:,} of {found.sizes['track']:,} tracks.")
+    say(f"{found.sizes['crossing']:,} crossings between {crossed:,} tracks.")
+    if not crossed:
+        return say(
+            "It takes two tracks that cross where neither has a gap; a track's crossings with itself do not count."
+        )
     steps = {"difference": "before", "adjusted": "after bias and tilt" if tilt else "after bias"}
     say_table([{f"difference, {found.unit}": when} | scatter(found[name].values) for name, when in steps.items()])
     if output:

@@ -103,6 +103,17 @@ def spare_inputs(output: Path, *inputs: Path | None) -> None:
         raise InputError(f"{output}: is also an input, and would be lost. Choose another --output.")
 
 
+def check_outputs(output: Path, map_file: Path | None, *inputs: Path | None) -> None:
+    """Refuse, before any work is done, a grid or a map that could not be written as it is named."""
+    spare_inputs(output, *inputs)
+    if output.suffix.lower() in (".tif", ".tiff", ".gtx", ".csv", ".txt", ".xyz", ".png"):
+        raise InputError(f"{output}: the result is netCDF. End its name with .nc, and convert it with gdal_translate.")
+    if map_file:
+        from altimetry.report.maps import plot_format
+
+        plot_format(map_file)
+
+
 def parse_columns(text: str | None) -> dict[str, int | str]:
     """
     >>> parse_columns("lon=2, lat=1, z=depth")

@@ -9,13 +9,13 @@ from typer import Argument, Option
 from altimetry.cli.console import (
     Columns,
     Output,
+    check_outputs,
     parse_columns,
     parse_numbers,
     parse_spacing,
     say,
     say_attributes,
     say_table,
-    spare_inputs,
 )
 from altimetry.errors import InputError
 
@@ -59,7 +59,7 @@ def grid(
     from altimetry.formats.gridfile import write_grid
     from altimetry.pipeline.gridding import Canvas, grid_points, load_points
 
-    spare_inputs(output, points)
+    check_outputs(output, map_file, points)
     limits, step = parse_numbers(region, "--region", "W/E/S/N"), parse_spacing(spacing)
     canvas, table = Canvas.over(limits, step, cartesian), load_points(points, cartesian, parse_columns(columns))
     spot = parse_numbers(resolution_at, "--resolution-at", "X,Y") if resolution_at else None
@@ -144,7 +144,7 @@ def fill(
     from altimetry.formats.gridfile import write_grid
     from altimetry.pipeline.gridding import fill_grid
 
-    spare_inputs(output, source)
+    check_outputs(output, None, source)
     result = fill_grid(source, method, window)
     write_grid(output, result)
     say(

@@ -49,6 +49,8 @@ def inspect(
 def _inspect_file(path: Path, config: Path | None) -> None:
     from altimetry.pipeline.raw_summary import options_for, summarise_file
 
+    if path.name in ("grid.nc", "run.json") and (path.parent / "stages").is_dir():
+        return inspect(path.parent, "grid" if path.suffix == ".nc" else None)
     facts, warnings = summarise_file(path, options_for(path, config))
     say(str(path))
     say_facts(facts)

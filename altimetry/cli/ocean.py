@@ -8,13 +8,13 @@ from typer import Argument, Option
 from altimetry.cli.console import (
     Columns,
     Output,
+    check_outputs,
     parse_columns,
     parse_numbers,
     parse_spacing,
     say,
     say_attributes,
     say_table,
-    spare_inputs,
 )
 
 Metres = Annotated[
@@ -44,7 +44,7 @@ def stokes(
     from altimetry.formats.gridfile import write_grid
     from altimetry.pipeline.gravimetry import stokes_geoid
 
-    spare_inputs(output, reference, *points)
+    check_outputs(output, None, reference, *points)
     result = stokes_geoid(
         points,
         reference,
@@ -62,6 +62,8 @@ def stokes(
         f"median {name}, m": float(result[name].median()) for name in ("geoid_error", "omission_error", "noise_error")
     }
     say_attributes({name: value for name, value in result.attrs.items() if name != "cruise_names"} | medians)
+    if result.nodes_empty > result.nodes_averaged:
+        say("warning: most of the region and its cap has no data, so the geoid leans on the reference; see its error.")
     if response_at:
         say_table([{"degree": n, "response": float(result.degree_response[n])} for n in SHOWN_DEGREES])
     say(f"Wrote {output}")
@@ -92,7 +94,7 @@ def circulation(
     from altimetry.report.maps import save_figure
     from altimetry.report.ocean_plots import circulation_map
 
-    spare_inputs(output, surface, surface / "grid.nc", geoid, hydrography)
+    check_outputs(output, map_file, surface, surface / "grid.nc", geoid, hydrography)
     errors_m = {"surface": surface_error, "geoid": geoid_error, "hydrography": hydrography_error}
     result = ocean_circulation(
         surface,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError, suggest
 from altimetry.formats.gridfile import geographic_frame
 from altimetry.formats.gtx import read_gtx
@@ -64,7 +65,7 @@ def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
 def _listed_nodes(path: Path) -> Field:
     """A grid from a table of longitude, latitude and value, in which nodes may be missing."""
     points, axes, indices = read_points([path]), [], []
-    for values in (min(points.x.values, points.x.values % 360, key=np.ptp), points.y.values):
+    for values in (compact_longitudes(points.x.values), points.y.values):
         steps = np.diff(np.unique(values.round(6)))
         count = round(np.ptp(values) / steps.min()) if len(steps) else 0
         index = (values - values.min()) / (np.ptp(values) or 1) * count

@@ -43,7 +43,9 @@ def read_points(
         if not known.any():
             raise InputError(f"{path}: no row has a position and a value. Choose other columns with --columns.")
         _check(table, geographic & known & ((np.abs(y) > 90) | (np.abs(x) > 720)), _NOT_DEGREES)
-        _check(table, gravity & known & (np.abs(z) > 2000), "is no gravity anomaly in mGal. Choose it with --columns")
+        _check(
+            table, gravity & known & (np.abs(z) > 2000), "is beyond ±2000, so no gravity anomaly in mGal. See --columns"
+        )
         _check(table, known & (weight <= 0), "has a weight that is not positive. Use 1 / variance")
         label = table.cells[:, where["track"]].astype(object).astype(str) if "track" in where else table.segment
         labels, track = np.unique(label[known], return_inverse=True)

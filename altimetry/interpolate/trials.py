@@ -13,7 +13,8 @@ def folds_of(groups: Array, count: int) -> Array:
     _, index, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     if len(sizes) < count:
         raise InputError(
-            f"only {len(sizes)} blocks or tracks hold points, too few for {count} folds; use smaller blocks"
+            f"only {len(sizes)} blocks or tracks hold points, too few for {count} folds; "
+            "hold out smaller blocks, or name a track column with --columns track=N"
         )
     fold, load = np.zeros(len(sizes), int), np.zeros(count)
     for group in np.random.default_rng(0).permutation(len(sizes)):

@@ -10,6 +10,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from altimetry.arrays import Array, rms
+from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError, suggest
 from altimetry.interpolate.gridder import Gridder
 from altimetry.interpolate.methods import Recipe
@@ -40,7 +41,7 @@ class Trial:
 def default_canvas(points: xr.Dataset, limits: list[float] | None, spacing: float | None, cartesian: bool) -> Canvas:
     """The given nodes; by default over all points, with about as many nodes as points, within 50 to 300 a side."""
     x, y = points.x.values, points.y.values
-    x = x if cartesian else min(x, x % 360, key=np.ptp)
+    x = x if cartesian else compact_longitudes(x)
     west, east, south, north = limits or (x.min(), x.max(), y.min(), y.max())
     side = max((east - west) % 360 if east < west else east - west, north - south)
     spacing = spacing or side / np.clip(np.sqrt(len(x)), 50, 300)

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.ellipsoid import wrap_degrees
+from altimetry.errors import InputError
 from altimetry.formats.csvfile import write_csv
 from altimetry.formats.points import read_points
 from altimetry.formats.stagefile import join_tables
@@ -39,7 +40,14 @@ def crossings_of(
         points = read_points(sources, columns, gravity=True)
         found = find_crossings(points.x.values, points.y.values, points.z.values, points.track.values, max_gap_km)
         return _solved(found, points.x.values, points.name.values.tolist(), tilt, "mGal")
-    tracks = run_tracks(Run(sources[0]))[0] if len(sources) == 1 and sources[0].is_dir() else read_tracks(sources)
+    if len(sources) == 1 and sources[0].is_dir():
+        return pass_crossings(run_tracks(Run(sources[0]))[0], max_gap_km, tilt)
+    try:
+        tracks = read_tracks(sources)
+    except InputError as error:
+        raise InputError(
+            f"{error}\nFor ship gravity, add --cruises. For files that need settings, run a job and name its folder."
+        ) from None
     return pass_crossings(tracks, max_gap_km, tilt)
 
 

@@ -14,7 +14,7 @@ from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral
 from altimetry.geodesy.spectra import KERNEL_DEGREE
 from altimetry.interpolate.field import Field
-from altimetry.pipeline.gridding import Canvas
+from altimetry.pipeline.gridding import Canvas, span_of
 from altimetry.pipeline.references import load_reference
 from altimetry.profiles.cruises import adjust_cruises
 
@@ -53,8 +53,7 @@ def stokes_geoid(
     near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
     if not near.sizes["point"]:
         raise InputError(
-            f"{files[0]}: no point lies in or near the region. The points span {given.x.min():g}/{given.x.max():g}/"
-            f"{given.y.min():g}/{given.y.max():g}; change --region."
+            f"{files[0]}: no point lies in or near the region. The points span {span_of(given)}; change --region."
         )
     known = load_reference(Path(reference), reference_degree, area, 150)
     points = adjust_cruises(near)
@@ -97,7 +96,7 @@ def stokes_geoid(
         "cruises_rejected": ", ".join(points.name.values[points.rejected.values]) or "none",
         "crossover_scatter_before_mgal": points.crossings_before_mgal,
         "crossover_scatter_after_mgal": points.crossings_after_mgal,
-        "common_bias_mgal": averages.shift_mgal,
+        "common_bias_mgal": averages.shift_mgal + 0.0,
         "nodes_averaged": len(averages.observed),
         "nodes_empty": len(averages.nodes) - len(averages.observed),
     }

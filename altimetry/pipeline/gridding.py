@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from threadpoolctl import threadpool_limits
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, meridian_km_per_degree
+from altimetry.ellipsoid import KM_PER_DEGREE, compact_longitudes, ground_scale, meridian_km_per_degree
 from altimetry.errors import InputError, suggest
 from altimetry.formats.gridfile import cartesian_frame, geographic_frame, grid_dims
 from altimetry.formats.grids import read_grid_as_stored
@@ -101,13 +101,19 @@ def load_points(source: Source, cartesian: bool, columns: Mapping[str, int | str
     return xr.Dataset({name: ("point", column) for name, column in table.items()}, attrs={"missing": 0})
 
 
+def span_of(points: xr.Dataset, geographic: bool = True) -> str:
+    """West, east, south and north of some points."""
+    x = compact_longitudes(points.x.values) if geographic else points.x.values
+    return f"{x.min():g}/{x.max():g}/{points.y.min():g}/{points.y.max():g}"
+
+
 def near_canvas(points: xr.Dataset, canvas: Canvas) -> xr.Dataset:
     """The points that bear on a grid."""
     at = canvas.plane(points.x.values, points.y.values)
     if not canvas.holds(at).any():
         raise InputError(
-            f"no point lies in the region. The points span {points.x.min():g}/{points.x.max():g}/"
-            f"{points.y.min():g}/{points.y.max():g}: change the region, or swap the columns with --columns x=2,y=1."
+            f"no point lies in the region. The points span {span_of(points, canvas.region is not None)}: change "
+            "the region, or if their columns are the other way round, use --columns x=2,y=1."
         )
     return points.isel(point=canvas.holds(at, MARGIN)) if len(at) > UNBLOCKED_POINTS else points
 
@@ -163,6 +169,7 @@ def grid_points(
         name: (grid_dims(grid), np.where(far, np.nan, v.reshape(len(canvas.y), -1))) for name, v in fields.items()
     }
     counts = {
+        "limits_of_the_nodes": f"{canvas.x[0]:g}/{canvas.x[-1]:g}/{canvas.y[0]:g}/{canvas.y[-1]:g}",
         "points_read": given.sizes["point"] + given.missing,
         "points_without_a_value": given.missing,
         "points_outside": given.sizes["point"] - points.sizes["point"] + getattr(gridder, "outside", 0),

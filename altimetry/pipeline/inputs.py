@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from altimetry.arrays import run_starts
-from altimetry.ellipsoid import wrap_degrees
+from altimetry.ellipsoid import compact_longitudes, wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.grids import read_height_grid
 from altimetry.formats.options import ReadOptions
@@ -97,7 +97,7 @@ class Reading:
         self.read += len(records) + records.dropped.total()
         self.formats[records.format] += 1
         if len(records):
-            lon = min(wrap_degrees(records.lon), wrap_degrees(records.lon, 0), key=np.ptp)
+            lon = compact_longitudes(wrap_degrees(records.lon))
             self.extent.append([lon.min(), lon.max(), records.lat.min(), records.lat.max()])
         if region:
             self.inside += int(region.contains(records.lon, records.lat).sum())

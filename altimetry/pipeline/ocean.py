@@ -59,6 +59,8 @@ def ocean_circulation(
         return Estimate(values, np.full(values.shape, size))
 
     model = _read_geoid(Path(geoid), sea.field)
+    if model.attrs.get("dynamic_topography_removed") == "no" and "dynamic_topography_removed" not in sea.attrs:
+        raise InputError(f"{geoid}: is a run's sea surface, not a geoid. Give it first, and the geoid second.")
     system, facts["geoid_tide_system"] = _tide_system(tide_system, model, Path(geoid))
     above, below = on_nodes("surface", surface, sea), on_nodes("geoid", Path(geoid), model)
     difference_m = above.value_m - below.value_m - circulation.to_mean_tide_m(system, lat)[:, None]

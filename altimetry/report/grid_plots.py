@@ -53,11 +53,12 @@ def held_out_maps(trials: list[Trial], canvas: Canvas, points: xr.Dataset) -> Fi
     figure, panels = _panels(
         canvas, [f"{t.method}: rms {rms(t.residuals):.3g}" for t in trials], min(len(trials), 3), 5.5
     )
+    figure.set_layout_engine("constrained", wspace=0.12)
     scale = colour_scale(min((trial.residuals for trial in trials), key=rms), symmetric=True)
     (x, y), size = _placed(canvas, points), np.clip(3e4 / points.sizes["point"], 1, 40)
     for axes, trial in zip(panels, trials, strict=True):
         dots = axes.scatter(x, y, size, trial.residuals, cmap="RdBu_r", norm=scale, linewidths=0, rasterized=True)
-        add_colour_bar(axes, dots, "Prediction less held-out value")
+        add_colour_bar(axes, dots, "Residual")
     return figure
 
 

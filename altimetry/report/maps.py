@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LightSource, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -96,9 +96,10 @@ def draw_field(
     if light_deg is not None:
         north, east = np.gradient(values, y, x)
         facing = -(east * np.sin(np.radians(light_deg)) + north * np.cos(np.radians(light_deg)))
-        light = 0.5 + np.nan_to_num(np.arctan(facing / (0.5 * rms(facing) or 1))) / np.pi
-        pixels[..., :3] = LightSource().blend_overlay(0.12 + 0.8 * pixels[..., :3], light[..., None]) * 0.6
-        pixels[..., :3] += 0.4 * light[..., None]
+        facing -= np.nanmedian(facing) if np.isfinite(facing).any() else 0
+        light = np.nan_to_num(np.arctan(facing / (0.5 * rms(facing) + 1e-9)) * 2 / np.pi)[..., None]
+        # Level ground keeps the colour of the bar; slopes move towards white or black.
+        pixels[..., :3] += 0.6 * np.abs(light) * ((light > 0) - pixels[..., :3])
     axes.pcolormesh(x, y, pixels, shading="nearest", rasterized=True)
     add_colour_bar(axes, mappable, label)
 
@@ -114,9 +115,14 @@ def render(figure: Figure, target: Path | BinaryIO, kind: str) -> None:
         figure.savefig(target, dpi=DPI, format=kind, bbox_inches="tight")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def plot_format(path: Path) -> str:
     kind = path.suffix[1:].lower()
     if kind not in ("png", "pdf", "svg", "jpg"):
         raise InputError(f"{path}: end the name of a plot with .png, .pdf, .svg or .jpg.")
+    return kind
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = plot_format(path)
     with replacing(path) as scratch:
         render(figure, scratch, kind)

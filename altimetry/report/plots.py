@@ -89,20 +89,25 @@ def spectra_plot(spectra: Mapping[str, tuple[tuple[Array, Array], ...]], filter_
 
 
 def pass_plot(view: PassView, number: int) -> Figure:
-    figure, (heights, misfits, slopes) = new_figure(3, width_in=10, aspect=0.25)
     records, along = view.records, view.records.along_km.values
-    fitted = np.where(np.diff(records.segment.values, prepend=records.segment.values[:1]) == 0, view.fitted_m, np.nan)
+    gridded = bool(np.isfinite(view.fitted_m).any())
+    figure, panels = new_figure(2 + gridded, width_in=10, aspect=0.25)
+    heights, slopes = panels[0], panels[-1]
     heights.plot(along, records.ssh, ".", markersize=3, label="kept")
     heights.plot(records.rejected_along_km, records.rejected_ssh, "x", color="C3", label="rejected")
-    heights.plot(along, fitted, "k", linewidth=0.8, label="fitted surface plus orbit error")
     heights.set(ylabel="Height, m", title=plain(f"Pass {number}: {view.facts['mission']}, {view.facts['time']}"))
-    misfits.plot(along, records.ssh.values - view.fitted_m, ".", markersize=3, label="height less that surface")
-    misfits.set(ylabel="Misfit, m")
     slopes.plot(*view.raw_slopes, color="0.75", linewidth=0.7, label="raw")
     slopes.plot(*view.filtered_slopes, ".", markersize=4, label="filtered")
-    slopes.plot(*view.fitted_slopes, "k", linewidth=0.8, label="fitted surface")
     slopes.set(xlabel="Distance along the pass, km", ylabel="Slope, µrad")
-    for axes in (heights, misfits, slopes):
+    if gridded:
+        fitted = np.where(
+            np.diff(records.segment.values, prepend=records.segment.values[:1]) == 0, view.fitted_m, np.nan
+        )
+        heights.plot(along, fitted, "k", linewidth=0.8, label="fitted surface plus orbit error")
+        panels[1].plot(along, records.ssh.values - view.fitted_m, ".", markersize=3, label="height less that surface")
+        panels[1].set(ylabel="Misfit, m")
+        slopes.plot(*view.fitted_slopes, "k", linewidth=0.8, label="fitted surface")
+    for axes in panels:
         axes.legend(ncols=3, fontsize="small")
         axes.set_xlim(heights.get_xlim())
     return figure
