@@ -15,8 +15,11 @@ SCRATCH_NAME = re.compile(r"\..+\.[0-9a-f]{8}\.altimetry-tmp")
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` once it is written and on disk."""
+def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once it is written and, if `durable`, on disk.
+
+    Files with a checksum need not be durable: what a power cut damages is noticed and made again.
+    """
     scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}.altimetry-tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -26,8 +29,9 @@ def replacing(path: Path) -> Iterator[Path]:
         raise kind(f"cannot write {path}: {error.strerror}. Choose a folder that you can write to.") from error
     try:
         yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
+        if durable:
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
         scratch.replace(path)
     except IsADirectoryError as error:
         raise InputError(f"cannot write {path}: it is a folder. Give a file name.") from error
@@ -41,8 +45,8 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as scratch:
+def write_text(path: Path, text: str, durable: bool = True) -> None:
+    with replacing(path, durable) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 

@@ -23,9 +23,9 @@ def check_format_version(version: Any, path: Path) -> None:
         raise InputError(f"{path}: has format version {version}, from a later release. Upgrade altimetry to open it.")
 
 
-def write_table(path: Path, table: xr.Dataset) -> None:
+def write_table(path: Path, table: xr.Dataset, durable: bool = True) -> None:
     """Write a Dataset, giving each variable its documented units and description."""
-    with replacing(path) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
+    with replacing(path, durable) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
         file.set_fill_off()
         file.setncatts(table.attrs | STAMP)
         for dimension, size in table.sizes.items():

@@ -14,7 +14,7 @@ from altimetry.interpolate.solvers import MAX_SPARSE_UNKNOWNS, factorise
 from altimetry.interpolate.spline import as_column, as_points, slope_geometry
 
 MOST_ELEMENTS = 30_000
-ROUGHNESSES = 10.0 ** np.arange(-2, 5)
+ROUGHNESSES = 10.0 ** np.arange(-2, 3)  # any rougher, and the surface overshoots in gaps
 PROBES = 12
 
 

@@ -20,7 +20,7 @@ LATTICE_KM, MOST_LATTICE = 14.0, 33
 # Errors are those of a height and two slopes taken over a five-point stencil. At a point a thin plate's slope has
 # unbounded variance, which the geoid, seen from 4 km above its sources, has not; so the spline's stencil is wider.
 STENCIL = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
-STENCIL_WEIGHTS = np.array([[0.6, 0.1, 0.1, 0.1, 0.1], [0, 0.5, -0.5, 0, 0], [0, 0, 0, 0.5, -0.5]])
+STENCIL_WEIGHTS = np.array([[0.48, 0.13, 0.13, 0.13, 0.13], [0, 0.5, -0.5, 0, 0], [0, 0, 0, 0.5, -0.5]])
 COLLOCATION_STENCIL_KM, SPLINE_STENCIL_KM = 4.0, 9.5
 DEPTH_KM = 4.0
 GRAVITY_M_S2 = 9.81

@@ -44,7 +44,7 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     """Write a stamped record. JSON has no NaN, so that becomes null."""
     text = json.dumps(content, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
     plain = {"format_version": FORMAT_VERSION} | json.loads(text, parse_constant=lambda _: None)
-    write_text(path, json.dumps(plain | {"seal": make_key(plain)}, indent=1) + "\n")
+    write_text(path, json.dumps(plain | {"seal": make_key(plain)}, indent=1) + "\n", durable=False)
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
@@ -73,7 +73,7 @@ class Product:
         return receipt is not None and receipt["checksum"] == checksum(self.path)
 
     def write(self, table: xr.Dataset, **facts: Any) -> None:
-        write_table(self.path, table)
+        write_table(self.path, table, durable=False)
         write_json(self.stem.with_suffix(".json"), {"checksum": checksum(self.path)} | facts)
 
     def read(self, *dimensions: str, rows: Rows | None = None, names: Sequence[str] = ()) -> xr.Dataset:
