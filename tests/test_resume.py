@@ -64,7 +64,7 @@ def start_until(toml, stage, *words):
 def test_a_second_run_does_nothing_and_says_so(toml, capsys):
     assert cli(capsys, "run", toml)[0] == 0
     before = snapshot(toml.parent)
-    status, text = cli(capsys, "run", toml)
+    status, text = cli(capsys, "run", toml.parent / "out" / ".." / toml.name)
     assert (status, "Nothing to do" in text, snapshot(toml.parent) == before) == (0, True, True)
 
 

@@ -27,7 +27,7 @@ def load_config(source: ConfigSource) -> Config:
         table = tomllib.loads("\n".join(read_lines(path)).replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}. `altimetry init` writes an example.") from None
-    return validated(Config, table, str(path), path.absolute().parent)
+    return validated(Config, table, str(path), path.parent.resolve())
 
 
 def validated(model: type[Model], table: Mapping[str, Any], name: str, folder: Path | None = None) -> Model:

@@ -14,7 +14,7 @@ from altimetry.pipeline.schedulers import worker_count
 
 SAMPLE_FILES = 12
 # Measured with benchmarks/scale.
-BASE_GB, BYTES_PER_RECORD, DISK_PER_RECORD, DISK_PER_NODE = 0.6, 400, 330, 90
+BASE_GB, BYTES_PER_RECORD, DISK_PER_RECORD, DISK_PER_NODE = 0.3, 210, 330, 90
 
 
 def estimate_job(config: Config, until: str, force: bool) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def estimate_job(config: Config, until: str, force: bool) -> dict[str, Any]:
             min(2 * points / config.tiles.slopes, 3 * area_km2 / config.tiles.min_width_km**2)
         ),
         "grid": f"{rows:,} x {columns:,} nodes",
-        "memory of a worker, about": f"{BASE_GB + BYTES_PER_RECORD * max(largest, min(points / 4, 2e6)) / 1e9:.1f} GB",
+        "memory of a worker, about": f"{BASE_GB + BYTES_PER_RECORD * max(largest, min(points / 2, 7e6)) / 1e9:.1f} GB",
         "disk, about": f"{(DISK_PER_RECORD * points + DISK_PER_NODE * rows * columns) / 1e9:.2f} GB",
         "scheduler": f"{config.compute.scheduler}, {worker_count(config.compute)} worker(s)",
         "stages to run": ", ".join(s for s in stages_until(until) if force or not up_to_date(job, s)) or "none",
