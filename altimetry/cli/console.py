@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from altimetry.errors import InputError, suggest
+from altimetry.formats.files import file_and_variable
 from altimetry.report.wording import show
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ def parse_spacing(text: str) -> float:
 
 def spare_inputs(output: Path, *inputs: Path | None) -> None:
     """Refuse to write over a file that the command reads."""
-    if output.resolve() in (Path(str(path).partition("?")[0]).resolve() for path in inputs if path):
+    if output.resolve() in (file_and_variable(path)[0].resolve() for path in inputs if path):
         raise InputError(f"{output}: is also an input, and would be lost. Choose another --output.")
 
 

@@ -60,3 +60,9 @@ def first_bytes(path: Path, count: int) -> bytes:
     if not start:
         raise InputError(f"{path}: the file is empty. Download or export it again.")
     return start
+
+
+def file_and_variable(source: Path) -> tuple[Path, str]:
+    """The two parts of ``FILE?NAME``. A file that has a question mark in its own name is taken whole."""
+    path, _, name = (str(source), "", "") if source.exists() else str(source).partition("?")
+    return Path(path), name

@@ -10,6 +10,7 @@ import xarray as xr
 
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError, suggest
+from altimetry.formats.files import file_and_variable
 from altimetry.formats.gridfile import geographic_frame
 from altimetry.formats.gtx import read_gtx
 from altimetry.formats.netcdf import LOCK, all_variables, attributes, is_netcdf, numbers, opened
@@ -34,14 +35,14 @@ class GridFile:
 
 def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
     """Read the variable named as in ``file.nc?name``, else the first of `prefer` that is there, else the only one."""
-    path, _, wanted = (str(source), "", "") if source.exists() else str(source).partition("?")
-    if not is_netcdf(Path(path)):
-        if Path(path).suffix.lower() == ".gtx":
-            return GridFile(read_gtx(Path(path)))
-        if is_text(Path(path)):
-            return GridFile(_listed_nodes(Path(path)))
+    path, wanted = file_and_variable(source)
+    if not is_netcdf(path):
+        if path.suffix.lower() == ".gtx":
+            return GridFile(read_gtx(path))
+        if is_text(path):
+            return GridFile(_listed_nodes(path))
         raise InputError(f"{path}: is not netCDF, .gtx or text. Convert it, for example with gdal_translate.")
-    with opened(Path(path)) as file:
+    with opened(path) as file:
         variables = all_variables(file)
         grids = {name: v for name, v in variables.items() if sum(size > 1 for size in v.shape) == 2}
         name = wanted or next((n for n in prefer if n in grids), next(iter(grids)) if len(grids) == 1 else "")
@@ -92,7 +93,7 @@ def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
     return grid
 
 
-def _axis(path: str, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:
+def _axis(path: Path, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:
     """The dimension and the values of one axis, and whether the file says that they are degrees."""
     names, unit, plain = _AXES[kind]
     lines = {name.lower(): v for name, v in variables.items() if v.ndim == 1 and v.dimensions[0] in dims}
@@ -108,7 +109,7 @@ def _axis(path: str, variables: dict[str, Any], dims: list[str], kind: str) -> t
 def read_grid_as_stored(source: Path) -> tuple[xr.Dataset, str]:
     """One variable, decoded to floats, with its own axes in their own order and its CRS; and its name."""
     grid = read_grid(source, ("z", "geoid"))
-    path = source if source.exists() else Path(str(source).partition("?")[0])
+    path = file_and_variable(source)[0]
     if not is_netcdf(path):
         return geographic_frame(grid.field.lon, grid.field.lat).assign(z=(("lat", "lon"), grid.field.values)), "z"
     group, _, name = grid.name.rpartition("/")

@@ -29,10 +29,9 @@ TOLERANCES = (1e-4, 1e-4, 1e-7)  # of the solver, in each round of reweighting
 
 @dataclass(frozen=True)
 class Tie:
-    """The correction's coefficients in metres, a table by profile, and the orbit error of one flight by mission."""
+    """The correction's coefficients in metres, and the orbit error of one flight by mission."""
 
     coefficients_m: Array
-    profiles: xr.Dataset
     orbit_error_m: dict[int, float]
     tilt_error_urad: float
 
@@ -93,21 +92,8 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
         bend_m = np.maximum(BEND_M, 3 * np.abs(bends @ solution[: mesh.size]) - BEND_M)
         trust = np.minimum(1, divide(4 * noise[mission] * relative, np.abs(misfit), 1)) ** 2
 
-    profiles = xr.Dataset(
-        {
-            "tie_profile": ("profiles", numbers.astype(np.int32)),
-            "tie_mission": ("profiles", missions[owner]),
-            "tie_points": ("profiles", np.bincount(profile, points).astype(np.int32)),
-            "tie_bias": ("profiles", terms[:, 0] + solution[mesh.size :][owner]),
-            "tie_tilt": ("profiles", terms[:, 1] / RADIUS_KM * 1000),
-            "tie_misfit": (
-                "profiles",
-                np.sqrt(np.bincount(profile, points * misfit**2) / np.bincount(profile, points)),
-            ),
-        }
-    )
     tilt_error = np.sum(flights / tilt[owner] ** 2) ** -0.5 / RADIUS_KM * 1000
-    return Tie(solution[: mesh.size], profiles, dict(zip(missions.tolist(), bias.tolist(), strict=True)), tilt_error)
+    return Tie(solution[: mesh.size], dict(zip(missions.tolist(), bias.tolist(), strict=True)), tilt_error)
 
 
 def _second_differences(mesh: SplineMesh) -> sparse.csr_array:

@@ -11,6 +11,7 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.errors import InputError, suggest
+from altimetry.formats.files import file_and_variable
 from altimetry.formats.gridfile import grid_dims
 from altimetry.formats.grids import GridFile, read_grid_as_stored, read_height_grid
 from altimetry.formats.icgem import is_icgem
@@ -52,7 +53,7 @@ def ocean_circulation(
         given, name = (errors_m or {}).get(role), f"{grid.name}_error"
         if given is None and name in grid.others:
             facts[f"{role}_error"] = f"{name} in {path.name}"
-            errors = read_height_grid(Path(f"{str(path).partition('?')[0]}?{name}")).field
+            errors = read_height_grid(Path(f"{file_and_variable(path)[0]}?{name}")).field
             return Estimate(values, errors.cut(sea.field.region).linear_at(lon, lat[:, None]))
         size = DEFAULT_ERROR_M[role] if given is None else given
         facts[f"{role}_error"] = f"{size:g} m, " + ("assumed, as the file has none" if given is None else "as given")

@@ -52,7 +52,7 @@ def _tie(job: Job, _: int, product: Product) -> None:
     given = [job.config.inputs[mission["input"]].orbit_error_m for mission in missions]
     tie = tie_to_heights(patches, knots, {code: size for code, size in enumerate(given) if size})
     product.write(
-        table.assign(correction=("knot", tie.coefficients_m)).merge(tie.profiles),
+        table.assign(correction=("knot", tie.coefficients_m)),
         tied=True,
         orbit_error_m={missions[code]["name"]: round(size, 3) for code, size in tie.orbit_error_m.items()},
         tilt_error_urad=tie.tilt_error_urad,
