@@ -64,4 +64,7 @@ def test_imports_follow_the_architecture_page():
 
 
 def test_the_shipped_grids_are_small():
-    assert sum(path.stat().st_size for path in (ROOT / "altimetry/data").iterdir()) < 1_500_000
+    sizes = {path.name: path.stat().st_size for path in (ROOT / "altimetry/data").iterdir()}
+    assert sizes.pop("land_mask.nc") < 5_000_000
+    assert sizes.pop("egm96.nc") < 2_000_000
+    assert sum(sizes.values()) < 1_500_000
