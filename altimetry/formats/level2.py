@@ -6,6 +6,8 @@ variable the file lacks is passed over.
 
 from dataclasses import dataclass, field
 
+from altimetry.formats import high_rate_layouts as layouts
+
 # RADS's edit limits, in metres unless the name says otherwise.
 LIMITS = {
     "anomaly": (-3, 3),
@@ -38,7 +40,10 @@ NONZERO, RAIN = tuple(range(1, 256)), (1, 2, 4)
 
 @dataclass(frozen=True)
 class Product:
-    """A file is this product if it has all the `signs`. `flags` give a variable and its bad values, by reason."""
+    """A file is this product if it has all the `signs`. `flags` give a variable and its bad values, by reason.
+
+    A product of one `mission` is also known by its first sign in a file that names that mission.
+    """
 
     name: str
     format: str
@@ -47,6 +52,8 @@ class Product:
     roles: dict[str, str]
     flags: dict[str, tuple[str, tuple[int, ...]]] = field(default_factory=dict)
     limited: dict[str, str] = field(default_factory=dict)
+    high_rate: tuple[layouts.Layout, ...] = ()
+    mission: str = ""
 
 
 def _limited(*names: str) -> dict[str, str]:
@@ -69,6 +76,10 @@ _SENTINEL3 = _limited(
     "inv_bar_cor_01", "solid_earth_tide_01", "sea_state_bias_01_ku", "ocean_tide_sol2_01", "load_tide_sol2_01",
     "pole_tide_01", "swh_ocean_01_ku", "sig0_ocean_01_ku", "range_ocean_rms_01_ku", "range_ocean_numval_01_ku",
 )
+_CRYOSAT2 = _SENTINEL3 | {
+    "dry troposphere": "mod_dry_tropo_cor_01", "wet troposphere": "mod_wet_tropo_cor_01|gpd_wet_tropo_cor_01",
+    "ionosphere": "iono_cor_gim_01",
+}
 _RADS = _limited(
     "sla|ssha", "dry_tropo(_ecmwf|_era)?", "wet_tropo(_rad)?", "iono(_alt_smooth|_gim)?", "dac|inv_bar_mog2d(_era)?",
     "tide_solid", "ssb(_cls|_bm3|_hyb)?", "tide_ocean(_fes14)?", "tide_load(_fes14)?", "tide_pole", "swh(_k[ua])?",
@@ -95,6 +106,15 @@ PRODUCTS = (
             "ice": ("data_01/rad_sea_ice_flag", NONZERO),
         },
         _GROUPED,
+        high_rate=(layouts.GROUPED,),
+    ),
+    Product(
+        "CryoSat-2", "level2", ("ssha_01_ku", "qual_ssha_(01|20)_ku|ind_meas_1hz_20_ku|flag_instr_op_mode_01"), "wgs84",
+        {"time": "time_01", "lon": "lon_01", "lat": "lat_01", "sla": "ssha_01_ku", "mss": "mean_sea_surf_sol[12]_01"},
+        {"not open ocean": ("surf_type_01", NONZERO), "bad anomaly": ("qual_ssha_01_ku", NONZERO)},
+        _CRYOSAT2,
+        high_rate=(layouts.CRYOSAT2,),
+        mission="cryosat2",
     ),
     Product(
         "Sentinel-3", "level2", ("ssha_01_ku",), "wgs84",
@@ -106,9 +126,11 @@ PRODUCTS = (
             "ice": ("open_sea_ice_flag_01_ku", (1, 2, 3, 4)),
         },
         _SENTINEL3,
+        high_rate=(layouts.SENTINEL3,),
     ),
     Product(
-        "Jason GDR-C/D/E or SARAL", "level2", ("ssha", "lat", "surface_type|surf_class|mean_sea_surface_sol1"), "topex",
+        "Jason GDR-C/D/E or SARAL", "level2",
+        ("ssha", "lat", "surface_type|surf_class|mean_sea_surface_sol1|time_[24]0hz"), "topex",
         _PLACE | {"sla": "ssha", "mss": "mean_sea_surface|mean_sea_surface_sol[12]"},
         {
             "not open ocean": ("surf_class|surface_type", NONZERO),
@@ -118,6 +140,7 @@ PRODUCTS = (
             "ice": ("ice_flag", NONZERO),
         },
         _FLAT,
+        high_rate=(layouts.JASON_FLAT, layouts.SARAL_GDR_F, layouts.SARAL_GDR_T),
     ),
     Product(
         "NASA-SSH", "netcdf", ("nasa_flag",), "wgs84", {"sla": "ssha|ssh"}, {"NASA's flag": ("nasa_flag", NONZERO)},

@@ -101,6 +101,9 @@ class ReadOptions(TextOptions):
     format: Literal["auto", "netcdf", "openadb", "level2", "rads", "text", "binary", "geosat_jgm3"] = Field(
         "auto", description="File format; `auto` goes by the content."
     )
+    rate: Literal["1hz", "high"] = Field(
+        "1hz", description="Level-2 products: `high` reads the 20 or 40 Hz records. Other files are read as they are."
+    )
     mission: str | None = Field(None, min_length=1, description="Mission name; by default the one in the file.")
     ellipsoid: Literal["wgs84", "grs80", "topex"] | None = Field(
         None, description="Ellipsoid of the heights, or of `mean_surface`; by default the file's, else WGS84."

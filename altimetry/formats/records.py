@@ -77,6 +77,7 @@ def mission_name(text: str) -> str:
     ['geos3', 'jason2', 'sentinel3a', 'My boat']
     """
     plain = re.sub(r"[\s_-]|^ostm/|/altika$", "", text.strip().lower()).replace("sntnl", "sentinel")
+    plain = "cryosat2" if plain == "cryosat" else plain
     known = r"geos3|seasat|geosat|gfo|topex|saral|envisat|ers[12]|jason[123]|cryosat2|sentinel[36][a-d]?|swot"
     return plain if re.fullmatch(known, plain) else text.strip()
 

@@ -14,6 +14,7 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError, suggest
 from altimetry.formats.cells import CellError, to_seconds
+from altimetry.formats.high_rate import high_rate_records
 from altimetry.formats.level2 import CF, PRODUCTS, RADS, RADS_FLAG_MASK, RADS_FLAG_MASKS, Product, limits_for
 from altimetry.formats.names import role_and_unit
 from altimetry.formats.netcdf import all_variables, attributes, numbers, opened
@@ -32,10 +33,15 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
     with opened(path) as file:
         variables, attrs = all_variables(file), attributes(file)
         product = _product(path, variables, attrs, options.format)
+        high_rate = options.rate == "high" and bool(product.high_rate)
+        if high_rate and options.columns:
+            raise InputError(
+                f'{path}: rate = "high" picks the variables of a {product.name} file itself. Remove the variables '
+                'setting, or set format = "netcdf" to read just those that it names.'
+            )
         roles = _roles(path, variables, product, options)
         lead = variables[next(roles[role] for role in MEASURED if role in roles)]
-        if lead.size > MAX_RECORDS:
-            raise InputError(f"{path}: holds {lead.size:,} records, and the limit is {MAX_RECORDS:,} a file. Split it.")
+        _check_size(path, lead)
 
         def column(name: str) -> Array:
             variable = variables[name]
@@ -64,7 +70,7 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
                 raise InputError(
                     f"{path}: variable {roles[role]} holds only fill values. Fetch or export the file again."
                 )
-        mission = mission_name(str(next((attrs[k] for k in ("mission", "mission_name", "platform") if k in attrs), "")))
+        mission = _stated_mission(attrs) or product.mission
         cycle, number = (
             labels(column(roles[role]) if role in roles else _global_number(attrs, role), len(value))
             for role in ("cycle", "pass")
@@ -85,13 +91,26 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             else _ellipsoid(path, attrs | _mapping(variables, lead) | attributes(lead), product),
             vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
         )
+        rules = dict(_rules(variables, product, mission_name(options.mission or mission), column))
+        if high_rate:
+            read_time_s = partial(_all_times_s, path, options)
+            records, rules = high_rate_records(path, variables, product, roles, records, rules, read_time_s)
         reason = np.full(len(records), -1)
         reasons: list[str] = []
-        for name, bad in _rules(variables, product, mission_name(options.mission or mission), column):
+        for name, bad in rules.items():
             reason[bad & (reason < 0)] = len(reasons)
             reasons.append(name)
     counts = dict(zip(reasons, np.bincount(reason + 1, minlength=len(reasons) + 1)[1:].tolist(), strict=True))
     return replace(records.take(reason < 0), dropped=+Counter(counts))
+
+
+def _check_size(path: Path, variable: Any) -> None:
+    if variable.size > MAX_RECORDS:
+        raise InputError(f"{path}: holds {variable.size:,} records, and the limit is {MAX_RECORDS:,} a file. Split it.")
+
+
+def _stated_mission(attrs: Mapping[str, Any]) -> str:
+    return mission_name(str(next((attrs[k] for k in ("mission", "mission_name", "platform") if k in attrs), "")))
 
 
 def _matching(variables: Mapping[str, Any], pattern: str) -> Iterator[str]:
@@ -104,7 +123,8 @@ def _product(path: Path, variables: Mapping[str, Any], attrs: Mapping[str, Any],
     if wanted == "rads" or (wanted == "auto" and re.search(r"\bRADS\b", str(attrs.get("title")))):
         return RADS
     for product in (*PRODUCTS, CF):
-        if wanted in ("auto", product.format) and all(any(_matching(variables, sign)) for sign in product.signs):
+        signs = product.signs[:1] if product.mission and product.mission == _stated_mission(attrs) else product.signs
+        if wanted in ("auto", product.format) and all(any(_matching(variables, sign)) for sign in signs):
             return product
     raise InputError(f'{path}: is not a known {wanted} product; it has {_listing(variables)}. Try format = "auto".')
 
@@ -212,6 +232,11 @@ def _time_s(path: Path, variable: Any, read: Callable[[], Array], options: ReadO
     if scale is None:
         raise InputError(f'{path}: {variable.name} is in {units!r}. Set time_units, like "seconds since 1985-01-01".')
     return read() * scale[0] + scale[1]
+
+
+def _all_times_s(path: Path, options: ReadOptions, variable: Any) -> Array:
+    _check_size(path, variable)
+    return _time_s(path, variable, lambda: numbers(variable).ravel(), options)
 
 
 def _ellipsoid(path: Path, attrs: Mapping[str, Any], product: Product) -> tuple[float, float]:
