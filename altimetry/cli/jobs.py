@@ -59,18 +59,32 @@ def init(path: Annotated[Path, Argument(help="Where to write it.")] = Path("job.
 
 def simulate(
     directory: Annotated[Path, Argument(help="Folder for the survey, its truth.nc and a job.toml.")] = Path("survey"),
-    region: Annotated[str, Option(metavar="W/E/S/N", help="Degrees.")] = "-90/-55/7/27",
-    missions: Annotated[str, Option(help="Any of geos3, seasat, geosat, jason, saral.")] = "geos3,seasat",
+    region: Annotated[
+        str | None, Option(metavar="W/E/S/N", help="Degrees; by default the Caribbean, or at 20 Hz -80/-75/15/20.")
+    ] = None,
+    missions: Annotated[
+        str, Option(help="Any of geos3, seasat, geosat, jason, saral; at 20 Hz, cryosat2, saral-drift, jason2-drift.")
+    ] = "geos3,seasat",
     duration: Annotated[float, Option(min=0.001, max=100, help="Multiplies each mission's days of data.")] = 1.0,
-    seed: Annotated[int, Option(min=0, help="Seed of the random errors.")] = 0,
-    geoid: Annotated[Path | None, Option(help="Geoid grid to fly over; by default the Caribbean's.")] = None,
+    seed: Annotated[int, Option(min=0, help="Seed of the random errors and the made-up sea floor.")] = 0,
+    geoid: Annotated[
+        Path | None, Option(help="Geoid grid to fly over; by default EGM2008 in the Caribbean, else EGM96.")
+    ] = None,
     relief: Annotated[Path | None, Option(help="Relief grid; no data are made above sea level.")] = None,
+    depth_km: Annotated[
+        float | None, Option(help="Depth of made-up hills and seamounts; by default 4 at 20 Hz, and none at 1 Hz.")
+    ] = None,
+    sea_state: Annotated[float, Option(help="Multiplies each mission's noise.")] = 1.0,
+    eddies_m: Annotated[float, Option(help="Rms height of the ocean's eddies.")] = 0.07,
 ) -> None:
     """Simulate a survey over a known geoid."""
     from altimetry.pipeline.simulation import write_survey
 
     names = list(dict.fromkeys(name.strip().lower() for name in missions.split(",")))
-    counts = write_survey(directory, parse_region(region), names, duration, seed, geoid, relief)
+    area = None if region is None else parse_region(region)
+    counts = write_survey(
+        directory, area, names, duration, seed, geoid, relief, depth_km=depth_km, sea_state=sea_state, eddies_m=eddies_m
+    )
     say(f"Simulated heights in {directory}, with a job.toml to grid them:")
     say_facts(counts)
 

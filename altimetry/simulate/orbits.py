@@ -12,6 +12,8 @@ from altimetry.region import Region
 
 GM_KM3_S2 = 398600.4418
 J2 = 1.08263e-3
+COARSE = np.linspace(-0.5, 0.5, 200)  # places along a pass, as shares of it, about 100 km apart
+NEAR_KM = 150.0  # a pass that crosses a region has one of those places this near to it
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,39 @@ class Orbit:
         central = np.arcsin(np.sin(tilt) * np.sin(angle))
         return lon, np.degrees(np.arctan(np.tan(central) / (1 - 0.89 * GEOD.es)))
 
-    def passes(self, region: Region, numbers: Array, node_lon: float) -> Iterator[tuple[int, Array, Array, Array]]:
-        """Number, time, longitude and latitude, once a second, of each half revolution that crosses the region."""
+    @property
+    def speed_km_s(self) -> float:
+        """Along the ground, leaving out the few percent that the Earth's spin adds or takes."""
+        return 2 * np.pi * EQUATOR_KM / self.period_s
+
+    def share_over(self, region: Region) -> float:
+        """The share of its time that the satellite spends over a region, in the long run."""
+        lat = self.ground_track(np.linspace(0, self.period_s, 20_000), 0)[1]
+        return float(np.mean((lat >= region.south) & (lat <= region.north))) * (region.east - region.west) / 360
+
+    def passes(
+        self, region: Region, numbers: Array, node_lon: float, rate_hz: int = 1
+    ) -> Iterator[tuple[int, Array, Array, Array]]:
+        """Number, time, longitude and latitude of the records of each half revolution that crosses the region."""
         half_s = self.period_s / 2
-        coarse = np.linspace(-0.5, 0.5, 200)
-        wide = region.widened(150)
-        for number in numbers:
-            near = coarse[wide.contains(*self.ground_track((number + coarse) * half_s, node_lon))]
+        wide = region.widened(NEAR_KM)
+        for number in numbers[self._may_cross(wide, numbers, node_lon)]:
+            near = COARSE[wide.contains(*self.ground_track((number + COARSE) * half_s, node_lon))]
             if len(near):
-                time_s = np.arange(np.ceil((number + near[0]) * half_s), (number + near[-1]) * half_s)
+                first_s, last_s = (number + near[[0, -1]]) * half_s
+                time_s = np.arange(np.ceil(first_s * rate_hz), last_s * rate_hz) / rate_hz
                 lon, lat = self.ground_track(time_s, node_lon)
                 inside = region.contains(lon, lat)
                 if inside.any():
                     yield int(number), time_s[inside], region.unwrap(lon[inside]), lat[inside]
+
+    def _may_cross(self, region: Region, numbers: Array, node_lon: float) -> Array:
+        """A quick test of many passes: each is pass 0 or pass 1, moved west by a whole number of shifts."""
+        crosses = np.zeros(len(numbers), bool)
+        for first in (0, 1):
+            alike = numbers % 2 == first
+            west_deg = self.shift_deg * (numbers[alike] // 2)
+            for lon, lat in zip(*self.ground_track((first + COARSE) * self.period_s / 2, node_lon), strict=True):
+                if region.south <= lat <= region.north:
+                    crosses[alike] |= region.contains(lon - west_deg, lat)
+        return crosses
