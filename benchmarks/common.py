@@ -26,13 +26,19 @@ def survey_in(folder: Path | None, scratch: Path) -> tuple[list[Path], xr.Datase
     return tracks, truth, Region.of(*limits)
 
 
+def spacing_arcmin(truth: xr.Dataset) -> float:
+    """A survey whose truth is at 1' is gridded at 1', and any other at the default."""
+    return 1 if truth.lon[1] - truth.lon[0] < 0.02 else 5
+
+
 def timed_run(
-    folder: Path, files: list[Path], region: Region, method: str, reference: Path | None = None
+    folder: Path, files: list[Path], region: Region, method: str, reference: Path | None = None, spacing: float = 5
 ) -> tuple[float, float]:
     """Seconds, and GB of its largest process, for a run from nothing into `folder`/out."""
     folder.mkdir(parents=True)
     lines = ["[region]", *(f"{side} = {value}" for side, value in vars(region).items())]
     lines += ["[[inputs]]", f"paths = {json.dumps(list(map(str, files)))}", "[fit]", f'method = "{method}"']
+    lines += ["[grid]", f"spacing_arcmin = {spacing}"]
     lines += ["[reference]", f"geoid = {json.dumps(str(reference.resolve()))}"] if reference else []
     (folder / "job.toml").write_text("\n".join(lines))
     # The launcher is small: a child's peak memory would otherwise start from this process's.

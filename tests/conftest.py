@@ -20,7 +20,8 @@ def cayman(tmp_path_factory):
     """A folder with a simulated survey over the real geoid round Jamaica, and its default run in `out`."""
     folder = tmp_path_factory.mktemp("cayman")
     write_survey(folder, CAYMAN, duration=0.6)
-    altimetry.run(job(folder / "out", folder / "geos3.nc", folder / "seasat.nc", region=CAYMAN, method="biharmonic"))
+    files = folder / "geos3.nc", folder / "seasat.nc"
+    altimetry.run(job(folder / "out", *files, region=CAYMAN, method="biharmonic", reference={}))
     return folder
 
 

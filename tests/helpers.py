@@ -69,11 +69,11 @@ def save(path, *passes):
 
 
 def job(folder, *inputs, region=BOX, method="sandwell1987", **tables):
-    """A config as a mapping. Each input is a path or a whole block."""
+    """A config as a mapping. Each input is a path or a whole block. No reference suits an analytic field."""
     blocks = [block if isinstance(block, dict) else {"paths": [str(block)]} for block in inputs]
     tables["fit"] = {"method": method} | tables.get("fit", {})
     base = {"region": vars(region), "inputs": blocks, "output": {"directory": str(folder)}}
-    return base | {"compute": {"scheduler": "synchronous"}} | tables
+    return base | {"compute": {"scheduler": "synchronous"}, "reference": {"geoid": "none"}} | tables
 
 
 def write_job(path, config):

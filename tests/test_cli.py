@@ -46,7 +46,7 @@ def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding):
     [
         ({"grid": {"spacing_arcmin": 0.001}}, "limit is 500,000,000"),
         ({"tiles": {"slopes": 225_000}}, "tiles.slopes"),
-        ({"format_version": 2}, "format_version"),
+        ({"format_version": 99}, "format_version"),
         ({"inputs": [{"paths": ["none/*.nc"]}]}, "none/*.nc: matches no file"),
         (
             {"region": vars(Region(10, 20, 40, 50))},

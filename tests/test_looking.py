@@ -52,7 +52,7 @@ def test_each_stage_is_summed_up_and_exports_to_csv(out, capsys, name):
 
 
 def test_a_run_is_summed_up_and_wrong_requests_are_explained(out, capsys):
-    assert all(word in cli(capsys, "inspect", out)[1] for word in (*STAGES, "spike", "long wavelengths"))
+    assert all(word in cli(capsys, "inspect", out)[1] for word in (*STAGES, "spike", "resolution"))
     for words, message in (
         (["slope"], 'did you mean "slopes"'),
         (["--pass", 10**6], "count from 0 to"),

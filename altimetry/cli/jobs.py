@@ -110,7 +110,7 @@ def demo(
     grid = Run(directory / "out").grid()
     scores = score_grid(grid, xr.load_dataset(directory / "truth.nc"))
     say("Error against the truth, rms over the open ocean:")
-    units = {"geoid": "m", "east_slope": "microradian", "north_slope": "microradian"}
+    units = {"geoid": "m", "east_slope": "microradian", "north_slope": "microradian", "gravity_anomaly": "mGal"}
     say_facts({name: f"{scores[f'{name}_rms']:.3f} {unit}" for name, unit in units.items()})
     relief = relief_check(grid, CARIBBEAN_RELIEF)
     say(relief.summary)

@@ -22,16 +22,21 @@ TRACKS = {
     "pass_from_slopes": ("1", "1 where ssh is the integral of given slopes, and so has no level"),
     "records": ("1", "records kept in the pass"),
     "noise": ("m", "white noise of the pass"),
+    "pass_step": ("km", "usual distance between the records of the pass"),
 }
 SLOPES = {
     "height": ("m", "stacked sea surface height above WGS84"),
     "reference": ("m", "reference geoid plus known dynamic topography; zero if none"),
+    "topography": ("m", "the part of the reference that is dynamic topography, if one is given"),
     "profile": ("1", "profile, numbered by its leading pass"),
     "mission": ("1", "index into the missions attribute"),
     "flights": ("1", "passes stacked at this point, by weight"),
     "samples": ("1", "records averaged at this point"),
+    "span_km": ("km", "length of track over which the records were averaged; zero if they were not"),
+    "sea_state": ("1", "white noise at this point over the mission's usual noise"),
     "slope": ("microradian", "filtered slope in the direction of flight"),
     "slope_reference": ("microradian", "the same filtered slope of the reference"),
+    "slope_topography": ("microradian", "the same filtered slope of the dynamic topography, if one is given"),
     "slope_sigma": ("microradian", "uncertainty of the slope"),
     "slope_azimuth": ("degree", "direction of flight, clockwise from north"),
     "slope_lon": ("degrees_east", "longitude of the slope"),
@@ -56,11 +61,20 @@ TILES = {
     "tile_slopes": ("1", "slopes in the tile, from counts in small cells"),
     "tile_crossed": ("1", "1 where tracks cross in the tile"),
     "tile_reach_km": ("km", "distance from data beyond which nodes are masked"),
+    "tile_roughness": ("microradian", "first guess at the scale of the signal, from the bends of the passes"),
 }
 FITS = {
     "fit_misfit": ("1", "rms of the residuals over their expected size"),
     "fit_condition": ("1", "condition number of the weighted design matrix"),
     "fit_roughness": ("microradian", "scale of the signal, chosen by likelihood"),
+    "fit_depth": ("km", "depth of the sources, which softens the Green's function"),
+    "fit_long_share": (
+        "1",
+        "share of the power at wavelengths over 110 km that the reference leaves; 1 for biharmonic",
+    ),
+    "fit_resolution": ("km", "median of the shortest wavelength that the tile resolves"),
+    "fit_shortest": ("km", "shortest wavelength in the surface: about twice the spacing of the forces"),
+    "fit_box": ("km", "width and height on the ground of the lattice of forces"),
     "fit_data": ("1", "slopes or heights fitted"),
     "fit_downweighted": ("1", "data that stood out and were down-weighted"),
     "fit_level_error": ("m", "error with which the tile's own passes fix its mean height"),
@@ -70,7 +84,10 @@ FITS = {
     "fit_lattice": ("1", "rows and columns of the tile's lattice of errors"),
     "force_position": ("1", "local coordinates of the force"),
     "force_strength": ("m", "coefficient of the Green's function"),
-    "lattice_error": ("", "errors of geoid (m), east and north slope (microradian) and gravity gradient (Eotvos)"),
+    "lattice_error": (
+        "",
+        "errors of geoid, east and north slope, gradient and gravity, and resolution, in grid.nc's units",
+    ),
 }
 GRID = {
     "geoid": ("m", "geoid height above WGS84"),
@@ -78,6 +95,8 @@ GRID = {
     "north_slope": ("microradian", "northward slope of the geoid, +dN/dy per metre of ground"),
     "gravity_anomaly": ("mGal", "free-air gravity anomaly"),
     "vertical_gravity_gradient": ("Eotvos", "vertical gravity gradient, positive over a buried mass"),
+    "resolution": ("km", "shortest wavelength resolved: there the error has half the power of the signal"),
+    "distance_to_coast": ("km", "distance to the coast of the land mask, negative on land"),
     "distance_to_data": ("km", "distance to the nearest height that was used"),
 }
 POINTS = {
@@ -96,7 +115,7 @@ OCEAN = {
     "east_current": ("m s-1", "eastward geostrophic surface current"),
     "north_current": ("m s-1", "northward geostrophic surface current"),
 }
-_ALL = TRACKS | SLOPES | TILES | FITS | GRID | POINTS | OCEAN
+_ALL = POINTS | OCEAN | TRACKS | SLOPES | TILES | FITS | GRID
 
 
 def describe(name: str) -> dict[str, str]:

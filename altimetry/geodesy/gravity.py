@@ -13,15 +13,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 from scipy.interpolate import make_interp_spline
-from scipy.ndimage import correlate1d, gaussian_filter
+from scipy.ndimage import correlate1d, distance_transform_edt, gaussian_filter
 
-from altimetry.arrays import Array
+from altimetry.arrays import Array, divide, rms, smoothstep
 from altimetry.ellipsoid import KM_PER_DEGREE, RADIUS_KM, ground_scale, map_latitude, map_y_km, normal_gravity_m_s2
 from altimetry.interpolate.field import Field
 from altimetry.interpolate.inpaint import inpaint
 from altimetry.region import Region
 
 PAD = 32  # nodes over which the surface levels out beyond an edge, before it is mirrored
+SURROUND_KM = 200.0  # of unknown geoid that is put round a grid
+BACKGROUND_KM = 100.0  # a Gaussian this wide passes nothing that a reference lacks, but ocean currents' heights
+# Cutting off simulated surveys spoils this share of the anomaly at the edge, and half as much this far inside it.
+EDGE_SHARE, EDGE_KM = 0.35, 6.0
 SECOND_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
 
 
@@ -90,13 +94,81 @@ def regional_gravity(geoid: Field, periodic: bool = False) -> GravityField:
     )
 
 
-def long_waves(coarse: Field, periodic: bool) -> GravityField:
-    """A smooth stand-in for a large grid, made from a sample of its nodes.
+def _steps_km(field: Field) -> Array:
+    """The usual distance between rows and between columns."""
+    return KM_PER_DEGREE * np.array(
+        [np.diff(field.lat).mean(), np.diff(field.lon).mean() * ground_scale(field.lat).mean()]
+    )
 
-    Its gravity carries all that acts from afar, so what is left of the grid can be transformed block by block.
+
+def faded(field: Field, periodic: bool = False) -> Array:
+    """The values of a field that swings about zero, carried smoothly into its holes and dying away there.
+
+    Known values say nothing of the field beyond its correlation length, which is its size over its slope. To carry
+    an edge's height or slope further would put a false mass behind every coast and edge.
     """
-    padded = np.pad(inpaint(coarse.values), ((8, 8), (0, 0)), "reflect", reflect_type="odd")
-    sideways = ((0, 0), (8, 8))
-    padded = np.pad(padded, sideways, "wrap") if periodic else np.pad(padded, sideways, "reflect", reflect_type="odd")
+    values, steps_km = field.values, _steps_km(field)
+    slope = np.hypot(*(np.nan_to_num(rms(np.diff(values, axis=axis))) / steps_km[axis] for axis in (0, 1)))
+    if np.isfinite(values).all() or not slope:
+        return inpaint(values)
+    around = values.shape[1] // 8 if periodic else 0
+    wide = np.pad(values, ((0, 0), (around, around)), "wrap")
+    lengths = distance_transform_edt(np.isnan(wide), steps_km) / max(rms(values) / slope, 2 * steps_km.max())
+    return (inpaint(wide) * np.exp(-(lengths**2)))[:, around : around + values.shape[1]]
+
+
+def surrounded(field: Field, periodic: bool, width_km: float) -> tuple[Field, tuple[slice, slice]]:
+    """A field with a border of NaN, and where the field lies in that."""
+    rows, columns = np.ceil(width_km / _steps_km(field)).astype(int).clip(8, 4 * PAD) * [1, not periodic]
+    y_km = np.pad(map_y_km(field.lat), rows, "reflect", reflect_type="odd")
+    lon = np.pad(field.lon, columns, "reflect", reflect_type="odd")
+    values = np.pad(field.values, ((rows, rows), (columns, columns)), constant_values=np.nan)
+    inside = slice(rows, rows + len(field.lat)), slice(columns, columns + len(field.lon))
+    return Field(lon, map_latitude(y_km), values), inside
+
+
+def long_waves(coarse: Field, periodic: bool, residual: bool) -> GravityField:
+    """A smooth stand-in for a large grid and its surroundings, made from a sample of its nodes.
+
+    Its gravity carries all that acts from afar, so what is left of the grid can be transformed block by block. Under
+    land and beyond the edges, a `residual` from a reference fades to its regional level; a whole geoid carries on.
+    """
+    sideways = "wrap" if periodic else "nearest"
+    if residual and np.isfinite(coarse.values).any():
+        coarse = surrounded(coarse, periodic, SURROUND_KM)[0]
+        known, mean_m = np.isfinite(coarse.values), np.nanmean(coarse.values)
+        total, weight = (
+            gaussian_filter(layer, BACKGROUND_KM / _steps_km(coarse), mode=("nearest", sideways))
+            for layer in (np.where(known, coarse.values - mean_m, 0), known * 1.0)
+        )
+        level_m = mean_m + total / (weight + 1e-3)
+        filled = level_m + faded(Field(coarse.lon, coarse.lat, coarse.values - level_m), periodic)
+    else:
+        filled = inpaint(coarse.values)
+    padded = np.pad(filled, ((8, 8), (0, 0)), "reflect", reflect_type="odd")
+    columns = ((0, 0), (8, 8))
+    padded = np.pad(padded, columns, "wrap") if periodic else np.pad(padded, columns, "reflect", reflect_type="odd")
     smooth = gaussian_filter(padded, 1.5)[8:-8, 8:-8]
     return regional_gravity(Field(coarse.lon, coarse.lat, smooth), periodic)
+
+
+def short_waves(rest: Field) -> tuple[Array, Array]:
+    """The anomaly and gradient of what `long_waves` leaves of a block of the grid."""
+    wide, inside = surrounded(rest, False, 0)
+    anomaly, gradient = gravity_from_geoid(Field(wide.lon, wide.lat, faded(wide)))
+    return anomaly[inside], gradient[inside]
+
+
+def unknown_pull_mgal(anomaly: Field, open_sides: tuple[tuple[bool, bool], ...], reach_nodes: int) -> Array:
+    """The error that the unknown geoid, in holes and beyond the `open_sides` of a block, leaves in its anomaly.
+
+    `anomaly` is less the reference's. What is unseen is taken to be as strong as what is seen nearby.
+    """
+    steps_km, known = _steps_km(anomaly), np.isfinite(anomaly.values)
+    border = np.pad(known, 1, constant_values=np.logical_not(open_sides))
+    if border.all():
+        return np.zeros(known.shape)
+    away_km = distance_transform_edt(border, steps_km)[1:-1, 1:-1] - steps_km.min()
+    total, weight = (gaussian_filter(v, reach_nodes / 4) for v in (np.nan_to_num(anomaly.values) ** 2, known * 1.0))
+    within_reach = 1 - smoothstep(2 * away_km / (reach_nodes * steps_km.min()) - 1)[0]
+    return EDGE_SHARE * np.sqrt(divide(total, weight, 0)) / (1 + away_km.clip(0) / EDGE_KM) * within_reach

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import NdBSpline, RegularGridInterpolator, make_interp_spline
+from scipy.interpolate import BSpline, NdBSpline, RegularGridInterpolator, make_interp_spline
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, meridian_km_per_degree, wrap_degrees
@@ -17,11 +17,12 @@ SPARE_NODES = 6  # kept round a cut, so that the spline does not feel its edge
 
 @dataclass(frozen=True)
 class Field:
-    """`values` has shape (lat, lon); both axes rise, not necessarily evenly."""
+    """`values` has shape (lat, lon); both axes rise, not necessarily evenly. `degree` is that of the spline."""
 
     lon: Array
     lat: Array
     values: Array
+    degree: int = 3
 
     @property
     def closed(self) -> bool:
@@ -42,7 +43,7 @@ class Field:
     def one_turn(self) -> "Field":
         """The grid without a last column that repeats the first."""
         columns = self.lon < self.lon[0] + 360 - 1e-3 * (self.lon[1] - self.lon[0])
-        return Field(self.lon[columns], self.lat, self.values[:, columns])
+        return Field(self.lon[columns], self.lat, self.values[:, columns], self.degree)
 
     def cut(self, region: Region) -> "Field":
         """The part that covers a region, with longitudes on the region's turn."""
@@ -52,12 +53,15 @@ class Field:
         if self.closed:
             lon = np.concatenate([lon + 360 * k for k in range(-2, 3)])
         columns, rows = _span(lon, region.west, region.east), _span(self.lat, region.south, region.north)
-        return Field(lon[columns], self.lat[rows], turn.values[np.ix_(rows, columns % len(turn.lon))])
+        return Field(lon[columns], self.lat[rows], turn.values[np.ix_(rows, columns % len(turn.lon))], self.degree)
 
     def at(self, lon: ArrayLike, lat: ArrayLike, d_lon: int = 0, d_lat: int = 0) -> Array:
-        """Bicubic values, or derivatives per degree. Holes are bridged, and edge values carry on outwards."""
-        lat, lon = np.broadcast_arrays(np.clip(lat, *self.lat[[0, -1]]), self._near(lon).clip(*self.lon[[0, -1]]))
-        return self._spline(np.stack([lat, lon], axis=-1), nu=(d_lat, d_lon))
+        """The spline's values, or derivatives per degree. Holes are bridged, and edge values carry on outwards."""
+        lat, lon, spline = np.clip(lat, *self.lat[[0, -1]]), self._near(lon).clip(*self.lon[[0, -1]]), self._spline
+        if lon.ndim == 1 and np.shape(lat)[1:] == (1,):  # a grid, whose axes can be taken in turn
+            rows = BSpline(spline.t[0], spline.c, spline.k[0])(lat[:, 0], d_lat)
+            return BSpline(spline.t[1], rows, spline.k[1], axis=1)(lon, d_lon)
+        return spline(np.stack(np.broadcast_arrays(lat, lon), axis=-1), nu=(d_lat, d_lon))
 
     def continued_at(self, lon: Array, lat: Array) -> Array:
         """Like `at`, but carrying on outwards with the slope at the edge, so that the edge leaves no kink."""
@@ -85,12 +89,18 @@ class Field:
         east = self.at(lon, lat, d_lon=1) / (KM_PER_DEGREE * ground_scale(lat))
         return 1000 * east, 1000 * self.at(lon, lat, d_lat=1) / meridian_km_per_degree(lat)
 
+    def laplacian_per_km2(self, lon: ArrayLike, lat: ArrayLike) -> Array:
+        """The Laplacian along the ellipsoid."""
+        east = self.at(lon, lat, d_lon=2) / (KM_PER_DEGREE * ground_scale(lat)) ** 2
+        converging = np.radians(np.tan(np.radians(lat))) * self.at(lon, lat, d_lat=1)
+        return east + (self.at(lon, lat, d_lat=2) - converging) / meridian_km_per_degree(lat) ** 2
+
     def _near(self, lon: ArrayLike) -> Array:
         return wrap_degrees(lon, (self.lon[0] + self.lon[-1]) / 2 - 180)
 
     @cached_property
     def _spline(self) -> NdBSpline:
-        degrees = min(3, len(self.lat) - 1), min(3, len(self.lon) - 1)
+        degrees = min(self.degree, len(self.lat) - 1), min(self.degree, len(self.lon) - 1)
         across = make_interp_spline(self.lon, inpaint(self.values.astype(float)).T, degrees[1])
         up = make_interp_spline(self.lat, across.c.T, degrees[0])
         return NdBSpline((up.t, across.t), up.c, degrees)

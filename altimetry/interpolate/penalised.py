@@ -1,14 +1,12 @@
-"""Penalised least squares, with the strength of the penalty chosen by marginal likelihood."""
+"""Least squares with a normal prior on the coefficients."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from altimetry.arrays import Array
-
-STEP = 1.0  # between trial values of the logarithm of the variance
-SEARCH = 14
 
 
 def cholesky(matrix: Array) -> Array:
@@ -31,46 +29,34 @@ def whitened(factor: Array, rows: Array) -> Array:
     return blas.dtrmm(1.0, inverse_factor(factor), rows.T, lower=True).T
 
 
-def explained(factor: Array, rows: Array) -> Array:
-    """row M^-1 row' for each row, given the factor of M."""
-    half = whitened(factor, rows)
-    return np.einsum("ij,ij->i", half, half)
-
-
 @dataclass(frozen=True)
 class Posterior:
-    """The coefficients, the Cholesky factor of their precision, and the logarithm of the prior variance."""
+    """Coefficients with prior deviations `sigma`. In those units, `inverse` is that of their precision's factor."""
 
     coefficients: Array
-    factor: Array
-    log_variance: float
+    sigma: Array
+    inverse: Array
+
+    @cached_property
+    def root(self) -> Array:
+        """R, where R' R is the covariance of the coefficients."""
+        return self.inverse * self.sigma
+
+    @property
+    def freedom(self) -> Array:
+        """The share of each coefficient's prior variance that the data explain."""
+        return (1 - np.einsum("ij,ij->j", self.inverse, self.inverse)).clip(0)
 
     @property
     def condition(self) -> float:
-        """An estimate of the condition number of the weighted, penalised design matrix."""
-        return 1 / max(lapack.dtrcon(self.factor, uplo="L")[0], 1e-300)
+        """The condition number, in the 1-norm, of the weighted and penalised design matrix."""
+        return 1 / max(lapack.dtrcon(self.inverse, uplo="L")[0], 1e-300)
 
 
-def most_likely(normal: Array, right: Array, penalty: Array, expected: float, spread: float, start: float) -> Posterior:
-    """Solve (normal + penalty / v) x = right, with the penalty on the leading coefficients, for the likeliest v.
-
-    ln v has a normal prior about `expected`. The search walks from `start` to a peak and refines it with a parabola.
-    """
-    size, padded = len(penalty), np.zeros_like(normal)
-    padded[:size, :size] = penalty
-
-    def solve(log_variance: float) -> tuple[float, Array, Array]:
-        factor = cholesky(np.exp(-log_variance) * padded + normal)
-        half = blas.dtrsv(factor, right, lower=True)
-        evidence = half @ half - 2 * np.log(factor.diagonal()).sum() - size * log_variance
-        return evidence - ((log_variance - expected) / spread) ** 2, factor, half
-
-    scores = {k: solve(start + k * STEP)[0] for k in (0, 1)}
-    best = max(scores, key=scores.__getitem__)
-    while abs(best) < SEARCH and (missing := [k for k in (best - 1, best + 1) if k not in scores]):
-        scores[missing[0]] = solve(start + missing[0] * STEP)[0]
-        best = max(scores, key=scores.__getitem__)
-    below, peak, above = (scores.get(k, scores[best]) for k in (best - 1, best, best + 1))
-    log_variance = start + STEP * (best + (above - below) / (2 * (2 * peak - above - below) + 1e-12))
-    _, factor, half = solve(log_variance)
-    return Posterior(blas.dtrsv(factor, half, lower=True, trans=1), factor, log_variance)
+def posterior(normal: Array, right: Array, sigma: Array) -> Posterior:
+    """Solve (normal + 1 / sigma^2) x = right. Only the lower triangle of `normal` is read."""
+    precision = np.multiply(normal, sigma, order="F")
+    precision *= sigma[:, None]
+    np.einsum("ii->i", precision)[...] += 1
+    inverse = lapack.dtrtri(cholesky(precision.T), lower=True, overwrite_c=True)[0]
+    return Posterior(sigma * (inverse @ (sigma * right) @ inverse), sigma, inverse)

@@ -10,7 +10,7 @@ from scipy import sparse
 from altimetry.arrays import Array, divide
 from altimetry.interpolate.tiling import BLEND_REACH, taper
 from altimetry.mosaic.layout import MapPoints, east_of, overlapping, tile_boxes
-from altimetry.mosaic.surface import ERRORS, Surface, unpack_surfaces
+from altimetry.mosaic.surface import LAYERS, Surface, unpack_surfaces
 
 COVERED = 0.2  # inside its own cell a tile's taper is at least 0.25
 
@@ -65,11 +65,18 @@ def sample_pieces(pieces: Iterable[Piece], points: MapPoints, tiles: int) -> tup
     return sparse.csr_array((share, (rows, columns)), shape), sparse.csr_array((share * height, (rows, columns)), shape)
 
 
-def blend_grid(pieces: Iterable[Piece], level_m: Array, x_km: Array, y_km: Array) -> dict[str, Array]:
-    """The mosaic on the nodes (y, x): `height`, its exact derivatives `dx` and `dy` per km of map, and errors."""
+def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: Array, y_km: Array) -> dict[str, Array]:
+    """The mosaic on the nodes (y, x): `height`, its exact derivatives `dx` and `dy` per km of map, and errors.
+
+    Each tile is raised by its `level_m`, and the logarithms of its errors are lowered by its row of `log_scale`.
+
+    `laplacian` is the blend of the tiles' own. That of the blended height would also hold the weights' curvature times
+    the tiles' disagreement, which is no signal and shows as seams.
+    """
     shape = len(y_km), len(x_km)
-    cover, total, total_x, total_y, height, height_x, height_y, reach, level_error = np.zeros((9, *shape))
-    errors = np.zeros((len(ERRORS), *shape))
+    cover, total, total_x, total_y, height, height_x, height_y = np.zeros((7, *shape))
+    means = {name: np.zeros(shape) for name in ("laplacian", "reach_km", "level_error")}
+    logarithms = np.zeros((len(LAYERS), *shape))
     for piece in pieces:
         columns, rows = (np.flatnonzero(np.abs(piece.across(v, axis)) < 1) for axis, v in enumerate((x_km, y_km)))
         if not (len(rows) and len(columns)):
@@ -78,32 +85,32 @@ def blend_grid(pieces: Iterable[Piece], level_m: Array, x_km: Array, y_km: Array
         (wx, rate_x), (wy, rate_y) = piece.taper(x, 0), piece.taper(y, 1)
         cover[at] += np.outer(wy, wx)
         w, w_x, w_y = (piece.priority * np.outer(*pair) for pair in ((wy, wx), (wy, rate_x), (rate_y, wx)))
-        nodes = np.tile(x, len(y)), np.repeat(y, len(x))
-        z = piece.surface.height_m(*nodes).reshape(w.shape) + level_m[piece.tile_id]
-        z_x, z_y = piece.surface.gradient(*nodes).T.reshape(2, *w.shape)
+        z, z_x, z_y, laplacian = piece.surface.on_grid(x, y)
+        z += level_m[piece.tile_id]
         total[at] += w
         total_x[at] += w_x
         total_y[at] += w_y
         height[at] += w * z
         height_x[at] += w * z_x + w_x * z
         height_y[at] += w * z_y + w_y * z
-        reach[at] += w * piece.reach_km
+        means["laplacian"][at] += w * laplacian
+        means["reach_km"][at] += w * piece.reach_km
+        means["level_error"][at] += w * piece.surface.statistics["level_error"]
         lattice = piece.surface.errors
         if lattice.size:
-            up, along = _hats(piece.across(y, 1), lattice.shape[0]), _hats(piece.across(x, 0), lattice.shape[1])
-            errors[:, at[0], at[1]] += w * (up @ lattice.transpose(2, 0, 1) @ along.T)
-            level_error[at] += w * piece.surface.statistics["level_error"]
+            up, along = _cubic(piece.across(y, 1), lattice.shape[0]), _cubic(piece.across(x, 0), lattice.shape[1])
+            logarithms[:, at[0], at[1]] += w * (
+                up @ (np.log(lattice) - log_scale[piece.tile_id]).transpose(2, 0, 1) @ along.T
+            )
     total[cover < COVERED] = np.nan
     height /= total
-    return {
-        "height": height,
-        "dx": (height_x - height * total_x) / total,
-        "dy": (height_y - height * total_y) / total,
-        "reach_km": reach / total,
-        "level_error": level_error / total,
-    } | {f"{name}_error": error / total for name, error in zip(ERRORS, errors, strict=True)}
+    slopes = {"dx": (height_x - height * total_x) / total, "dy": (height_y - height * total_y) / total}
+    layers = dict(zip(LAYERS, np.exp(logarithms / total), strict=True))
+    return {"height": height} | slopes | {name: values / total for name, values in means.items()} | layers
 
 
-def _hats(at: Array, count: int) -> Array:
-    """Weights that interpolate linearly between `count` nodes from -1 to 1."""
-    return np.maximum(1 - np.abs((at[:, None] + 1) / 2 * (count - 1) - np.arange(count)), 0)
+def _cubic(at: Array, count: int) -> Array:
+    """Weights that interpolate smoothly between `count` nodes from -1 to 1, by Keys's cubic."""
+    apart = np.abs((at[:, None] + 1) / 2 * (count - 1) - np.arange(count)).clip(max=2)
+    weight = np.where(apart < 1, 1 + apart**2 * (1.5 * apart - 2.5), -0.5 * (apart - 1) * (apart - 2) ** 2)
+    return weight / weight.sum(axis=1, keepdims=True)

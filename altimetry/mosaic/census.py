@@ -40,6 +40,11 @@ class Cells:
         west, east, south, north = self.box_km
         return (y_km - south) / (north - south) * self.rows, (x_km - west) / (east - west) * self.columns
 
+    def holding(self, lon: Array, lat: Array) -> Array:
+        """The number of the cell that holds each place, or is nearest to it."""
+        row, column = self.position(self.region.unwrap(lon) * KM_PER_DEGREE, map_y_km(lat))
+        return row.astype(int).clip(0, self.rows - 1) * self.columns + column.astype(int).clip(0, self.columns - 1)
+
     def centres_km(self, cell: Array) -> tuple[Array, Array]:
         west, east, south, north = self.box_km
         row, column = np.divmod(cell, self.columns)
@@ -50,12 +55,10 @@ class Cells:
 
         The trace counts the slopes, and the second eigenvalue is zero unless tracks cross.
         """
-        lon, lat = self.region.unwrap(slopes.slope_lon.values), slopes.slope_lat.values
-        row, column = self.position(lon * KM_PER_DEGREE, map_y_km(lat))
-        cell = row.astype(int).clip(0, self.rows - 1) * self.columns + column.astype(int).clip(0, self.columns - 1)
+        lon, lat = slopes.slope_lon.values, slopes.slope_lat.values
         azimuth = np.radians(slopes.slope_azimuth.values)[:, None]
         pole = np.sin(azimuth) * unit_vectors(lon, lat + 90) - np.cos(azimuth) * unit_vectors(lon + 90, 0.0)
-        cells, index = np.unique(cell, return_inverse=True)
+        cells, index = np.unique(self.holding(lon, lat), return_inverse=True)
         sums = np.column_stack([np.bincount(index, pole[:, i] * pole[:, j]) for i, j in zip(*_UPPER, strict=True)])
         return xr.Dataset({"cell": ("cells", cells), "cell_poles": (("cells", "moment"), sums.astype(np.float32))})
 

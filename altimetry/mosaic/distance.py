@@ -29,13 +29,13 @@ def distance_km(
     tree = cKDTree(points, balanced_tree=False)
     chord = tree.query(nodes, distance_upper_bound=exact_km / RADIUS_KM)[0]
     far = np.isinf(chord)
-    if far.any() and coarse:
+    if far.any() and coarse and len((positions := coarse())[0]):
         # A search from far away is slow, so one node in each small block searches, and its neighbours share the find.
-        tree = cKDTree(unit_vectors(*coarse()), balanced_tree=False)
+        tree = cKDTree(unit_vectors(*positions), balanced_tree=False)
         block, index = np.unique(np.argwhere(far) // SHARED @ [len(lon), 1], return_inverse=True)
         rows, columns = (
             np.minimum(SHARED * k + 1, size - 1) for k, size in zip(np.divmod(block, len(lon)), far.shape, strict=True)
         )
         nearest = tree.data[tree.query(nodes[rows, columns], eps=0.01)[1][index]]
         chord[far] = np.maximum(np.linalg.norm(nodes[far] - nearest, axis=1), 1.001 * exact_km / RADIUS_KM)
-    return arc_km(chord)
+    return np.where(np.isinf(chord), np.nan, arc_km(chord))

@@ -11,26 +11,63 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, MAP_WIDTH_KM, arc_km, ground_scale, map_latitude, unit_vectors
 from altimetry.interpolate.tiling import DOUBLED, BoxSearch, split_cells
 from altimetry.mosaic.census import Census
+from altimetry.mosaic.scales import Scales
 from altimetry.region import Region
 
 LARGEST_CELL_KM = 700.0
 MOST_GROWTH_KM = 400.0  # added to each side of a tile
 CROSSING = np.sin(np.radians(2.0))
 REACH_LIMITS_KM = (50.0, 160.0)
+# A cell is no longer halved once it is narrower than this many of the shortest resolved wavelengths. That leaves its
+# tile a few hundred modes, and enough of them resolved to estimate a spectrum from.
+WIDTH_WAVELENGTHS = 5.5
+WIDTH_LIMITS_KM = (25.0, 70.0)
+HALO_KM = 60.0  # of data outside the region, whose pull is felt inside it
+
+
+def tiled_area(census: Census, region: Region) -> Region:
+    """The region, and a halo on each side on which the data go on."""
+    halo, cell_deg = region.widened(HALO_KM), np.ptp(census.cells.box_km[:2]) / census.cells.columns / KM_PER_DEGREE
+    lon, lat = census.occupied_lon, census.occupied_lat
+    return Region(
+        halo.west if lon.min() < region.west - 2 * cell_deg else region.west,
+        halo.east if lon.max() > region.east + 2 * cell_deg else region.east,
+        halo.south if lat.min() < region.south - 2 * cell_deg else region.south,
+        halo.north if lat.max() > region.north + 2 * cell_deg else region.north,
+    )
 
 
 def lay_out_tiles(
-    census: Census, region: Region, slopes: int, min_width_km: float, slope_step_km: float, reach_km: float | None
+    census: Census,
+    scales: Scales,
+    region: Region,
+    slopes: int,
+    min_width_km: float | None,
+    slope_step_km: float,
+    reach_km: float | None,
 ) -> xr.Dataset:
     """The table of tiles. Tiles with no data within `reach_km` of their cell are left out."""
-    cells = _split(census, region, slopes * np.sqrt(2), min_width_km)
+
+    def narrowest_km(cells: Array) -> Array:
+        wavelength_km = scales.over(scales.wavelength_km, cells * DOUBLED).min(axis=1)
+        return (
+            min_width_km + 0 * wavelength_km
+            if min_width_km
+            else np.clip(WIDTH_WAVELENGTHS * wavelength_km, *WIDTH_LIMITS_KM)
+        )
+
+    def crowded(cells: Array) -> Array:
+        width_km = 2 * cells[:, 2:].max(axis=1) * ground_scale(map_latitude(cells[:, 1]))
+        return (census.slopes(cells * DOUBLED) > slopes * np.sqrt(2)) & (width_km >= narrowest_km(cells))
+
+    cells = split_cells(region.map_box_km(), crowded, LARGEST_CELL_KM)
     lon, lat = cells[:, 0] / KM_PER_DEGREE, map_latitude(cells[:, 1])
     scale = ground_scale(lat)
     chord, nearest = cKDTree(unit_vectors(census.occupied_lon, census.occupied_lat)).query(unit_vectors(lon, lat))
     reach = _reach_km(census, nearest, slope_step_km) if reach_km is None else np.full(len(cells), reach_km)
     near = arc_km(chord) < 1.2 * np.hypot(cells[:, 2], cells[:, 3]) * scale + reach + 30
     cells, lon, lat, scale, reach = cells[near], lon[near], lat[near], scale[near], reach[near]
-    boxes = _grown(census, cells * DOUBLED, scale, slopes / np.sqrt(2), min_width_km)
+    boxes = _grown(census, cells * DOUBLED, scale, slopes / np.sqrt(2), narrowest_km(cells))
     columns = {
         "tile_id": np.arange(len(cells), dtype=np.int32),
         "tile_lon": lon,
@@ -45,20 +82,13 @@ def lay_out_tiles(
         "tile_slopes": np.rint(census.slopes(boxes)).astype(np.int32),
         "tile_crossed": census.crossing(boxes) >= CROSSING,
         "tile_reach_km": reach,
+        "tile_roughness": np.sqrt(np.mean(scales.over(scales.roughness_urad, boxes) ** 2, axis=1)),
     }
     return xr.Dataset({name: ("tile", column) for name, column in columns.items()})
 
 
-def _split(census: Census, region: Region, most_slopes: float, min_width_km: float) -> Array:
-    def crowded(cells: Array) -> Array:
-        width_km = 2 * cells[:, 2:].max(axis=1) * ground_scale(map_latitude(cells[:, 1]))
-        return (census.slopes(cells * DOUBLED) > most_slopes) & (width_km >= min_width_km)
-
-    return split_cells(region.map_box_km(), crowded, LARGEST_CELL_KM)
-
-
-def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_km: float) -> Array:
-    boxes[:, 2:] = np.maximum(boxes[:, 2:], min_width_km / 2 / scale[:, None])
+def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_km: Array) -> Array:
+    boxes[:, 2:] = np.maximum(boxes[:, 2:], (min_width_km / 2 / scale)[:, None])
     growing, grown_km = np.arange(len(boxes)), 0.0
     while len(growing) and grown_km < MOST_GROWTH_KM:
         count = census.slopes(boxes[growing])

@@ -18,7 +18,10 @@ PATCH_COLUMNS = ("x_km", "y_km", "along_km", "profile", "mission", "flights")
 
 
 def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, patch_km: float) -> xr.Dataset:
-    """The block's share of the levelling equations, and its mean residuals over short patches of each profile."""
+    """The block's share of the levelling equations, and its mean residuals over short patches of each profile.
+
+    The patches leave out points that are not `clean`.
+    """
     share, weighted = sample_pieces(pieces, MapPoints(points.x_km.values, points.y_km.values), tiles)
     mosaic_m = weighted.sum(axis=1)
     # Least squares on share * (tile height + tile level - mosaic)^2, summed over tiles and points.
@@ -26,7 +29,7 @@ def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, pat
     pull = share.T @ mosaic_m - weighted.sum(axis=0)
     pulled = np.flatnonzero(pull)
 
-    rows = np.flatnonzero(share.sum(axis=1) > 0.5)
+    rows = np.flatnonzero((share.sum(axis=1) > 0.5) & points.clean.values)
     patch = np.cumsum(run_starts(points.profile.values[rows], points.along_km.values[rows] // patch_km)) - 1
     count = np.bincount(patch)
     mean = sparse.csr_array((1 / count[patch], (patch, rows)), (len(count), share.shape[0]))

@@ -7,14 +7,14 @@ from altimetry.ellipsoid import ground_scale
 from altimetry.interpolate.spline import BiharmonicSpline
 from altimetry.interpolate.thinning import one_per_cell, separated
 from altimetry.mosaic.layout import MapPoints, east_of, tile_boxes
-from altimetry.mosaic.surface import Frame, Surface
+from altimetry.mosaic.surface import ForceSeries, Frame, Surface
 
 FORCE_EVERY = 4
 FEWEST_SLOPES = 12
 MOST_CANDIDATES = 2000
 
 
-def fit_slopes(block: xr.Dataset, force_spacing_km: float) -> list[Surface | None]:
+def fit_slopes(block: xr.Dataset, force_spacing_km: float, filter_km: float) -> list[Surface | None]:
     """A surface for each tile of a block; None where tracks do not cross, and so give no cross-track slope."""
     points = MapPoints(block.slope_x_km.values, block.slope_y_km.values)
     # The map keeps azimuths, but stretches lengths: a slope in microradians becomes metres per km of map.
@@ -39,5 +39,9 @@ def fit_slopes(block: xr.Dataset, force_spacing_km: float) -> list[Surface | Non
         spline.fit(slope_points=at, slopes=slope[rows], directions=direction[rows], slope_weights=sigma[rows] ** -2)
         frame = Frame(spline.centre[0], spline.centre[1], spline.length)
         statistics = {"misfit": spline.misfit, "condition": spline.condition, "data": len(rows), "downweighted": 0}
-        surfaces.append(Surface(frame, spline.kernel, spline.scaled_forces, spline.strengths, spline.plane, statistics))
+        # No wave is resolved that the filter took out, or that is shorter than twice the forces' mean spacing.
+        spacing_km = scale * np.sqrt(np.ptp(at, axis=0).prod() / len(spline.strengths))
+        statistics["resolution"] = max(filter_km, 2 * spacing_km)
+        series = ForceSeries(spline.kernel, spline.scaled_forces, spline.strengths)
+        surfaces.append(Surface(frame, series, spline.plane, statistics))
     return surfaces

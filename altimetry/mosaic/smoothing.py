@@ -1,4 +1,7 @@
-"""The smoothing spline and collocation: one generalised least-squares fit, with two kernels.
+"""The smoothing spline and collocation: one generalised least-squares fit of a tile, with two priors.
+
+The surface is a plane plus Green's functions at a lattice of forces. It is solved for in the tile's cosine modes,
+where the prior is diagonal, so that any spectrum can be tried on the same normal equations.
 
 Differencing and filtering the data, the model and the noise alike, and then whitening, leaves the same problem as
 fitting the heights with a free offset for each pass. The fit is solved in that form, with a prior on the offsets that
@@ -6,162 +9,188 @@ is as wide as the orbit error: with bad orbits only slopes count, and with good 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
-from altimetry.arrays import Array, rms
+from altimetry.arrays import Array, divide
 from altimetry.ellipsoid import RADIUS_KM, unit_vectors
-from altimetry.interpolate.green import squared_distances
-from altimetry.interpolate.penalised import Posterior, cholesky, inverse_factor, most_likely
-from altimetry.interpolate.thinning import one_per_cell
+from altimetry.interpolate.cosines import Cosines, shortest_within
+from altimetry.interpolate.penalised import Posterior, posterior
+from altimetry.interpolate.tiling import BLEND_REACH
 from altimetry.mosaic.layout import MapPoints, tile_boxes
-from altimetry.mosaic.noise import Noise, Passes
-from altimetry.mosaic.surface import Frame, tile_kernel
+from altimetry.mosaic.noise import COAST, COAST_BIAS, CORRELATED, CORRELATED_KM, Noise, Passes, Unresolved
+from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
+from altimetry.mosaic.surface import Frame
+from altimetry.mosaic.whitening import WeightedPasses
 
-MOST_FORCES = 300
-ASKEW = np.array([[0.8, 0.6], [-0.6, 0.8]])  # forces in rows along the axes would beat with the grid
 FEWEST_HEIGHTS = 20
-BALANCE = 100.0  # weight of the plane in the forces' prior, which makes it positive definite
-ROUGHNESS_URAD, ROUGHNESS_SPREAD = 5.0, 2.5  # a weak prior on the signal: its centre, and its width in ln variance
-PLANE_URAD, MISSION_BIAS_M = 300.0, 2.0
-GOOD_ORBIT_M, STRAY_M = 0.2, 0.5
-OUTLIER_SIGMAS = 4.0
-ROBUST_ROUNDS = 3
+FAINTEST = 0.1  # waves with less than this share of the noise's power are left out: a fit would keep under a tenth
+MARGIN_WAVELENGTHS = 0.7  # round the data, in which the surface can level out as the cosines require
+MOST_MODES = 520  # the time of a fit grows as the square of this, for each height
+LARGEST_SYSTEM = 3000  # modes, even if the user asks for closer forces
+FEWEST_MODES = 30
+MODES_PER_HEIGHT = 0.4  # more would add only what lies between distant tracks, where nothing is seen
+REFIT = 0.8  # a tile is fitted again if its spectrum calls for waves this much shorter
+# Priors, wide enough to leave the data free, of the terms beside the modes.
+LEVEL_M, PLANE_URAD, MISSION_BIAS_M = 100.0, 300.0, 2.0
+COAST_BIAS_SHARE = 0.4  # of the coast's error: how far one tile's bias may differ from the job's
+ROUNDS = 6
+SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
+PASS_COLUMNS = ("profile", "mission", "along_km", "flights", "samples", "span_km", "sea_state", "coast_km")
 
 
 @dataclass(frozen=True)
 class Model:
-    """Collocation has a `depth_km`; the spline has none, and may have `tension`."""
+    """What is expected of the signal. With no `force_spacing_km`, the data choose it."""
 
-    depth_km: float
-    tension: float
-    force_spacing_km: float
+    prior: SpectrumPrior
+    force_spacing_km: float | None = None
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One tile's data. Places are in km of ground from the frame's origin; `reach` is half the blended box."""
+
+    frame: Frame
+    reach: Array
+    at: Array
+    height_m: Array
+    passes: Passes
+    roughness_urad: float
+
+    def take(self, rows: Array) -> "Tile":
+        return replace(self, at=self.at[rows], height_m=self.height_m[rows], passes=self.passes.take(rows))
+
+    @property
+    def extent_km(self) -> Array:
+        """The width and height of a box about the origin that holds the data and the blended part."""
+        return 2 * np.maximum(np.abs(self.at).max(axis=0), self.reach)
+
+    def noise_power(self, noise: Noise) -> float:
+        """The power, in m^2 km^2, of the short-wave noise that these data would leave if they were spread evenly."""
+        passes, sizes = self.passes, noise.sizes[self.passes.missions]
+        alike = np.sqrt(2 * np.pi) * sizes[:, CORRELATED_KM] / np.maximum(passes.span_km, sizes[:, CORRELATED_KM])
+        variance_m2 = (
+            passes.white_m2(noise) + alike / 2 * (sizes[:, CORRELATED] * passes.sea_state) ** 2 / passes.stacked
+        )
+        side_km = self.extent_km / 6  # only squares with data count, so that land does not thin them
+        squares = len(np.unique(self.at // side_km @ [1, 100]))
+        return float(squares * side_km.prod() / np.sum(1 / variance_m2))
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A fit, with the variances that it ended on. `misfit` is each residual over its expected size."""
+    """A fit. Its coefficients are the modes, a constant, a slope east and north, and then the biases."""
 
+    basis: Cosines
+    spectrum: Spectrum
     posterior: Posterior
-    white_m2: Array
-    bias_m2: Array
-    misfit: Array
-    downweighted: int
+    level_m: float
+    weighted: WeightedPasses
 
 
-class TileProblem:
-    """One tile's heights, forces and design matrix. Coefficients are the forces, a plane, and a bias a mission."""
-
-    def __init__(self, frame: Frame, scale: float, at: Array, height_m: Array, passes: Passes, model: Model) -> None:
-        self.frame, self.unit_km, self.passes, self.model = frame, frame.length_km * scale, passes, model
-        self.kernel = tile_kernel(self.unit_km, model.depth_km, model.tension)
-        chosen = one_per_cell(at @ ASKEW, model.force_spacing_km / self.unit_km, MOST_FORCES)
-        self.forces, self.level_m = at[chosen], float(height_m.mean())
-        size, missions = len(chosen), np.unique(passes.mission)
-        self.table = np.empty((len(at), size + 4 + len(missions)))  # the design matrix, then the data
-        self.table[:, :size] = self.kernel.value(squared_distances(at, self.forces))
-        self.table[:, size] = 1
-        self.table[:, size + 1 : size + 3] = at
-        self.table[:, size + 3 : -1] = passes.mission[passes.owner, None] == missions
-        self.table[:, -1] = height_m - self.level_m
-        self.penalty = self.table[chosen, :size] + BALANCE * (1 + self.forces @ self.forces.T)
-        plane_m = PLANE_URAD * self.unit_km / 1000
-        self._fixed = np.r_[
-            np.zeros(size), np.array([100, plane_m, plane_m, *[MISSION_BIAS_M] * len(missions)]) ** -2.0
-        ]
-        self._expected = 2 * np.log(ROUGHNESS_URAD * self.unit_km / 1000)
-
-    def solve(self, noise: Noise) -> Solution:
-        """Fit, and refit with less weight on heights, and on offsets of whole profiles, that stand out."""
-        passes, nominal_m2 = self.passes, self.passes.white_m2(noise)
-        white_m2, start = nominal_m2, self._expected
-        system = _System(self, passes.covariance(noise, white_m2))
-        prior_m2 = bias_m2 = passes.bias_m2(noise)
-        if (prior_m2 < GOOD_ORBIT_M**2).any():
-            # A profile that is metres off would bend a tight fit before it could be seen, so look with a loose one.
-            loose_m2 = np.maximum(prior_m2, 1.0)
-            posterior = self._posterior(system, loose_m2, start)
-            offset_m, start = system.residuals(posterior.coefficients, loose_m2)[1], posterior.log_variance
-            for mission in np.unique(passes.mission):
-                offset_m[passes.mission == mission] -= np.median(offset_m[passes.mission == mission])
-            prior_m2 = bias_m2 = np.where(np.abs(offset_m) > STRAY_M, np.maximum(prior_m2, 10 * offset_m**2), prior_m2)
-        for round_ in range(ROBUST_ROUNDS + 1):
-            posterior = self._posterior(system, bias_m2, start)
-            misfit, offset_m = system.residuals(posterior.coefficients, bias_m2)
-            bias_z = np.abs(offset_m) / bias_m2 * np.sqrt(bias_m2 + 1 / system.offset_precision)
-            high, stray = np.abs(misfit) > OUTLIER_SIGMAS, bias_z > OUTLIER_SIGMAS
-            if round_ == ROBUST_ROUNDS or not (high.any() or stray.any()):
-                break
-            # A large fault drags its neighbours out too, so each round takes only the worst.
-            high &= np.abs(misfit) > 0.4 * np.abs(misfit).max()
-            white_m2 = np.where(high, white_m2 * misfit**2, white_m2)
-            bias_m2 = np.where(stray, (bias_m2 + 1 / system.offset_precision) * bias_z**2, bias_m2)
-            system, start = _System(self, passes.covariance(noise, white_m2)), posterior.log_variance - 0.5
-        return Solution(posterior, white_m2, bias_m2, misfit, int((white_m2 > nominal_m2).sum()))
-
-    def _posterior(self, system: "_System", bias_m2: Array, start: float) -> Posterior:
-        sums = system.normal_equations(bias_m2)
-        normal = sums[:-1, :-1] + np.diag(self._fixed)
-        return most_likely(normal, sums[-1, :-1], self.penalty, self._expected, ROUGHNESS_SPREAD, start)
-
-    def statistics(self, solution: Solution) -> dict[str, float]:
-        return {
-            "misfit": rms(solution.misfit),
-            "condition": solution.posterior.condition,
-            "roughness": 1000 * np.exp(solution.posterior.log_variance / 2) / self.unit_km,
-            "data": len(self.table),
-            "downweighted": solution.downweighted,
-        }
+def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = None) -> Solution:
+    """Fit with the modes that the data seem able to see; and again with more, if the signal proves to reach further."""
+    spectrum = start or model.prior.usual.like(tile.roughness_urad)
+    basis = _basis(tile, model, noise, spectrum)
+    solution = _solve(tile, basis, model.prior, noise, spectrum)
+    finer = _basis(tile, model, noise, solution.spectrum)
+    assumed_m2, found_m2 = (s.variance_below(basis.shortest) for s in (spectrum, solution.spectrum))
+    white_m2 = np.percentile(solution.weighted.nominal_m2, 20)
+    misjudged = not 1 / 2 < (found_m2 + white_m2) / (assumed_m2 + white_m2) < 2
+    if finer.shortest < REFIT * basis.shortest or misjudged:
+        return _solve(tile, finer, model.prior, noise, solution.spectrum)
+    return solution
 
 
-class _System:
-    """The design matrix and data, whitened profile by profile. Sherman-Morrison eliminates the offsets."""
-
-    def __init__(self, problem: TileProblem, covariance: Array) -> None:
-        self._passes = passes = problem.passes
-        self._root, self._rows = np.zeros_like(covariance), np.empty_like(problem.table)
-        for k, (first, count) in enumerate(zip(passes.first.tolist(), passes.count.tolist(), strict=True)):
-            self._root[k, :count, :count] = root = inverse_factor(cholesky(covariance[k, :count, :count]))
-            np.dot(root, problem.table[first : first + count], out=self._rows[first : first + count])
-        self._ones = self._rows[:, len(problem.forces)]
-        by_profile = sparse.csr_array(
-            (self._ones, np.arange(len(self._ones)), np.append(passes.first, len(self._ones)))
+def _basis(tile: Tile, model: Model, noise: Noise, spectrum: Spectrum) -> Cosines:
+    extent_km = tile.extent_km
+    if model.force_spacing_km:
+        wanted_km, most = 2 * model.force_spacing_km, LARGEST_SYSTEM
+    else:
+        wanted_km, most = (
+            float(spectrum.wavelength_km(FAINTEST * tile.noise_power(noise))),
+            min(MOST_MODES, int(MODES_PER_HEIGHT * len(tile.at))),
         )
-        self._sums = by_profile @ self._rows
-        self.offset_precision = self._sums[:, len(problem.forces)]
-        self._products = self._rows.T @ self._rows
-
-    def normal_equations(self, bias_m2: Array) -> Array:
-        scaled = self._sums / np.sqrt(self.offset_precision + 1 / bias_m2)[:, None]
-        return self._products - scaled.T @ scaled
-
-    def residuals(self, coefficients: Array, bias_m2: Array) -> tuple[Array, Array]:
-        """Each height's misfit to what the rest of its profile predicts, in deviations; and each profile's offset."""
-        combination = np.append(-coefficients, 1)
-        offset_m = self._sums @ combination / (self.offset_precision + 1 / bias_m2)
-        white = self._rows @ combination - self._ones * offset_m[self._passes.owner]
-        pull, filled = (self._passes.padded(white)[:, None, :] @ self._root)[:, 0], self._passes.filled
-        return pull[filled] / np.sqrt(np.einsum("ijk,ijk->ik", self._root, self._root)[filled]), offset_m
+    finest_km, coarsest_km = (
+        shortest_within(extent_km.prod(), modes) for modes in (max(most, FEWEST_MODES), FEWEST_MODES)
+    )
+    shortest_km = float(np.clip(wanted_km, finest_km, coarsest_km))
+    width_km, height_km = extent_km + 2 * MARGIN_WAVELENGTHS * shortest_km
+    return Cosines(width_km, height_km, shortest_km)
 
 
-def tile_problems(block: xr.Dataset, model: Model) -> Iterator[TileProblem | None]:
-    """A problem for each tile of a block; None for a tile whose data leave the cross-track slope unknown."""
+def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spectrum: Spectrum) -> Solution:
+    """Solve, move the spectrum towards the likeliest, weigh down outliers, and repeat until nothing changes."""
+    level_m, k, modes = float(tile.height_m.mean()), basis.wavenumber, slice(basis.size)
+    table, fixed_sigma = _design(tile, basis, noise, level_m)
+    unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest)
+    weighted = WeightedPasses(tile.passes, table, noise, unresolved)
+    sums = weighted.normal_equations()
+    for round_ in range(1, ROUNDS + 1):
+        sigma = np.r_[np.sqrt(spectrum.power(k) * basis.share), fixed_sigma]
+        fit = posterior(sums[:-1, :-1], sums[-1, :-1], sigma)
+        if round_ == ROUNDS:
+            break
+        freedom = fit.freedom[modes]
+        likelier = prior.likeliest(spectrum, k, (fit.coefficients[modes] / sigma[modes]) ** 2, freedom)
+        # Only modes that the data half see feel a change of their prior.
+        change2 = np.average(
+            np.log(likelier.power(k) / spectrum.power(k)) ** 2, weights=freedom * (1 - freedom) + 1e-12
+        )
+        if weighted.reweigh(fit.coefficients):
+            sums = weighted.normal_equations()
+        elif change2 < SETTLED**2:
+            break
+        spectrum = likelier
+    return Solution(basis, spectrum, fit, level_m, weighted)
+
+
+def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float) -> tuple[Array, Array]:
+    """The transposed design matrix, with the data as its last row; and the priors of the terms after the modes."""
+    passes, sizes = tile.passes, noise.sizes[tile.passes.missions]
+    missions, near_land = np.unique(passes.mission), passes.near_land(noise)
+    fixed = [
+        (np.ones(len(tile.at)), LEVEL_M),
+        *((column, PLANE_URAD / 1000) for column in tile.at.T),
+        *((passes.missions == mission, MISSION_BIAS_M) for mission in missions),
+        (near_land * sizes[:, COAST], COAST_BIAS_SHARE),
+    ]
+    table = np.empty((basis.size + len(fixed) + 1, len(tile.at)))
+    basis.fill_design(table[: basis.size], *_averaged_over(tile))
+    table[basis.size : -1] = [row for row, _ in fixed]
+    table[-1] = tile.height_m - level_m - near_land * sizes[:, COAST_BIAS]
+    return table, np.array([sigma for _, sigma in fixed])
+
+
+def _averaged_over(tile: Tile) -> list[Array]:
+    """Places whose mean stands for the stretch of track behind each height: Gauss's two points, if it has a length."""
+    passes = tile.passes
+    if not passes.span_km.any():
+        return [tile.at]
+    ahead = tile.at[passes.first + passes.count - 1] - tile.at[passes.first]
+    ahead = divide(ahead, np.linalg.norm(ahead, axis=1, keepdims=True), 0)[passes.owner]
+    step = ahead * passes.span_km[:, None] / np.sqrt(12)
+    return [tile.at - step, tile.at + step]
+
+
+def tiles_of(block: xr.Dataset) -> Iterator[Tile | None]:
+    """Each tile of a block; None for one whose data leave the cross-track slope unknown."""
     points = MapPoints(block.x_km.values, block.y_km.values)
     height_m = block.height.values - block.reference.values
-    columns = [block[name].values for name in ("profile", "mission", "along_km", "flights", "samples")]
-    for box, scale, crossed in zip(
-        tile_boxes(block, "tile"), block.tile_scale.values, block.tile_crossed.values, strict=True
-    ):
+    passes = Passes(*(block[name].values for name in PASS_COLUMNS))
+    boxes = tile_boxes(block, "tile"), tile_boxes(block, "cell", BLEND_REACH)
+    facts = block.tile_scale.values, block.tile_crossed.values, block.tile_roughness.values
+    for box, blended, scale, crossed, roughness_urad in zip(*boxes, *facts, strict=True):
         rows = points.within(box)
         if len(rows) < FEWEST_HEIGHTS or not (crossed or _side_by_side(block, rows)):
             yield None
             continue
-        frame = Frame(box[:2].mean(), box[2:].mean(), np.hypot(box[1] - box[0], box[3] - box[2]) / 2)
-        at = frame.local(points.x_km[rows], points.y_km[rows])
-        yield TileProblem(frame, scale, at, height_m[rows], Passes(*(column[rows] for column in columns)), model)
+        frame = Frame(box[:2].mean(), box[2:].mean(), 1 / scale)
+        at, reach = frame.local(points.x_km[rows], points.y_km[rows]), (blended[1::2] - blended[::2]) / 2 * scale
+        yield Tile(frame, reach, at, height_m[rows], passes.take(rows), float(roughness_urad))
 
 
 def _side_by_side(block: xr.Dataset, rows: Array) -> bool:

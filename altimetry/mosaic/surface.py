@@ -1,26 +1,23 @@
 """One tile's fitted surface, and the table in which many are stored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
+from altimetry.interpolate.cosines import Cosines
 from altimetry.interpolate.green import Biharmonic, DampedKaula, Kernel, Tension, series_gradient, series_value
 from altimetry.mosaic.layout import east_of
+from altimetry.mosaic.spectrum import TENSION_LENGTH_KM, Spectrum
 
-ERRORS = ("geoid", "east_slope", "north_slope", "vertical_gravity_gradient")
-STATISTICS = ("misfit", "condition", "roughness", "data", "downweighted", "level_error")
-TENSION_LENGTH_KM = 25.0
-
-
-def tile_kernel(unit_km: float, depth_km: float, tension: float) -> Kernel:
-    """The kernel for coordinates in which `unit_km` of ground is one."""
-    if depth_km:
-        return DampedKaula(depth_km / unit_km)
-    return Tension.of(tension, TENSION_LENGTH_KM / unit_km) if tension else Biharmonic(2)
+# The layers of a tile's lattice. Format 1 has the first four.
+ERRORS = ("geoid", "east_slope", "north_slope", "vertical_gravity_gradient", "gravity_anomaly")
+LAYERS = (*(f"{name}_error" for name in ERRORS), "resolution")
+SPECTRUM = ("roughness", "depth", "long_share")  # the statistics that make a `Spectrum`
+STATISTICS = (*SPECTRUM, "misfit", "condition", "data", "downweighted", "level_error", "resolution")
 
 
 @dataclass(frozen=True)
@@ -31,53 +28,110 @@ class Frame:
     y_km: float
     length_km: float
 
+    def axes(self, x_km: Array, y_km: Array) -> tuple[Array, Array]:
+        return east_of(x_km, self.x_km) / self.length_km, (y_km - self.y_km) / self.length_km
+
     def local(self, x_km: Array, y_km: Array) -> Array:
-        return np.column_stack([east_of(x_km, self.x_km), y_km - self.y_km]) / self.length_km
+        return np.column_stack(self.axes(x_km, y_km))
+
+
+@dataclass(frozen=True)
+class ForceSeries:
+    """Green's functions at scattered forces."""
+
+    kernel: Kernel
+    forces: Array
+    strengths: Array
+
+    def value(self, at: Array) -> Array:
+        return series_value(self.kernel, at, self.forces, self.strengths)
+
+    def on_grid(self, x: Array, y: Array) -> Array:
+        """The value, and its derivatives by x and by y. The Laplacian is infinite at each force, and left as NaN."""
+        at = np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
+        layers = self.value(at), *series_gradient(self.kernel, at, self.forces, self.strengths).T, at[:, 0] * np.nan
+        return np.reshape(layers, (4, len(y), len(x)))
+
+
+@dataclass(frozen=True)
+class LatticeSeries:
+    """Green's functions at a lattice of forces, summed as the cosine modes that they make."""
+
+    basis: Cosines
+    spectrum: Spectrum
+    amplitudes: Array
+
+    @property
+    def forces(self) -> Array:
+        return np.column_stack([axis.ravel() for axis in np.meshgrid(*self.basis.lattice)])
+
+    @property
+    def strengths(self) -> Array:
+        return self.basis.forces(self.amplitudes, self.spectrum.kernel(self.basis.wavenumber)).ravel()
+
+    def value(self, at: Array) -> Array:
+        return self.basis.at(self.amplitudes, at)
+
+    def on_grid(self, x: Array, y: Array) -> Array:
+        """The value, its derivatives by x and by y, and its Laplacian."""
+        basis, amplitudes = self.basis, self.amplitudes
+        value, laplacian = basis.on_grid(np.array([amplitudes, -amplitudes * basis.wavenumber**2]), x, y)
+        slopes = basis.on_grid(amplitudes, x, y, dx=True), basis.on_grid(amplitudes, x, y, dy=True)
+        return np.array([value, *slopes, laplacian])
 
 
 @dataclass(frozen=True)
 class Surface:
     """A plane plus a sum of Green's functions, in metres.
 
-    `errors` holds a standard deviation for each of `ERRORS` on a lattice over the part of the tile that is blended.
+    `errors` holds each of `LAYERS` on a lattice over the part of the tile that is blended.
     """
 
     frame: Frame
-    kernel: Kernel
-    forces: Array
-    strengths: Array
+    series: ForceSeries | LatticeSeries
     plane: Array
     statistics: dict[str, float] = field(default_factory=dict)
-    errors: Array = field(default_factory=lambda: np.zeros((0, 0, len(ERRORS))))
+    errors: Array = field(default_factory=lambda: np.zeros((0, 0, len(LAYERS))))
 
     def height_m(self, x_km: Array, y_km: Array) -> Array:
         at = self.frame.local(x_km, y_km)
-        return series_value(self.kernel, at, self.forces, self.strengths) + self.plane[0] + at @ self.plane[1:]
+        return self.series.value(at) + self.plane[0] + at @ self.plane[1:]
 
     def gradient(self, x_km: Array, y_km: Array) -> Array:
-        """Metres for each km of map, east and north."""
-        at = self.frame.local(x_km, y_km)
-        return (series_gradient(self.kernel, at, self.forces, self.strengths) + self.plane[1:]) / self.frame.length_km
+        """Metres for each km of map, east and north, at scattered places."""
+        return np.array([self.on_grid(x, y)[1:3, 0, 0] for x, y in zip(x_km[:, None], y_km[:, None], strict=True)])
+
+    def on_grid(self, x_km: Array, y_km: Array) -> Array:
+        """The height, its rise east and north for each km of map, and its Laplacian on the map; shape (4, y, x)."""
+        x, y = self.frame.axes(x_km, y_km)
+        layers = self.series.on_grid(x, y)
+        layers[0] += self.plane[0] + self.plane[1] * x + self.plane[2] * y[:, None]
+        layers[1:3] += self.plane[1:, None, None]
+        return layers / self.frame.length_km ** np.array([0, 1, 1, 2])[:, None, None]
 
 
 def pack_surfaces(tiles: xr.Dataset, surfaces: Sequence[Surface | None]) -> xr.Dataset:
     """The tiles' table with their fits added. A tile that could not be fitted has no forces."""
-    nothing = Surface(Frame(np.nan, np.nan, np.nan), Biharmonic(2), np.zeros((0, 2)), np.zeros(0), np.full(3, np.nan))
-    fits = [surface or nothing for surface in surfaces]
+    no_forces = ForceSeries(Biharmonic(2), np.zeros((0, 2)), np.zeros(0))
+    fits = [surface or Surface(Frame(np.nan, np.nan, np.nan), no_forces, np.full(3, np.nan)) for surface in surfaces]
+    forces = [s.series.forces for s in fits]
+    bases = [s.series.basis if isinstance(s.series, LatticeSeries) else Cosines(np.nan, np.nan, np.nan) for s in fits]
     columns: dict[str, Any] = {
         "fit_frame": (("tile", "frame_term"), [(s.frame.x_km, s.frame.y_km, s.frame.length_km) for s in fits]),
         "fit_plane": (("tile", "plane_term"), [s.plane for s in fits]),
-        "fit_forces": ("tile", [len(s.forces) for s in fits]),
+        "fit_forces": ("tile", list(map(len, forces))),
         "fit_lattice": (("tile", "axis"), [s.errors.shape[:2] for s in fits]),
-        "force_position": (("force", "axis"), np.concatenate([s.forces for s in fits])),
-        "force_strength": ("force", np.concatenate([s.strengths for s in fits])),
+        "fit_box": (("tile", "axis"), [(basis.width, basis.height) for basis in bases]),
+        "fit_shortest": ("tile", [basis.shortest for basis in bases]),
+        "force_position": (("force", "axis"), np.concatenate(forces)),
+        "force_strength": ("force", np.concatenate([s.series.strengths for s in fits])),
         "lattice_error": (
             ("lattice_node", "field"),
-            np.concatenate([s.errors.reshape(-1, len(ERRORS)) for s in fits], dtype=np.float32),
+            np.concatenate([s.errors.reshape(-1, len(LAYERS)) for s in fits], dtype=np.float32),
         ),
     }
     return tiles.assign(
-        columns | {f"fit_{k}": ("tile", [s.statistics.get(k, np.nan) for s in fits]) for k in STATISTICS}
+        columns | {f"fit_{k}": ("tile", [float(s.statistics.get(k, np.nan)) for s in fits]) for k in STATISTICS}
     )
 
 
@@ -88,10 +142,24 @@ def unpack_surfaces(fits: xr.Dataset, wanted: Array) -> list[Surface]:
     surfaces = []
     for k in wanted:
         frame, shape = Frame(*v["fit_frame"][k]), v["fit_lattice"][k]
-        kernel = tile_kernel(frame.length_km * v["tile_scale"][k], fits.attrs["depth_km"], fits.attrs["tension"])
         rows = slice(force_ends[k] - v["fit_forces"][k], force_ends[k])
-        errors = v["lattice_error"][lattice_ends[k] - shape.prod() : lattice_ends[k]].reshape(*shape, len(ERRORS))
-        statistics = {name: v[f"fit_{name}"][k] for name in STATISTICS}
-        position, strength = v["force_position"][rows], v["force_strength"][rows]
-        surfaces.append(Surface(frame, kernel, position, strength, v["fit_plane"][k], statistics, errors))
+        errors = v["lattice_error"][lattice_ends[k] - shape.prod() : lattice_ends[k]]
+        statistics = {name: v[f"fit_{name}"][k] for name in STATISTICS if f"fit_{name}" in v}
+        series: ForceSeries | LatticeSeries
+        if "fit_shortest" in v and np.isfinite(v["fit_shortest"][k]):
+            basis = Cosines(v["fit_box"][k, 0], v["fit_box"][k, 1], v["fit_shortest"][k])
+            spectrum = replace(Spectrum(*(statistics[name] for name in SPECTRUM)), tension=fits.attrs["tension"])
+            strengths = v["force_strength"][rows].reshape(basis.used.shape)
+            series = LatticeSeries(basis, spectrum, basis.amplitudes(strengths, spectrum.kernel(basis.wavenumber)))
+        else:
+            kernel = _scattered_kernel(frame.length_km * v["tile_scale"][k], fits.attrs)
+            series = ForceSeries(kernel, v["force_position"][rows], v["force_strength"][rows])
+        surfaces.append(Surface(frame, series, v["fit_plane"][k], statistics, errors.reshape(*shape, errors.shape[1])))
     return surfaces
+
+
+def _scattered_kernel(unit_km: float, attrs: dict[Any, Any]) -> Kernel:
+    """The paper's kernel, or those with which format 1 fitted the other methods; `unit_km` of ground is one."""
+    if attrs.get("depth_km"):
+        return DampedKaula(attrs["depth_km"] / unit_km)
+    return Tension.of(attrs["tension"], TENSION_LENGTH_KM / unit_km) if attrs["tension"] else Biharmonic(2)

@@ -1,4 +1,9 @@
-"""Estimate each mission's noise, ocean variability and orbit error from a sample of tiles, by restricted likelihood."""
+"""Estimate each mission's errors from a sample of tiles, by restricted likelihood.
+
+With C the errors' covariance and P the matrix that weighs the data and takes the surface out of them, the slope of the
+log likelihood by a term t is (a' C_t a - trace(P C_t)) / 2, where a = P data and C_t is the derivative of C. Newton's
+method climbs it, with the "average information" (C_s a)' P (C_t a) / 2 for the curvature.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,41 +11,123 @@ from dataclasses import replace
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.interpolate.penalised import whitened
-from altimetry.mosaic.noise import Noise
-from altimetry.mosaic.smoothing import TileProblem
+from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, ORBIT, TERMS, Noise, Passes, Unresolved
+from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile
+from altimetry.mosaic.spectrum import Spectrum
 
-ROUNDS = 5
-FIRST_OCEAN_M, FIRST_ORBIT_M = 0.06, 1.0
-SMALLEST_M = np.array([0.002, 0.01, 0.01])
-PRIOR_WEIGHT = np.array([10.0, 2.0, 0.5])  # in degrees of freedom: what holds a variance that the data hardly see
+ROUNDS = 6
+SAMPLE_HEIGHTS = 1200  # of one tile: enough to tell noise from signal, and quick
+COASTAL_KM = 10.0
+# For each of `TERMS`: the spread of its prior and the longest step, in its logarithm (for the bias, in metres).
+SPREAD = np.array([0.5, 1.0, 2.5, 1.0, 1.5, 0.3, 0.4, 0.3, 0.1])
+LONGEST_STEP = np.array([0.7, 0.9, 1.5, 0.9, 1.0, 0.3, 0.3, 0.3, 0.15])
+SMALLEST = np.array([0.002, 0.01, 0.01, 1e-4, 1e-3, 30.0, 0.3, 1.0, -np.inf])
+HIGH_RATE_WHITE_SPREAD = 0.05  # the records themselves measure it, and averages cannot tell it from the correlated part
+SETTLED = 0.25  # of the longest step
+NUDGE = 1e-3
+# The search starts from this many times the guessed orbit error, for high-rate and other data. From too low a start,
+# sound passes would be set aside as strays, and never raise it.
+ORBIT_START = (3, 15)
+# The prior moves this far towards the sample's spectra. All the way, it would drift where data cannot see the depth.
+FOLLOWING = 0.8
 
 
-def estimate_noise(problems: Sequence[TileProblem], first: Noise, fixed: Array) -> Noise:
-    """Refine `first`, except where `fixed`, by MacKay's update: scale each variance by its misfit over its freedom."""
-    noise = first
-    for _ in range(ROUNDS if problems and not fixed.all() else 0):
-        misfit, freedom = sum(_evidence(problem, noise) for problem in problems) + PRIOR_WEIGHT
-        sigma_m = np.maximum(noise.sigma_m * np.sqrt(misfit / freedom), SMALLEST_M)
-        settled = np.allclose(sigma_m[~fixed], noise.sigma_m[~fixed], rtol=0.1)
-        noise = replace(noise, sigma_m=np.where(fixed, first.sigma_m, sigma_m))
-        if settled:
+def first_guess(noise_m: float, step_km: float, high_rate: bool) -> list[float]:
+    """Each of `TERMS` for a mission with this white noise and this distance between records."""
+    if high_rate:  # the correlation is that of the radar's footprint
+        return [noise_m, 0.06, 0.05, 0.5 * noise_m, 0.2, 100.0, 1.5, 2.5, 0.0]
+    return [noise_m, 0.06, 0.1, 0.25 * noise_m, 0.05, 100.0, 1.3 * step_km, 2.5, 0.0]
+
+
+def thinned(tile: Tile, coastal: bool) -> Tile:
+    """A part of a crowded tile: the heights round its coast, or else some of its profiles, whole."""
+    if len(tile.at) <= SAMPLE_HEIGHTS:
+        return tile
+    if not coastal:
+        order = np.random.default_rng(0).permutation(len(tile.passes.count))
+        kept = order[: max(np.searchsorted(np.cumsum(tile.passes.count[order]), SAMPLE_HEIGHTS), 8)]
+        return tile.take(np.isin(tile.passes.owner, kept))
+    shore = tile.at[np.abs(tile.passes.coast_km) < COASTAL_KM]
+    centre = shore[np.abs(shore - np.median(shore, axis=0)).sum(axis=1).argmin()]
+    near = tile.take(np.sort(np.argsort(np.abs(tile.at - centre).max(axis=1), kind="stable")[:SAMPLE_HEIGHTS]))
+    return replace(near, at=near.at - (near.at.min(axis=0) + near.at.max(axis=0)) / 2, reach=np.ones(2))
+
+
+def estimate_noise(
+    tiles: Sequence[Tile], model: Model, first: Noise, fixed: Array, high_rate: Array
+) -> tuple[Noise, Model]:
+    """Refine `first`, except where `fixed`; and centre the model's prior on the shape of these tiles' spectra."""
+    spread = np.where(fixed, 0, SPREAD)
+    spread[high_rate, 0] = np.minimum(spread[high_rate, 0], HIGH_RATE_WHITE_SPREAD)
+    moved = np.zeros(first.sizes.shape)  # from the first guess, in logarithms or metres
+    moved[:, ORBIT] = ~fixed[:, ORBIT] * np.log(np.where(high_rate, *ORBIT_START))
+    noise = _moved(first, moved)
+    prior = model.prior
+    spectra: list[Spectrum | None] = [None] * len(tiles)
+    for _ in range(ROUNDS if tiles else 0):
+        slope, curvature = np.zeros(moved.size), np.zeros((moved.size, moved.size))
+        for number, tile in enumerate(tiles):
+            solution = fit_tile(tile, model, noise, spectra[number])
+            spectra[number], (more_slope, more_curvature) = solution.spectrum, _evidence(tile, solution, noise)
+            slope, curvature = slope + more_slope, curvature + more_curvature
+        median = np.median([spectrum.terms for spectrum in spectra if spectrum], axis=0)
+        usual = prior.usual.with_terms(prior.usual.terms + FOLLOWING * (median - prior.usual.terms))
+        model = replace(model, prior=replace(prior, usual=usual))
+        spread[:, COAST_BIAS] = ~fixed[:, COAST_BIAS] * noise.sizes[:, COAST]  # no bias without a scatter to match
+        step = _newton_step(slope, curvature, moved.ravel(), spread.ravel()).reshape(moved.shape)
+        before, moved = moved, moved + step.clip(-LONGEST_STEP, LONGEST_STEP)
+        with np.errstate(divide="ignore"):
+            lowest = np.log(SMALLEST[:COAST_BIAS] / first.sizes[:, :COAST_BIAS]).clip(max=0)
+        moved[:, :COAST_BIAS] = np.maximum(moved[:, :COAST_BIAS], lowest)
+        noise = _moved(first, moved)
+        # A term that the data hardly see may wander without changing any fit.
+        felt = np.abs((moved - before).ravel() * slope) > 1
+        if not (felt & (np.abs(moved - before) > SETTLED * LONGEST_STEP).ravel()).any():
             break
-    return noise
+    return noise, model
 
 
-def _evidence(problem: TileProblem, noise: Noise) -> Array:
-    """a' C a and trace(P C) for each mission and component C, where P projects out the surface and a = P data."""
-    solution, passes = problem.solve(noise), problem.passes
-    white = passes.padded(solution.white_m2)[:, :, None] * np.eye(passes.filled.shape[1])
-    bias = solution.bias_m2[:, None, None] * passes.pairs
-    inverse = np.linalg.inv(passes.covariance(noise, solution.white_m2) + bias)
-    table = inverse @ passes.padded(problem.table)
-    pull = table @ np.append(-solution.posterior.coefficients, 1)
-    half = passes.padded(whitened(solution.posterior.factor, table[passes.filled][:, :-1]))
-    evidence = np.zeros((2, *noise.sigma_m.shape))
-    for k, matrix in enumerate((pull[:, :, None] * pull[:, None, :], inverse - half @ half.transpose(0, 2, 1))):
-        for component, covariance in enumerate((white, passes.ocean_m2(noise), bias)):
-            by_profile = np.einsum("ijk,ijk->i", matrix, covariance)
-            evidence[k, :, component] = np.bincount(passes.mission, by_profile, len(noise.sigma_m)).clip(0)
-    return evidence
+def _newton_step(slope: Array, curvature: Array, moved: Array, spread: Array) -> Array:
+    """Worked in units of the prior's spread, so that a term with none stays where it is."""
+    pull = spread * slope - moved / np.where(spread > 0, spread, np.inf)
+    return spread * np.linalg.solve(spread[:, None] * curvature * spread + np.eye(len(spread)), pull)
+
+
+def _moved(noise: Noise, by: Array) -> Noise:
+    sizes = noise.sizes * np.exp(by)
+    sizes[:, COAST_BIAS] = noise.sizes[:, COAST_BIAS] + by[..., COAST_BIAS]
+    return replace(noise, sizes=sizes)
+
+
+def _evidence(tile: Tile, solution: Solution, noise: Noise) -> tuple[Array, Array]:
+    """The slope and the curvature of one tile's log likelihood, by every term of every mission."""
+    passes, weighted = tile.passes, solution.weighted
+    # P = W - H H', with W the inverse covariance and H = W A R', where R' R is the posterior covariance.
+    inverse = weighted.inverse()
+    half = inverse @ passes.padded(weighted.table[:-1].T @ solution.posterior.root.T)
+    pull = inverse @ passes.padded(np.append(-solution.posterior.coefficients, 1) @ weighted.table)[:, :, None]
+    excess = pull * pull.transpose(0, 2, 1) - inverse + half @ half.transpose(0, 2, 1)
+
+    slope, pushes = np.zeros(noise.sizes.shape), np.zeros((*passes.filled.shape, *noise.sizes.shape))
+    profiles, base = np.arange(len(passes.count)), _whole_covariance(passes, noise)
+    coastal = (np.abs(passes.coast_km) < COASTAL_KM).any()
+    for term in (t for t in range(COAST_BIAS) if coastal or t not in (COAST, COAST_KM)):
+        derivative = (_whole_covariance(passes, _moved(noise, NUDGE * np.eye(len(TERMS))[term])) - base) / NUDGE
+        by_profile = np.einsum("ijk,ijk->i", excess, derivative) / 2
+        slope[:, term] = np.bincount(passes.mission, by_profile, len(slope))
+        pushes[profiles, :, passes.mission, term] = (derivative @ pull)[:, :, 0] / np.sqrt(2)
+    # The coast's bias shifts the mean, not the covariance: its slope is u' a and its curvature u' P u.
+    shape = passes.padded(passes.near_land(noise))
+    slope[:, COAST_BIAS] = np.bincount(passes.mission, (shape * pull[:, :, 0]).sum(axis=1), len(slope))
+    pushes[profiles, :, passes.mission, COAST_BIAS] = shape
+
+    pushes = pushes.reshape(*passes.filled.shape, -1)
+    rows = pushes[passes.filled]
+    absorbed = half[passes.filled].T @ rows
+    return slope.ravel(), rows.T @ (inverse @ pushes)[passes.filled] - absorbed.T @ absorbed
+
+
+def _whole_covariance(passes: Passes, noise: Noise) -> Array:
+    covariance = passes.covariance(noise, Unresolved()) + passes.offset_m2(noise)[:, None, None]
+    np.einsum("ijj->ij", covariance)[...] += passes.padded(passes.white_m2(noise))
+    return covariance

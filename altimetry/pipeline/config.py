@@ -1,9 +1,10 @@
 """The settings of a job. docs/config.md is made from these models."""
 
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
 from altimetry.formats.options import FilePath, ReadOptions, Settings
 from altimetry.pipeline.cluster_config import Compute
@@ -16,6 +17,19 @@ Method = Literal["biharmonic", "collocation", "sandwell1987"]
 
 
 Patterns = Annotated[list[FilePath], BeforeValidator(lambda v: [v] if isinstance(v, str | Path) else v)]
+
+
+def _word_or_path(value: Any) -> Any:
+    """Forgive the letter case of "none". A file of that name is written "./none"."""
+    return "none" if isinstance(value, str) and value.strip().lower() == "none" else value
+
+
+FileOrNone = Annotated[
+    Literal["none"] | FilePath,
+    Field(union_mode="left_to_right"),
+    BeforeValidator(_word_or_path),
+    PlainSerializer(str, when_used="json"),
+]
 
 
 class RegionSettings(Settings):
@@ -48,6 +62,12 @@ class Input(ReadOptions):
         None, ge=0, le=100, description="Size of errors that are correlated over 100 km of a pass; else estimated."
     )
     orbit_error_m: float | None = Field(None, ge=0.001, le=100, description="Size of the orbit error; else estimated.")
+    correlated_noise_m: float | None = Field(
+        None, ge=0, le=100, description="Size of noise that is correlated over a few km; else estimated."
+    )
+    coast_error_m: float | None = Field(
+        None, ge=0, le=100, description="Size, at the shore, of the error that land causes; else estimated."
+    )
 
 
 class Output(Settings):
@@ -69,7 +89,9 @@ class Slopes(Settings):
     """Stacking and filtering, in the `slopes` stage."""
 
     filter_km: float = Field(30, ge=0, le=500, description="Wavelength at which the Gaussian filter passes half.")
-    repeat_km: float = Field(2, ge=0, le=10, description="Passes this close are stacked; 0 stacks nothing.")
+    repeat_km: float = Field(
+        2, ge=0, le=10, description="Repeats of a track are stacked if this close; 0 stacks nothing."
+    )
     hold_out: float = Field(0, ge=0, le=0.5, description="Share of ground tracks to leave out, as `validate` does.")
     noisy_pass_ratio: float = Field(
         5, gt=1, description="A pass this many times noisier than its mission's median is left out."
@@ -80,7 +102,9 @@ class Tiles(Settings):
     """The layout of tiles."""
 
     slopes: int = Field(400, ge=50, le=5000, description="Slopes in a tile, within a factor of about 1.4.")
-    min_width_km: float = Field(70, ge=10, le=500, description="Tiles stay this wide, however dense the data.")
+    min_width_km: float | None = Field(
+        None, ge=10, le=500, description="Tiles stay this wide; by default 25 to 70, by what the data resolve."
+    )
     max_distance_km: float | None = Field(
         None, gt=0, le=500, description="Nodes farther from data are NaN; by default 50 to 160, by track spacing."
     )
@@ -91,10 +115,12 @@ class Fit(Settings):
 
     method: Method = Field("biharmonic", description="See [the method](method.md).")
     force_spacing_km: float | None = Field(
-        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise 12."
+        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise from the data."
     )
     tension: float = Field(0, ge=0, lt=1, description="Tension of `biharmonic`, acting over 25 km.")
-    depth_km: float = Field(4, ge=0.5, le=20, description="Depth of the sources, for `collocation`.")
+    depth_km: float | None = Field(
+        None, ge=0.5, le=20, description="Depth of the sources, for `collocation`; else estimated in each tile."
+    )
 
     @model_validator(mode="after")
     def _tension_applies(self) -> Self:
@@ -106,7 +132,9 @@ class Fit(Settings):
 class Reference(Settings):
     """Known fields that are removed before the fit."""
 
-    geoid: FilePath | None = Field(None, description="A .gtx, netCDF or ICGEM .gfc geoid, removed and then restored.")
+    geoid: FileOrNone | None = Field(
+        None, description="A .gtx, netCDF or ICGEM .gfc geoid, removed and then restored; by default EGM96."
+    )
     degree: int | None = Field(None, ge=2, le=2700, description="Cut that geoid at this spherical-harmonic degree.")
     dynamic_topography: FilePath | None = Field(
         None, description="A grid of the ocean's mean dynamic topography, removed for good: `geoid` then lacks it."
@@ -114,16 +142,36 @@ class Reference(Settings):
 
     @model_validator(mode="after")
     def _degree_applies(self) -> Self:
-        if self.degree and not self.geoid:
-            raise ValueError("degree needs a geoid to cut; add one")
+        if self.degree and self.geoid == "none":
+            raise ValueError("degree needs a geoid to cut; name one, or remove the degree")
         return self
+
+
+class CoastSettings(Settings):
+    """Where land is."""
+
+    mask: FileOrNone | None = Field(
+        None,
+        description="A grid that is above zero on land, such as a relief (or at sea, if its variable is named "
+        "`ocean`, `sea` or `water`); by default the shipped mask.",
+    )
 
 
 class Grid(Settings):
     """The output grid."""
 
-    spacing_arcmin: float = Field(5, gt=0, le=120, description="Node spacing, in longitude.")
+    spacing_arcmin: float | Literal["auto"] = Field(
+        5.0, description="Node spacing in longitude, up to 120; `auto` suits it to what the data resolve."
+    )
     projection: Projection = Field("mercator", description="`geographic` spaces the rows evenly in latitude.")
+
+    @field_validator("spacing_arcmin", mode="before")
+    @classmethod
+    def _spacing_makes_sense(cls, value: Any) -> Any:
+        with suppress(TypeError, ValueError):
+            if value == "auto" or 0 < float(value) <= 120:
+                return value
+        raise ValueError(f'should be "auto", or a number greater than 0 and at most 120, not {str(value)[:60]!r}')
 
 
 class Config(Settings):
@@ -139,11 +187,14 @@ class Config(Settings):
     tiles: Tiles = Tiles()
     fit: Fit = Fit()
     reference: Reference = Reference()
+    coast: CoastSettings = CoastSettings()
     grid: Grid = Grid()
     compute: Compute = Compute()
 
     @model_validator(mode="after")
     def _grid_fits(self) -> Self:
+        if self.grid.spacing_arcmin == "auto":
+            return self
         rows, columns = self.nodes.shape
         if rows * columns > MAX_NODES:
             raise ValueError(
@@ -160,7 +211,11 @@ class Config(Settings):
 
     @property
     def nodes(self) -> Nodes:
-        return Nodes(self.region.limits(), self.grid.spacing_arcmin / 60, self.grid.projection)
+        """The nodes of a set spacing. With "auto" only a run knows them, and these are the default's."""
+        return self.nodes_at(Grid().spacing_arcmin if self.grid.spacing_arcmin == "auto" else self.grid.spacing_arcmin)
+
+    def nodes_at(self, spacing_arcmin: Any) -> Nodes:
+        return Nodes(self.region.limits(), spacing_arcmin / 60, self.grid.projection)
 
     @property
     def data_region(self) -> Region:

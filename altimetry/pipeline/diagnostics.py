@@ -16,6 +16,7 @@ from altimetry.mosaic.layout import MapPoints, overlapping, tile_boxes
 from altimetry.pipeline.products import Run, field_of
 from altimetry.pipeline.raw_summary import span, time_span
 from altimetry.pipeline.shelves import in_flight_order
+from altimetry.pipeline.stages.reference import as_fitted
 from altimetry.profiles.checks import mean_spectrum, orbit_error_m, pass_misfits
 from altimetry.profiles.slopes import filtered_slopes, raw_slopes_urad
 
@@ -114,11 +115,13 @@ class TileView:
 
 def nearest_node(run: Run, lon: float, lat: float) -> dict[str, float]:
     """The position of the node nearest to a place, and its values if the run has a grid."""
-    nodes = run.config().nodes
+    config, stages = run.config(), run.record()["stages"]
+    spacing_arcmin = stages.get("grid", {}).get("counts", {}).get("spacing, arcmin")
+    nodes = config.nodes_at(spacing_arcmin) if spacing_arcmin else config.nodes
     if not nodes.region.contains(np.array(lon), np.array(lat)):
         raise InputError(f"{lon:g},{lat:g} lies outside the region {nodes.region}. Write --at=LON,LAT.")
     row, column = np.abs(nodes.lat - lat).argmin(), np.abs(nodes.lon - nodes.region.unwrap(np.array(lon))).argmin()
-    fields = run.grid().items() if "grid" in run.record()["stages"] else ()
+    fields = run.grid().items() if "grid" in stages else ()
     values = {f"{name}, {array.units}": float(array[row, column]) for name, array in fields}
     return {"lon": float(nodes.lon[column]), "lat": float(nodes.lat[row])} | values
 
@@ -141,6 +144,7 @@ def _view_tile(run: Run, piece: Piece, share: float) -> TileView:
         run.products("tiles")[tile.tile_block.item()].read(),
         piece.surface,
     )
+    block = as_fitted(run.config(), block)
     prefix = "slope_" if run.config().fit.method == "sandwell1987" else ""
     x, y = block[f"{prefix}x_km"].values, block[f"{prefix}y_km"].values
     rows = MapPoints(x, y).within(box)
@@ -155,13 +159,18 @@ def _view_tile(run: Run, piece: Piece, share: float) -> TileView:
         profile = np.unique(block.profile.values[rows], return_inverse=True)[1]
         misfit -= group_mean(profile, misfit)[profile]
     frame, unit, figures = surface.frame, "µrad" if prefix else "m", surface.statistics
-    facts = {"tile": str(piece.tile_id), "weight": float(share), "data": len(rows), "forces": len(surface.forces)}
+    facts = {
+        "tile": str(piece.tile_id),
+        "weight": float(share),
+        "data": len(rows),
+        "forces": len(surface.series.forces),
+    }
     facts |= {
         f"rms misfit, {unit}": rms(misfit),
         "misfit / expected": figures["misfit"],
         "condition": figures["condition"],
     }
-    forces = surface.forces * frame.length_km + [frame.x_km, frame.y_km]
+    forces = surface.series.forces * frame.length_km + [frame.x_km, frame.y_km]
     data = frame.local(x, y) * frame.length_km + [frame.x_km, frame.y_km]
     return TileView(facts, box / KM_PER_DEGREE, data / KM_PER_DEGREE, misfit, unit, forces / KM_PER_DEGREE)
 

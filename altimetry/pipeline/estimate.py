@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from altimetry.ellipsoid import KM_PER_DEGREE
+from altimetry.mosaic.layout import WIDTH_LIMITS_KM
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.inputs import Reading
 from altimetry.pipeline.job import file_stamp
@@ -38,9 +39,9 @@ def estimate_job(config: Config, until: str, force: bool) -> dict[str, Any]:
         "files": files,
         "points, about": round(points),
         "tiles, at most about": round(
-            min(2 * points / config.tiles.slopes, 3 * area_km2 / config.tiles.min_width_km**2)
+            min(2 * points / config.tiles.slopes, 3 * area_km2 / (config.tiles.min_width_km or WIDTH_LIMITS_KM[0]) ** 2)
         ),
-        "grid": f"{rows:,} x {columns:,} nodes",
+        "grid": "chosen from the data" if config.grid.spacing_arcmin == "auto" else f"{rows:,} x {columns:,} nodes",
         "memory of a worker, about": f"{BASE_GB + BYTES_PER_RECORD * max(largest, min(points / 2, 7e6)) / 1e9:.1f} GB",
         "disk, about": f"{(DISK_PER_RECORD * points + DISK_PER_NODE * rows * columns) / 1e9:.2f} GB",
         "scheduler": f"{config.compute.scheduler}, {worker_count(config.compute)} worker(s)",

@@ -14,6 +14,9 @@ from altimetry.geodesy.reference import highest_degree, is_global, reference_fro
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 
+EGM96 = Path(__file__).parents[1] / "data" / "egm96.nc"
+# Global geoids have as few as four nodes to their shortest wave, on which a cubic spline would put false curvature.
+SPLINE_DEGREE = 5
 GEOID_NAMES = ("geoid", "geoid_height", "z")
 LARGEST_GEOID_M, LARGEST_TOPOGRAPHY_M = 150.0, 5.0
 
@@ -75,8 +78,8 @@ def pack_fields(**fields: Field) -> xr.Dataset:
     return table
 
 
-def unpack_field(table: xr.Dataset, name: str) -> Field:
-    return Field(table[f"{name}_lon"].values, table[f"{name}_lat"].values, table[name].values)
+def unpack_field(table: xr.Dataset, name: str, degree: int = 3) -> Field:
+    return Field(table[f"{name}_lon"].values, table[f"{name}_lat"].values, table[name].values, degree)
 
 
 def pack_gravity(field: GravityField) -> xr.Dataset:
@@ -84,4 +87,4 @@ def pack_gravity(field: GravityField) -> xr.Dataset:
 
 
 def unpack_gravity(table: xr.Dataset) -> GravityField:
-    return GravityField(*(unpack_field(table, name) for name in ("geoid", "anomaly", "gradient")))
+    return GravityField(*(unpack_field(table, name, SPLINE_DEGREE) for name in ("geoid", "anomaly", "gradient")))

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from altimetry.errors import InputError, suggest
 from altimetry.formats.files import SCRATCH_NAME, write_text
+from altimetry.formats.options import Settings
 from altimetry.formats.stagefile import is_stamped
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.pipeline import recent
@@ -53,11 +54,14 @@ def run(config: ConfigSource, until: str = "grid", force: bool = False) -> xr.Da
 def plan_job(config: Config) -> tuple[Job, dict[str, Any]]:
     """The job with each stage's key, and the batches of input files. Nothing is read or written."""
     inputs = plan_batches(config)
-    references = [file_stamp(value) if isinstance(value, Path) else value for _, value in config.reference]
+
+    def stamps(table: Settings) -> list[Any]:
+        return [file_stamp(value) if isinstance(value, Path) else value for _, value in table]
+
     depends_on = {
         "tracks": inputs,
-        "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs], references],
-        "tiles": config.tiles,
+        "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs], stamps(config.reference)],
+        "tiles": [config.tiles, stamps(config.coast)],
         "fits": [config.fit, [block.model_dump(include=set(COMPONENTS)) for block in config.inputs]],
         "grid": config.grid,
     }

@@ -52,7 +52,14 @@ def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max
         rejected_reason=("rejected", reason[~kept].astype(np.int8)),
         records=("passes", np.bincount(number[kept], minlength=passes)),
         noise=("passes", noise_m),
+        pass_step=("passes", _usual_step_km(number, along, passes)),
     )
+
+
+def _usual_step_km(number: Array, along_km: Array, passes: int) -> Array:
+    """The median distance between each pass's records; NaN if it has only one."""
+    steps = pd.Series(np.where(number[1:] == number[:-1], np.diff(along_km), np.nan))
+    return steps.groupby(number[1:]).median().reindex(range(passes)).to_numpy(np.float32)
 
 
 def segment_starts(number: Array, along_km: Array, max_gap_km: float) -> Array:

@@ -3,9 +3,16 @@
 import numpy as np
 import xarray as xr
 from scipy.spatial import cKDTree
+from scipy.special import pdtrc
 
-from altimetry.arrays import Array
+from altimetry.arrays import Array, group_mean
 from altimetry.ellipsoid import RADIUS_KM, unit_vectors, wrap_degrees
+
+# In tolerances: a repeated track's flights stray within the first, and other passes are counted out to the second.
+CORRIDOR, SURROUNDINGS = 4, 16
+# A group is no repeat if drifting passes would come as close more often than this. The second holds where most of a
+# mission's passes have proved to be repeats, so that a few flights which strayed together still count.
+CHANCE, CHANCE_AMONG_REPEATS = 1e-4, 0.2
 
 
 def gate_crossings(tracks: xr.Dataset, spacing_deg: float) -> xr.Dataset:
@@ -30,7 +37,7 @@ def gate_crossings(tracks: xr.Dataset, spacing_deg: float) -> xr.Dataset:
 
 
 def leading_passes(gates: xr.Dataset, mission: Array, tolerance_km: float) -> Array:
-    """For each pass, the longest pass of its mission that shares its track; often itself."""
+    """For each pass, the longest pass of its mission that truly repeats its track; often itself."""
     number = gates.gate_pass.values
     leader = np.arange(len(mission))
     if not len(number) or tolerance_km == 0:
@@ -49,4 +56,33 @@ def leading_passes(gates: xr.Dataset, mission: Array, tolerance_km: float) -> Ar
         others, shared = np.unique(number[np.concatenate(near)], return_counts=True)
         joins = others[free[others] & (shared > 0.5 * count[others])]
         leader[joins], free[joins] = lead, False
-    return leader
+    size, tolerance = np.bincount(leader, minlength=len(leader)), tolerance_km / RADIUS_KM
+    repeats = _chance(points, number, mission, tolerance, size) < CHANCE
+    held = group_mean(mission[count > 0], repeats[leader[count > 0]], mission.max() + 1) > 0.5
+    if (rest := held[mission[number]] & ~repeats[leader[number]]).any():
+        repeats |= _chance(points[rest], number[rest], mission, tolerance, size) < CHANCE_AMONG_REPEATS
+    return np.where(repeats[leader], leader, np.arange(len(leader)))
+
+
+def _chance(points: Array, number: Array, mission: Array, tolerance: float, group_size: Array) -> Array:
+    """For each pass that leads a group, how often a drifting orbit would give it as much company; else 1.
+
+    Drifting passes lie as densely beside a track as on it, or else many have no company at all. Repeats do neither.
+    """
+    tree = cKDTree(points, balanced_tree=False)
+    gated, first, count = np.unique(number, return_index=True, return_counts=True)
+    sampled = points[(first + count * np.array([[0.2], [0.5], [0.8]])).astype(int)]
+
+    def company(tolerances: int) -> Array:
+        """Other passes nearby, at the median of three gates, since at one of them another track may be crossing."""
+        found = np.zeros(len(mission))
+        found[gated] = np.median(tree.query_ball_point(sampled, tolerances * tolerance, return_length=True), axis=0) - 1
+        return found
+
+    near = company(CORRIDOR)
+    alone = np.nan_to_num(group_mean(mission[gated], near[gated] == 0, mission.max() + 1))
+    per_tolerance = (company(SURROUNDINGS) - near + alone[mission]) / (SURROUNDINGS - CORRIDOR)
+    # Poisson's chance of so many within the tolerance, and within the corridor.
+    close = pdtrc((group_size - 2).clip(0), per_tolerance)
+    clustered = pdtrc((near - 1).clip(0), per_tolerance * CORRIDOR)
+    return np.where((group_size > 1) & np.isin(np.arange(len(mission)), gated), np.minimum(close, clustered), 1)

@@ -1,4 +1,4 @@
-"""Differentiate profiles along the geodesic, low-pass the slopes, and keep every other one."""
+"""Differentiate profiles along the geodesic, low-pass the slopes, and keep one in about 12 km."""
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,7 @@ from altimetry.ellipsoid import geodesic_steps, wrap_degrees
 from altimetry.profiles.edit import segment_starts
 
 PUBLISHED_SIGMA_URAD = {"seasat": 2.0, "geos3": 10.0}  # Sandwell (1987)
+SLOPE_STEP_KM = 12.0  # between the slopes that are kept: every other one, at one record a second
 SMALLEST_SIGMA_URAD = 1.0  # the slope of ocean eddies, which no altimeter escapes
 
 
@@ -28,7 +29,9 @@ def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> 
     long_enough = (along[last] - along[first] >= filter_km) & (last > first)
     step_km, azimuth = geodesic_steps(lon, lat)
     index = np.arange(len(lon))
-    rows = np.flatnonzero(long_enough & (index < last) & ((index - first) % 2 == (last - first + 1) % 2))
+    every = np.rint(divide(SLOPE_STEP_KM * (last - first), along[last] - along[first], 0)).astype(int).clip(2)
+    skipped = ((last - first - 1) % every + 1) // 2  # at the start, so that about as many are left at the end
+    rows = np.flatnonzero(long_enough & (index < last) & ((index - first) % every == skipped))
 
     middle_km = (along[1:] + along[:-1]) / 2
     sigma_km = max(filter_km * GAUSSIAN_SIGMA_PER_WAVELENGTH, 1e-6)
@@ -56,6 +59,8 @@ def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> 
         "slope_profile": number[rows],
         "slope_flights": smooth(points.flights.values),
     }
+    if "topography" in points:
+        columns["slope_topography"] = slope_urad(points.topography.values)
     return xr.Dataset({name: ("slope_point", column) for name, column in columns.items()}), int((~long_enough).sum())
 
 

@@ -1,7 +1,7 @@
 """Turn passes into profiles: average dense records, and stack the flights of one ground track robustly."""
 
 from collections import Counter
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 import xarray as xr
@@ -12,39 +12,36 @@ from altimetry.arrays import (
     Array,
     column_median,
     divide,
-    group_mean,
     robust_sigma,
     run_slices,
     run_starts,
 )
 from altimetry.ellipsoid import RADIUS_KM, lon_lat, unit_vectors
+from altimetry.profiles.averaging import Profile, averaged
 from altimetry.profiles.passes import along_track_km
 
-FINEST_STEP_KM = 3.0  # records closer than this are averaged to about one a second
-AVERAGED_STEP_KM = 6.0
 OUTLIER_SIGMAS = 4.0
 
 
-class Profile(NamedTuple):
-    """`number` is the leading pass; `flights` and `samples` count the passes and records behind each height."""
+def stack_passes(records: xr.Dataset, passes: xr.Dataset, tolerance_km: float) -> tuple[xr.Dataset, Counter[str]]:
+    """One profile of heights for each ground track, and counts of what was merged or left out.
 
-    number: int
-    vectors: Array
-    height_m: Array
-    flights: Array
-    samples: Array
-
-
-def stack_passes(records: xr.Dataset, leader: Array, tolerance_km: float) -> tuple[xr.Dataset, Counter[str]]:
-    """One profile of heights for each ground track, and counts of what was merged or left out."""
+    `records` have the `averaging_km` of their place; `passes` their leader, sea state and mission's usual noise.
+    """
     counts: Counter[str] = Counter()
     number, along, height = records["pass"].values, records.along_km.values, records.ssh.values
-    vectors = unit_vectors(records.lon.values, records.lat.values)
+    vectors, averaging_km = unit_vectors(records.lon.values, records.lat.values), records.averaging_km.values
+    leader, sea_state, usual_m = (passes[f"pass_{name}"].values for name in ("profile", "sea_state", "usual_noise"))
+    repeated = np.bincount(leader[leader >= 0]) > 1
     tracks: dict[int, list[Profile]] = {}
     for rows in run_slices(number):
-        flight = _averaged(int(number[rows.start]), vectors[rows], height[rows], along[rows])
-        counts["records averaged with close neighbours"] += rows.stop - rows.start - len(flight.height_m)
-        tracks.setdefault(int(leader[flight.number]), []).append(flight)
+        k, ones, length_km = int(number[rows.start]), np.ones(rows.stop - rows.start), averaging_km[rows]
+        if repeated[leader[k]]:  # a stack is sampled evenly, as finely as most of it needs
+            length_km = ones * np.percentile(length_km, 25)
+        raw = Profile(k, vectors[rows], height[rows], ones, ones, 0 * ones, sea_state[k] * ones)
+        flight = averaged(raw, along[rows], length_km, usual_m[k])
+        counts["records averaged with close neighbours"] += len(ones) - len(flight.height_m)
+        tracks.setdefault(int(leader[k]), []).append(flight)
     profiles = []
     for lead, flights in sorted(tracks.items()):
         flights.sort(key=lambda flight: (flight.number != lead, -len(flight.height_m)))
@@ -58,20 +55,10 @@ def stack_passes(records: xr.Dataset, leader: Array, tolerance_km: float) -> tup
         "height": np.concatenate([p.height_m for p in profiles]),
         "profile": number,
         "along_km": along_track_km(lon, lat, run_starts(number)),
-        "flights": np.concatenate([p.flights for p in profiles]).astype(np.float32),
-        "samples": np.concatenate([p.samples for p in profiles]).astype(np.float32),
     }
+    for name in ("flights", "samples", "span_km", "sea_state"):
+        columns[name] = np.concatenate([getattr(p, name) for p in profiles]).astype(np.float32)
     return xr.Dataset({name: ("point", column) for name, column in columns.items()}), counts
-
-
-def _averaged(number: int, vectors: Array, height_m: Array, along_km: Array) -> Profile:
-    samples = np.ones(len(height_m))
-    middle = len(along_km) // 2
-    if np.partition(np.diff(along_km), middle - 1)[middle - 1] < FINEST_STEP_KM:
-        cell = np.cumsum(run_starts(along_km // AVERAGED_STEP_KM)) - 1
-        vectors = np.column_stack([group_mean(cell, component) for component in vectors.T])
-        height_m, samples = group_mean(cell, height_m), np.bincount(cell).astype(float)
-    return Profile(number, vectors, height_m, np.ones(len(height_m)), samples)
 
 
 def _stacked(flights: list[Profile], tolerance_km: float, counts: Counter[str]) -> list[Profile]:
@@ -106,7 +93,12 @@ def _stacked(flights: list[Profile], tolerance_km: float, counts: Counter[str]) 
     counts["stacks"] += 1
     depth = weight.sum(axis=0)
     rest = [flight for flight, used in zip(flights, usable, strict=True) if not used]
-    return [Profile(flights[0].number, vectors, stack, depth, depth * flights[0].samples.mean()), *rest]
+    lead, even = flights[0], np.ones(len(depth))
+    sea_state = np.sqrt(
+        np.average([np.median(f.sea_state) ** 2 for f in compress(flights, usable)], weights=weight.sum(axis=1))
+    )
+    sizes = depth * lead.samples.mean(), even * np.median(lead.span_km), even * sea_state
+    return [Profile(lead.number, vectors, stack, depth, *sizes), *rest]
 
 
 def _track_frame(vectors: Array) -> Array:

@@ -5,41 +5,52 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from altimetry.arrays import Array
 from altimetry.formats.stagefile import join_tables
 from altimetry.mosaic.layout import MapPoints, tile_boxes
-from altimetry.mosaic.noise import COMPONENTS, Noise
+from altimetry.mosaic.noise import COAST, COAST_BIAS, COMPONENTS, TERMS, Noise
 from altimetry.mosaic.sandwell import fit_slopes
-from altimetry.mosaic.smoothing import Model, TileProblem, tile_problems
+from altimetry.mosaic.smoothing import Model, Tile, tiles_of
+from altimetry.mosaic.spectrum import USUAL_DEPTH_KM, Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import pack_surfaces
 from altimetry.mosaic.uncertainty import fit_heights
-from altimetry.mosaic.variances import FIRST_OCEAN_M, FIRST_ORBIT_M, estimate_noise
+from altimetry.mosaic.variances import COASTAL_KM, estimate_noise, first_guess, thinned
 from altimetry.pipeline.job import Job, Phase, Stage
-from altimetry.pipeline.stages import slopes, tiles
+from altimetry.pipeline.stages import reference, slopes, tiles
 from altimetry.pipeline.store import Product
 
-SAMPLE_BLOCKS, SAMPLE_TILES = 6, 18
+SAMPLE_BLOCKS, SAMPLE_TILES = 5, 10
+COASTAL_BLOCKS, COASTAL_TILES = 3, 2  # the tiles are for each block
+PAPER_FORCE_SPACING_KM = 10.0
+# How far a tile's spectrum may stray from the job's, in logarithms. Roughness spans abyssal plains to trenches.
+ROUGHNESS_SPREAD, DEPTH_SPREAD, LONG_SHARE_SPREAD = 1.25, 0.45, 1.0
 
 
 def parts(job: Job) -> list[Product]:
     return tiles.blocks(job, "fits")
 
 
-def _model(job: Job) -> Model:
-    fit = job.config.fit
-    return Model(
-        depth_km=fit.depth_km if fit.method == "collocation" else 0.0,
-        tension=fit.tension,
-        force_spacing_km=fit.force_spacing_km or (10.0 if fit.method == "sandwell1987" else 12.0),
-    )
+def noise(job: Job) -> Noise:
+    facts = job.plan("fits").facts()
+    return Noise(np.array(facts["sizes"]), np.array(facts["from_slopes"]))
 
 
-def _sample(job: Job) -> list[TileProblem]:
+def _model(job: Job, terms: Array | None = None) -> Model:
+    """The method's prior, about the spectrum with these `terms` if the sample has given them."""
+    fit, collocation = job.config.fit, job.config.fit.method == "collocation"
+    depth_km = fit.depth_km if collocation else None
+    spread = np.array([ROUGHNESS_SPREAD, 0 if depth_km else DEPTH_SPREAD, LONG_SHARE_SPREAD * collocation])
+    usual = Spectrum(depth_km=depth_km or USUAL_DEPTH_KM, tension=fit.tension)
+    return Model(SpectrumPrior(usual if terms is None else usual.with_terms(terms), spread), fit.force_spacing_km)
+
+
+def _sample(job: Job) -> list[Tile]:
     """Tiles spread over the region, and more wherever a mission would otherwise be missed."""
     blocks = tiles.blocks(job)
     heights = np.array([block.facts()["heights_by_mission"] for block in blocks])
     chosen = np.unique(((np.arange(SAMPLE_BLOCKS) + 0.5) * len(blocks) / SAMPLE_BLOCKS).astype(int))
     extra = heights.argmax(axis=0)[heights[chosen].sum(axis=0) < 0.2 * heights.max(axis=0)]
-    problems: list[TileProblem] = []
+    sample: list[Tile] = []
     for number in np.union1d(chosen, extra):
         block = blocks[number].read("tile", "point")
         count = block.sizes["tile"]
@@ -50,30 +61,56 @@ def _sample(job: Job) -> list[TileProblem]:
             [np.bincount(mission[points.within(box)], minlength=heights.shape[1]) for box in tile_boxes(block, "cell")]
         )
         rows |= set(held.argmax(axis=0)[held[sorted(rows)].sum(axis=0) < 0.3 * held.max(axis=0)])
-        problems += filter(None, tile_problems(block.isel(tile=sorted(rows)), _model(job)))
-    return problems
+        sample += [thinned(tile, False) for tile in tiles_of(block.isel(tile=sorted(rows))) if tile]
+    return sample
+
+
+def _coastal_sample(job: Job) -> list[Tile]:
+    """The tiles with the most heights near land, from the blocks with the most."""
+    blocks, sample = tiles.blocks(job), []
+    for number in np.argsort([-block.facts()["coastal"] for block in blocks], kind="stable")[:COASTAL_BLOCKS]:
+        block = blocks[number].read("tile", "point")
+        near = np.abs(block.coast_km.values) < COASTAL_KM
+        points = MapPoints(block.x_km.values[near], block.y_km.values[near])
+        held = np.array([len(points.within(box)) for box in tile_boxes(block, "cell")])
+        rows = np.argsort(-held, kind="stable")[: min(COASTAL_TILES, np.count_nonzero(held))]
+        sample += [thinned(tile, True) for tile in tiles_of(block.isel(tile=rows)) if tile]
+    return sample
 
 
 def _plan(job: Job, _: int, product: Product) -> None:
     missions = slopes.missions(job)
-    given = np.array([[getattr(job.config.inputs[m["input"]], name) for name in COMPONENTS] for m in missions], float)
-    first = np.array([[m["noise_m"], FIRST_OCEAN_M, FIRST_ORBIT_M] for m in missions])
-    noise = Noise(np.where(np.isnan(given), first, given), np.array([m["from_slopes"] for m in missions]))
+    blocks = [job.config.inputs[mission["input"]] for mission in missions]
+    given = np.array(
+        [[getattr(block, name) if name in COMPONENTS else None for name in TERMS] for block in blocks], float
+    )
+    given[given[:, COAST] == 0, COAST_BIAS] = 0
+    first = np.array([first_guess(m["noise_m"], m["step_km"], m["high_rate"]) for m in missions])
+    errors = Noise(np.where(np.isnan(given), first, given), np.array([m["from_slopes"] for m in missions]))
+    coastal, model = [], _model(job)
     if job.config.fit.method != "sandwell1987":
-        noise = estimate_noise(_sample(job), noise, ~np.isnan(given))
-    product.write(xr.Dataset(), sigma_m=noise.sigma_m, from_slopes=noise.from_slopes)
+        coastal, high_rate = _coastal_sample(job), np.array([m["high_rate"] for m in missions])
+        errors, model = estimate_noise(_sample(job) + coastal, model, errors, ~np.isnan(given), high_rate)
+    product.write(
+        xr.Dataset(),
+        sizes=errors.sizes,
+        from_slopes=errors.from_slopes,
+        coastal=bool(coastal),
+        spectrum=model.prior.usual.terms,
+    )
 
 
 def _fit_block(job: Job, number: int, product: Product) -> None:
-    method, model, facts = job.config.fit.method, _model(job), job.plan("fits").facts()
-    dimension = "slope_point" if method == "sandwell1987" else "point"
+    config, facts = job.config, job.plan("fits").facts()
+    dimension = "slope_point" if config.fit.method == "sandwell1987" else "point"
     block = tiles.blocks(job)[number].read("tile", dimension)
-    if method == "sandwell1987":
-        surfaces = fit_slopes(block, model.force_spacing_km)
+    if config.fit.method == "sandwell1987":
+        block = reference.as_fitted(config, block)
+        surfaces = fit_slopes(block, config.fit.force_spacing_km or PAPER_FORCE_SPACING_KM, config.slopes.filter_km)
     else:
-        surfaces = fit_heights(block, model, Noise(np.array(facts["sigma_m"]), np.array(facts["from_slopes"])))
+        surfaces = fit_heights(block, _model(job, facts["spectrum"]), noise(job))
     table = pack_surfaces(block.drop_dims(dimension), surfaces)
-    product.write(table.assign_attrs(method=method, depth_km=model.depth_km, tension=model.tension))
+    product.write(table.assign_attrs(method=config.fit.method, tension=config.fit.tension))
 
 
 def _finish(job: Job) -> dict[str, Any]:
@@ -84,11 +121,15 @@ def _finish(job: Job) -> dict[str, Any]:
         counts["forces"] = fits.fit_forces.values.sum()
         counts["median misfit"] = np.nanmedian(fits.fit_misfit).round(3)
         counts["down-weighted, summed over tiles"] = int(np.nansum(fits.fit_downweighted))
-    shown = COMPONENTS[:1] if job.config.fit.method == "sandwell1987" else COMPONENTS
-    counts["noise"] = {
-        mission["name"]: dict(zip(shown[: 2 if mission["from_slopes"] else 3], np.round(sigma_m, 3), strict=False))
-        for mission, sigma_m in zip(slopes.missions(job), job.plan("fits").facts()["sigma_m"], strict=True)
-    }
+    paper, facts = job.config.fit.method == "sandwell1987", job.plan("fits").facts()
+    if fitted.any():
+        counts["median resolution, km"] = np.nanmedian(fits.fit_resolution).round(1)
+        counts |= {} if paper else {"median depth of the sources, km": np.nanmedian(fits.fit_depth).round(1)}
+    counts["noise"] = {}
+    for mission, sizes in zip(slopes.missions(job), facts["sizes"], strict=True):
+        shown = list(COMPONENTS[: 1 if paper else 2 if mission["from_slopes"] else COAST])
+        shown += ["coast_error_m", "coast_bias_m", "coast_km"] if facts["coastal"] else []
+        counts["noise"][mission["name"]] = {name: round(sizes[TERMS.index(name)], 3) for name in shown}
     return {"counts": counts, "warnings": []}
 
 

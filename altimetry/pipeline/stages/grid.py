@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from altimetry.formats.gridfile import Block, node_frame, write_blocks
+from altimetry.formats.variables import GRID
 from altimetry.pipeline.job import Job, Stage
-from altimetry.pipeline.stages import levels, nodes, reference
+from altimetry.pipeline.stages import gravity, levels, nodes, reference, spacing
 from altimetry.pipeline.store import checksum
 
 NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "
-    "set [reference] geoid to a global model, such as EGM96, to restore them."
+    "remove [reference] geoid, so that EGM96 restores them, or set it to another global model."
 )
 STILL_IN = (
     "This is the mean sea surface: it still contains the ocean's dynamic topography, of up to a metre or two. "
@@ -19,25 +20,25 @@ STILL_IN = (
 
 
 def _blocks(job: Job) -> Iterator[Block]:
-    for (rows, columns), *parts in zip(
-        nodes.windows(job), nodes.surface_blocks(job), nodes.gravity_blocks(job), strict=True
-    ):
-        fields = {
-            str(name): array.values for part in parts for name, array in part.read().items() if name != "residual"
-        }
-        yield (
-            rows.start,
-            columns.start,
-            dict(sorted(fields.items(), key=lambda item: item[0].endswith(("_error", "_data")))),
+    """Each block's fields, without the halo: the quantities, their errors, and then the rest."""
+    canvas, names = spacing.canvas(job), list(GRID)
+    order = [*names[:5], *(f"{name}_error" for name in names[:5]), *names[5:]]
+    for window, *parts in zip(canvas.windows, nodes.blocks(job), gravity.blocks(job), strict=True):
+        first = [max(w.start, kept.start) for w, kept in zip(window, canvas.inside, strict=True)]
+        cut = tuple(
+            slice(f - w.start, max(kept.stop - w.start, 0))
+            for f, w, kept in zip(first, window, canvas.inside, strict=True)
         )
+        fields = {name: array.values[cut] for part in parts for name, array in part.read().items()}
+        if fields["geoid"].size:
+            row, column = (f - kept.start for f, kept in zip(first, canvas.inside, strict=True))
+            yield row, column, {name: fields[name] for name in order if name in fields}
 
 
 def _finish(job: Job) -> dict[str, Any]:
     config, tie = job.config, job.plan("grid").facts()
-    filled, unfitted = (
-        sum(part.facts()[name] for part in nodes.surface_blocks(job)) for name in ("filled", "unfitted")
-    )
-    warnings = []
+    filled, unfitted = (sum(part.facts()[name] for part in nodes.blocks(job)) for name in ("filled", "unfitted"))
+    warnings, grid_nodes = spacing.product(job).facts()["warnings"], spacing.canvas(job).nodes
     removed = config.reference.dynamic_topography
     content = f"The ocean's mean dynamic topography in {removed.name} has been taken out." if removed else STILL_IN
     notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}
@@ -53,22 +54,21 @@ def _finish(job: Job) -> dict[str, Any]:
         notes["gravity_anomaly_error"] = {"comment": "Leaves out the missing long wavelengths."}
     notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any dynamic topography."}
 
-    used = config.reference
-    frame = node_frame(config.nodes).assign_attrs(
+    frame = node_frame(grid_nodes).assign_attrs(
         title="Marine geoid and gravity from satellite altimetry",
         history=f"altimetry run, with method {config.fit.method}; run.json holds the full config",
         method=config.fit.method,
-        reference_geoid=used.geoid.name + (f" to degree {used.degree}" if used.degree else "")
-        if used.geoid
-        else "none",
+        reference_geoid=reference.name_of(config),
+        land_mask=getattr(config.coast.mask, "name", config.coast.mask) or "GLOBE",
         dynamic_topography_removed=removed.name if removed else "no",
         tide_system="mean_tide",
         comment=" ".join(warnings),
     )
     write_blocks(job.directory / "grid.nc", frame, _blocks(job), notes)
-    rows, columns = config.nodes.shape
-    counts = {"rows": rows, "columns": columns, "nodes with a value": filled, "orbit error, m": tie["orbit_error_m"]}
+    rows, columns = grid_nodes.shape
+    counts = {"spacing, arcmin": spacing.product(job).facts()["spacing_arcmin"]}
+    counts |= {"rows": rows, "columns": columns, "nodes with a value": filled, "orbit error, m": tie["orbit_error_m"]}
     return {"counts": counts, "warnings": warnings, "grid_checksum": checksum(job.directory / "grid.nc")}
 
 
-STAGE = Stage("grid", [*levels.PHASES, *nodes.PHASES], _finish)
+STAGE = Stage("grid", [*levels.PHASES, spacing.PHASE, nodes.PHASE, *gravity.PHASES], _finish)

@@ -11,13 +11,15 @@ from altimetry.interpolate.bsplines import SplineMesh
 from altimetry.mosaic.blend import Piece, pieces_over
 from altimetry.mosaic.layout import enclosing, tile_boxes
 from altimetry.mosaic.level import levelled_patches, solve_levels, summarise_block
+from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM
 from altimetry.mosaic.tie import tie_mesh, tie_to_heights
 from altimetry.pipeline.job import Job, Phase
-from altimetry.pipeline.stages import slopes, tiles
+from altimetry.pipeline.stages import fits, reference, slopes, tiles
 from altimetry.pipeline.store import Product
 
 PATCH_KM = (70.0, 400.0)
 MOST_PATCHES = 500_000
+CLEAN_M = 0.02  # heights with more error from land than this would lift the geoid round it
 
 
 def _summaries(job: Job) -> list[Product]:
@@ -30,13 +32,19 @@ def pieces(job: Job, box: Array) -> Iterator[Piece]:
 
 def _summarise(job: Job, number: int, product: Product) -> None:
     block, layout = tiles.blocks(job)[number].read("tile", "point"), job.plan("tiles").facts()
+    block = reference.as_fitted(job.config, block)
+    sizes = fits.noise(job).sizes[block.mission.values]
+    from_land_m = np.hypot(sizes[:, COAST], sizes[:, COAST_BIAS]) * np.exp(
+        -np.abs(block.coast_km.values) / sizes[:, COAST_KM]
+    )
+    block["clean"] = "point", (from_land_m < CLEAN_M) | (job.config.fit.method == "sandwell1987")
     patch_km = float(np.clip(layout["track_km"] / MOST_PATCHES, *PATCH_KM))
     near = pieces(job, enclosing(tile_boxes(block, "cell")))
     product.write(summarise_block(block.isel(point=block.owned.values > 0), near, layout["tiles"], patch_km))
 
 
 def mesh(job: Job) -> SplineMesh:
-    return tie_mesh(job.config.region.limits(), job.plan("tiles").facts()["width_km"])
+    return tie_mesh(tiles.area(job), job.plan("tiles").facts()["width_km"])
 
 
 def _tie(job: Job, _: int, product: Product) -> None:

@@ -5,8 +5,11 @@ import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.geodesy.gravity import GravityField
+from altimetry.mosaic.layout import HALO_KM
+from altimetry.pipeline.config import Config
 from altimetry.pipeline.job import Job, Phase
 from altimetry.pipeline.references import (
+    EGM96,
     load_reference,
     pack_fields,
     pack_gravity,
@@ -23,11 +26,25 @@ def product(job: Job) -> Product:
     return job.store("slopes").product("reference")
 
 
+def name_of(config: Config) -> str:
+    geoid, degree = config.reference.geoid, config.reference.degree
+    return ("none" if geoid == "none" else geoid.name if geoid else "EGM96") + (
+        f" to degree {degree}" if degree else ""
+    )
+
+
+def in_fit(config: Config) -> bool:
+    """Whether the geoid is removed before the fit. The paper removes none, so there the default serves only gravity."""
+    return config.fit.method != "sandwell1987" or config.reference.geoid is not None
+
+
 def _prepare(job: Job, _: int, out: Product) -> None:
     config, table, complete = job.config, xr.Dataset(), False
     settings, region = config.reference, config.region.limits()
-    if settings.geoid:
-        reference = load_reference(settings.geoid, settings.degree, region, config.edit.margin_km)
+    if settings.geoid != "none":
+        reference = load_reference(
+            settings.geoid or EGM96, settings.degree, region, max(config.edit.margin_km, HALO_KM)
+        )
         table, complete = pack_gravity(reference.field), reference.complete
     if path := settings.dynamic_topography:
         topography = read_topography(path).field
@@ -36,16 +53,27 @@ def _prepare(job: Job, _: int, out: Product) -> None:
     out.write(table, complete=complete)
 
 
-def removed_m(job: Job, lon: Array, lat: Array) -> Array:
-    """What is taken out of the heights before they are fitted."""
+def removed_m(job: Job, lon: Array, lat: Array) -> dict[str, Array]:
+    """The whole `reference` that is taken out of the heights, and its part that is dynamic `topography`, if any."""
     table = product(job).read()
-    fields = [unpack_field(table, name) for name in ("geoid", "topography") if name in table]
-    return sum((field.continued_at(lon, lat) for field in fields), np.zeros(len(lon)))
+    geoid_m = unpack_gravity(table).geoid.continued_at(lon, lat) if "geoid" in table else np.zeros(len(lon))
+    if "topography" not in table:
+        return {"reference": geoid_m}
+    topography_m = unpack_field(table, "topography").continued_at(lon, lat)
+    return {"reference": geoid_m + topography_m, "topography": topography_m}
+
+
+def as_fitted(config: Config, data: xr.Dataset) -> xr.Dataset:
+    """Heights or slopes with the reference that this job's method removes."""
+    if in_fit(config):
+        return data
+    prefixes = [prefix for prefix in ("", "slope_") if f"{prefix}reference" in data]
+    return data.assign({f"{p}reference": data.get(f"{p}topography", 0 * data[f"{p}reference"]) for p in prefixes})
 
 
 def restored(job: Job, region: Region) -> GravityField | None:
     """The reference over a part of the region; None if the job has none."""
-    return unpack_gravity(product(job).read()).cut(region) if job.config.reference.geoid else None
+    return None if job.config.reference.geoid == "none" else unpack_gravity(product(job).read()).cut(region)
 
 
 PHASE = Phase("preparing the reference", lambda job: [product(job)], _prepare, True)

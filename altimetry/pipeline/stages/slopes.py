@@ -9,10 +9,12 @@ from altimetry.arrays import Array, run_starts
 from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
 from altimetry.mosaic.census import Cells
+from altimetry.mosaic.scales import Scales
 from altimetry.pipeline import shelves
 from altimetry.pipeline.job import Job, Phase, Stage
 from altimetry.pipeline.stages import reference, tracks
 from altimetry.pipeline.store import Product
+from altimetry.profiles.averaging import HIGH_RATE_KM, pass_sea_states
 from altimetry.profiles.repeats import leading_passes
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
 from altimetry.profiles.stack import stack_passes
@@ -26,8 +28,24 @@ def parts(job: Job) -> list[Product]:
 
 
 def missions(job: Job) -> list[dict[str, Any]]:
-    """Each mission's `name`, `input` block, `noise_m` and whether it is given `from_slopes`, in order of code."""
+    """Each mission's `name`, `input` block, `noise_m`, `step_km`, and whether `high_rate` or `from_slopes`."""
     return job.plan("slopes").facts()["missions"]
+
+
+def _scales_product(job: Job) -> Product:
+    return job.store("slopes").product("scales")
+
+
+def _map_scales(job: Job, _: int, product: Product) -> None:
+    found = Scales.of(Cells.over(job.config.data_region), (part.read("scale_cells") for part in tracks.parts(job)))
+    product.write(
+        xr.Dataset({"roughness": ("cells", found.roughness_urad), "wavelength": ("cells", found.wavelength_km)})
+    )
+
+
+def scales(job: Job) -> Scales:
+    table = _scales_product(job).read()
+    return Scales(Cells.over(job.config.data_region), table.roughness.values, table.wavelength.values)
 
 
 def _plan(job: Job, _: int, product: Product) -> None:
@@ -57,7 +75,13 @@ def _plan(job: Job, _: int, product: Product) -> None:
     size = load.sum() / np.ceil(load.sum() / np.clip(load.sum() / 4, *PART_RECORDS))
     part_of = np.full(len(leader), -1)
     part_of[used] = np.unique(((np.cumsum(load) - load) // size)[leader[used]], return_inverse=True)[1]
+    sea_state = np.ones(len(mission))
+    for code, facts in enumerate(listed):
+        mine = used & (mission == code)
+        sea_state[mine] = pass_sea_states(noise_m[mine], records[mine], facts["noise_m"])
     columns = {
+        "pass_sea_state": sea_state,
+        "pass_usual_noise": typical_m,
         "pass_profile": np.where(used, leader, -1),
         "pass_held_out": held_out,
         "pass_part": part_of,
@@ -81,6 +105,8 @@ def _missions(passes: xr.Dataset) -> tuple[Array, list[dict[str, Any]]]:
     for (block, name), code in codes.items():
         noise_m = passes.noise.values[(mission == code) & (passes.records.values > 0)]
         noise_m = noise_m[np.isfinite(noise_m)]
+        steps_km = passes.pass_step.values[(mission == code) & (passes.records.values > 0)]
+        step_km = float(np.median(steps_km)) if len(steps_km) else HIGH_RATE_KM
         shared = sum(other == name for _, other in codes) > 1
         listed.append(
             {
@@ -88,6 +114,8 @@ def _missions(passes: xr.Dataset) -> tuple[Array, list[dict[str, Any]]]:
                 "satellite": name,
                 "input": block,
                 "noise_m": max(float(np.median(noise_m)), QUIETEST_M) if len(noise_m) else 0.1,
+                "step_km": step_km,
+                "high_rate": step_km < HIGH_RATE_KM,
                 "from_slopes": bool(passes.pass_from_slopes.values[mission == code].any()),
             }
         )
@@ -111,10 +139,11 @@ def _gather(job: Job, plan: xr.Dataset, wanted: Array) -> xr.Dataset:
 def _make_part(job: Job, number: int, product: Product) -> None:
     config, plan = job.config, job.plan("slopes").read()
     records = _gather(job, plan, plan.pass_part.values == number)
-    points, counts = stack_passes(records, plan.pass_profile.values, config.slopes.repeat_km)
+    records["averaging_km"] = "record", scales(job).averaging_km(records.lon.values, records.lat.values)
+    points, counts = stack_passes(records, plan, config.slopes.repeat_km)
     mission = plan.pass_mission_code.values.astype(np.int16)
     points["mission"] = "point", mission[points.profile.values]
-    points["reference"] = "point", reference.removed_m(job, points.lon.values, points.lat.values)
+    points.update({k: ("point", v) for k, v in reference.removed_m(job, points.lon.values, points.lat.values).items()})
     slopes, short = filtered_slopes(points, config.slopes.filter_km, config.edit.max_gap_km)
     sigma_urad = np.array(
         [
@@ -150,6 +179,7 @@ STAGE = Stage(
     "slopes",
     [
         reference.PHASE,
+        Phase("mapping scales", lambda job: [_scales_product(job)], _map_scales, True),
         Phase("finding repeats", lambda job: [job.plan("slopes")], _plan, True),
         Phase("stacking", parts, _make_part),
     ],

@@ -8,14 +8,31 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.mosaic.census import Cells, Census
-from altimetry.mosaic.layout import MapPoints, enclosing, group_tiles, lay_out_tiles, overlapping, tile_boxes
+from altimetry.mosaic.layout import (
+    MapPoints,
+    enclosing,
+    group_tiles,
+    lay_out_tiles,
+    overlapping,
+    tile_boxes,
+    tiled_area,
+)
+from altimetry.mosaic.variances import COASTAL_KM
 from altimetry.pipeline import shelves
+from altimetry.pipeline.coasts import job_coast
 from altimetry.pipeline.job import Job, Phase, Stage
 from altimetry.pipeline.stages import slopes
 from altimetry.pipeline.store import Product
+from altimetry.region import Region
 
 BLOCK_SLOPES = (6_000, 60_000)  # owned by one block
 MAX_TILE_SLOPES = 200_000
+FAR_FROM_LAND_KM = 30.0  # no echo feels land at this distance
+INLAND_KM = 2.0  # twice the error of the mask
+INLAND_WARNING = (
+    "Most heights lie where the land mask has land, as it has on lakes and the Caspian. They were all used, but those "
+    'near the shore count in full and distance_to_coast is to the ocean. Set [coast] mask to a better grid, or "none".'
+)
 
 
 def blocks(job: Job, stage: str = "tiles", name: str = "part") -> list[Product]:
@@ -29,13 +46,19 @@ def blocks_over(job: Job, box: Array, stage: str) -> list[Product]:
     return [job.store(stage).product("part", k) for k in np.flatnonzero(overlapping(boxes, box)).tolist()]
 
 
+def area(job: Job) -> Region:
+    """What the tiles cover: the region, and a halo where the data go on."""
+    return Region(*job.plan("tiles").facts()["area"])
+
+
 def _plan(job: Job, _: int, product: Product) -> None:
     settings, parts = job.config.tiles, slopes.parts(job)
     census = Census(Cells.over(job.config.data_region), (part.read("cells") for part in parts))
     facts = [part.facts() for part in parts]
     step_km = float(np.median([f["step_km"] for f in facts if f["step_km"]] or [14]))
+    tiled = tiled_area(census, job.config.region.limits())
     tiles = lay_out_tiles(
-        census, job.config.region.limits(), settings.slopes, settings.min_width_km, step_km, settings.max_distance_km
+        census, slopes.scales(job), tiled, settings.slopes, settings.min_width_km, step_km, settings.max_distance_km
     )
     if not tiles.sizes["tile"]:
         raise InputError("no slope lies near enough to the region. Widen [region] or raise tiles.max_distance_km.")
@@ -54,6 +77,7 @@ def _plan(job: Job, _: int, product: Product) -> None:
             occupied_lon=("occupied", census.occupied_lon.astype(np.float32)),
             occupied_lat=("occupied", census.occupied_lat.astype(np.float32)),
         ),
+        area=list(vars(tiled).values()),
         tiles=len(block),
         blocks=block.max() + 1,
         boxes=[enclosing(boxes[block == k]) for k in range(block.max() + 1)],
@@ -69,8 +93,16 @@ def _collect(job: Job, number: int, product: Product) -> None:
     points, owned = MapPoints(data.x_km.values, data.y_km.values), np.zeros(data.sizes["point"], bool)
     for cell in tile_boxes(tiles, "cell"):
         owned[points.within(cell)] = True
-    by_mission = np.bincount(data.mission.values[owned], minlength=len(slopes.missions(job)))
-    product.write(xr.merge([tiles, data.assign(owned=("point", owned))]), heights_by_mission=by_mission)
+    coast, coast_km = job_coast(job.config), np.full(len(owned), FAR_FROM_LAND_KM)
+    if coast:
+        coast_km = coast.distance_km(data.lon.values, data.lat.values, FAR_FROM_LAND_KM)
+    mission, count = data.mission.values, len(slopes.missions(job))
+    product.write(
+        xr.merge([tiles, data.assign(owned=("point", owned), coast_km=("point", coast_km.astype(np.float32)))]),
+        heights_by_mission=np.bincount(mission[owned], minlength=count),
+        coastal=(owned & (np.abs(coast_km) < COASTAL_KM)).sum(),
+        inland=(owned & (coast_km < -INLAND_KM)).sum(),
+    )
 
 
 def _finish(job: Job) -> dict[str, Any]:
@@ -83,7 +115,11 @@ def _finish(job: Job) -> dict[str, Any]:
         "tiles that grew": int((tiles.tile_half_width_km > 2.001 * tiles.cell_half_width_km).sum()),
         "tiles without crossing tracks": int((tiles.tile_crossed == 0).sum()),
     }
-    return {"counts": counts, "warnings": []}
+    receipts = [block.facts() for block in blocks(job)]
+    counts[f"heights within {COASTAL_KM:g} km of a coast"] = sum(receipt["coastal"] for receipt in receipts)
+    counts["heights where the mask has land"] = inland = sum(receipt["inland"] for receipt in receipts)
+    heights = sum(sum(receipt["heights_by_mission"]) for receipt in receipts)
+    return {"counts": counts, "warnings": [INLAND_WARNING] if inland > heights / 2 else []}
 
 
 STAGE = Stage(

@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from altimetry.errors import InputError
 from altimetry.formats.tracks import anomaly_error
+from altimetry.mosaic.census import Cells
 from altimetry.mosaic.noise import COMPONENTS
+from altimetry.mosaic.scales import sum_by_cell
 from altimetry.pipeline.config import Config
 from altimetry.pipeline.inputs import Reading, matching_files, unseen
 from altimetry.pipeline.job import Job, Phase, Stage, code_version, file_stamp
@@ -65,8 +68,9 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
     tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km)
     rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
     gate_spacing_deg = np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5)
+    summaries = gate_crossings(tracks, gate_spacing_deg), sum_by_cell(Cells.over(job.config.data_region), tracks)
     product.write(
-        tracks.merge(gate_crossings(tracks, gate_spacing_deg)),
+        xr.merge([tracks, *summaries]),
         read=reading.read,
         inside=reading.inside,
         flat=reading.flat,

@@ -1,0 +1,107 @@
+"""The waves cos(a x) cos(b y) that fit a box: the modes of a plate whose edges are free to rise but not to tilt."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from altimetry.arrays import Array
+
+
+@dataclass(frozen=True)
+class Cosines:
+    """All modes of a box about the origin that are no shorter than `shortest`, less the constant.
+
+    Amplitudes are vectors, ordered by the north-south wavenumber and then by the east-west one.
+    """
+
+    width: float
+    height: float
+    shortest: float
+
+    @cached_property
+    def axes(self) -> tuple[Array, Array]:
+        """The wavenumbers along x and along y, in radians per unit of length."""
+        x, y = (np.pi / side * np.arange(int(2 * side / self.shortest) + 1) for side in (self.width, self.height))
+        return x, y
+
+    @cached_property
+    def used(self) -> Array:
+        """Which pairs of wavenumbers are modes, with shape (y, x)."""
+        used = np.hypot(self.axes[0], self.axes[1][:, None]) <= 2 * np.pi / self.shortest
+        used[0, 0] = False
+        return used
+
+    @cached_property
+    def wavenumber(self) -> Array:
+        return np.hypot(self.axes[0], self.axes[1][:, None])[self.used]
+
+    @cached_property
+    def share(self) -> Array:
+        """Each mode's variance in a random field of unit power density."""
+        x, y = (np.where(k > 0, 2.0, 1.0) for k in self.axes)
+        return np.outer(y, x)[self.used] / (self.width * self.height)
+
+    @property
+    def size(self) -> int:
+        return len(self.wavenumber)
+
+    def waves(self, at: Array, axis: int, rate: bool = False) -> Array:
+        """The cosines of one axis, or their derivatives, with shape (wavenumbers, places)."""
+        side, k = (self.width, self.height)[axis], self.axes[axis][:, None]
+        if rate:
+            return -k * np.sin(k * (at + side / 2))
+        # cos(n t) is the n-th Chebyshev polynomial of cos(t), and their recurrence is quicker than n cosines.
+        return chebvander(np.cos(np.pi * (at / side + 0.5)), len(k) - 1).T
+
+    def fill_design(self, out: Array, *places: Array) -> None:
+        """Set `out`, of shape (modes, points), to each mode's mean over some sets of places, each (points, 2)."""
+        factors = [(self.waves(at[:, 0], 0), self.waves(at[:, 1], 1) / len(places)) for at in places]
+        start = 0
+        for row, used in enumerate(self.used):
+            columns = slice(int(row == 0), int(row == 0) + used.sum())
+            modes, start = out[start : start + used.sum()], start + used.sum()
+            np.multiply(factors[0][0][columns], factors[0][1][row], out=modes)
+            for along_x, along_y in factors[1:]:
+                modes += along_x[columns] * along_y[row]
+
+    def table(self, amplitudes: Array) -> Array:
+        """Amplitudes, on their last axis, spread out to shape (..., y, x)."""
+        table = np.zeros(amplitudes.shape[:-1] + self.used.shape, amplitudes.dtype)
+        table[..., self.used] = amplitudes
+        return table
+
+    def at(self, amplitudes: Array, points: Array, dx: bool = False, dy: bool = False) -> Array:
+        """The series, or a derivative, at scattered points."""
+        rows = self.table(amplitudes) @ self.waves(points[:, 0], 0, dx)
+        return np.einsum("ij,ij->j", rows, self.waves(points[:, 1], 1, dy))
+
+    def on_grid(self, amplitudes: Array, x: Array, y: Array, dx: bool = False, dy: bool = False) -> Array:
+        """One or many series, or a derivative, with shape (..., y, x) and the precision of the amplitudes."""
+        table = self.table(amplitudes)
+        rows = table.reshape(-1, table.shape[-1]) @ self.waves(x, 0, dx).astype(table.dtype)
+        return self.waves(y, 1, dy).T.astype(table.dtype) @ rows.reshape(*table.shape[:-1], len(x))
+
+    @property
+    def lattice(self) -> tuple[Array, Array]:
+        """The x and y of the coarsest even lattice whose values tell all the modes apart."""
+        x, y = (
+            side * ((np.arange(len(k)) + 0.5) / len(k) - 0.5)
+            for side, k in zip((self.width, self.height), self.axes, strict=True)
+        )
+        return x, y
+
+    def forces(self, amplitudes: Array, power: Array) -> Array:
+        """The strengths on the lattice that make a series, if the Green's function has this `power` at each mode."""
+        return self.on_grid(amplitudes / power, *self.lattice) * self.width * self.height / self.used.size
+
+    def amplitudes(self, forces: Array, power: Array) -> Array:
+        """The inverse of `forces`."""
+        x, y = self.lattice
+        return (self.waves(y, 1) @ forces @ self.waves(x, 0).T)[self.used] * self.share * power
+
+
+def shortest_within(area: float, modes: float) -> float:
+    """The wavelength down to which a box of this area has about this many modes."""
+    return float(np.sqrt(np.pi * area / modes))

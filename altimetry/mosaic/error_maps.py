@@ -1,0 +1,53 @@
+"""The error grids: the tiles' errors without their steps, and the long-wavelength error that the tie leaves.
+
+Each tile has one spectrum, so its errors step up or down from its neighbour's although the sea floor changes gradually.
+The part of a tile's errors that its spectrum sets is therefore taken out before blending, and put back smoothed. What
+the tracks and coasts do to the errors stays sharp.
+"""
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import RADIUS_KM, unit_vectors
+from altimetry.mosaic.layout import east_of, overlapping, tile_boxes
+from altimetry.mosaic.spectrum import Spectrum
+from altimetry.mosaic.surface import LAYERS, SPECTRUM
+from altimetry.region import Region
+
+SMOOTHING = 1.4  # the deviation of a tile's Gaussian weight, in half-widths of its cell: no plateau is left
+REACH = 4.5 * SMOOTHING
+
+
+def spectrum_levels(fits: xr.Dataset, tension: float) -> Array:
+    """For each tile and each of `LAYERS`, the logarithm of what its spectrum gives under the job's usual noise."""
+    levels = np.full((fits.sizes["tile"], len(LAYERS)), np.nan)
+    rows = np.flatnonzero(fits.fit_forces.values > 0)
+    terms = np.column_stack([fits[f"fit_{name}"].values[rows] for name in SPECTRUM])
+    resolved_km = fits.fit_resolution.values[rows]
+    if not np.isfinite(terms).any():  # the paper's fit has no spectrum, and one resolution to a tile
+        levels[rows] = np.log(resolved_km)[:, None]
+        return levels
+    spectra = [Spectrum(roughness, depth, share, tension) for roughness, depth, share in terms.tolist()]
+    noise = np.median([s.power(2 * np.pi / km[None]) for s, km in zip(spectra, resolved_km, strict=True)], axis=0)
+    for row, spectrum in zip(rows, spectra, strict=True):
+        height, slope, gradient = (np.sqrt(spectrum.missed(noise, order)) for order in range(3))
+        levels[row] = np.log([height, slope, slope, gradient, slope, spectrum.wavelength_km(noise)])[:, 0]
+    return levels
+
+
+def smoothed_levels(tiles: xr.Dataset, levels: Array, x_km: Array, y_km: Array) -> Array:
+    """The tiles' levels as smooth fields, with shape (layers, y, x)."""
+    near = overlapping(tile_boxes(tiles, "cell", REACH), np.r_[x_km[[0, -1]], y_km[[0, -1]]])
+    tiles, levels = tiles.isel(tile=near & np.isfinite(levels[:, 0])), levels[near & np.isfinite(levels[:, 0])]
+    width_km, height_km = (SMOOTHING * tiles[f"cell_half_{side}_km"].values[:, None] for side in ("width", "height"))
+    across = np.exp(-0.5 * (east_of(x_km, tiles.tile_x_km.values[:, None]) / width_km) ** 2) / width_km
+    up = np.exp(-0.5 * ((y_km - tiles.tile_y_km.values[:, None]) / height_km) ** 2) / height_km
+    return (up.T * levels.T[:, None, :]) @ across / (up.T @ across + 1e-300)
+
+
+def with_long_waves(errors: dict[str, Array], region: Region, lon: Array, lat: Array, tilt_urad: float) -> Array:
+    """The geoid's error with that of each tile's level, and of a tilt of the region that orbit errors could mimic."""
+    centre = unit_vectors((region.west + region.east) / 2, (region.south + region.north) / 2)
+    lever_km = RADIUS_KM * np.linalg.norm(unit_vectors(lon, lat[:, None]) - centre, axis=-1).clip(max=1)
+    return np.sqrt(errors["geoid_error"] ** 2 + errors["level_error"] ** 2 + 2 * (tilt_urad * lever_km / 1000) ** 2)

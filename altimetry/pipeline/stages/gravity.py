@@ -1,0 +1,94 @@
+"""The last phases of the `grid` stage: turn the geoid into gravity, the long waves at once and the rest in blocks."""
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array
+from altimetry.geodesy.gravity import long_waves, short_waves, unknown_pull_mgal
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.job import Job, Phase
+from altimetry.pipeline.references import pack_gravity, unpack_gravity
+from altimetry.pipeline.stages import nodes, reference, spacing
+from altimetry.pipeline.store import Product
+from altimetry.region import Nodes, Region
+
+COARSE_NODES = 1_000_000  # in the one transform that spans the whole region
+HALO = 24  # coarse nodes
+
+
+def blocks(job: Job) -> list[Product]:
+    return [job.store("grid").product("gravity", k) for k in range(len(spacing.canvas(job).windows))]
+
+
+def _period(wide: Nodes) -> int:
+    """The number of columns in one turn of the globe; zero if the columns do not close."""
+    return wide.shape[1] - 1 if abs((wide.shape[1] - 1) * wide.spacing_deg - 360) < 1e-3 * wide.spacing_deg else 0
+
+
+def _stride(wide: Nodes) -> int:
+    return max(int(np.ceil(np.sqrt(np.prod(wide.shape) / COARSE_NODES))), 2 if min(wide.shape) > 16 else 1)
+
+
+def _residual_at(job: Job, rows: Array, columns: Array) -> Array:
+    """The geoid less the reference at some rows and columns, read from the blocks that hold them."""
+    values = np.full((len(rows), len(columns)), np.nan)
+    for window, part in zip(spacing.canvas(job).windows, nodes.blocks(job), strict=True):
+        up, across = (
+            np.flatnonzero((v >= w.start) & (v < w.stop)) for v, w in zip((rows, columns), window, strict=True)
+        )
+        if len(up) and len(across):
+            block = part.read(names=["residual"]).residual.values
+            values[np.ix_(up, across)] = block[np.ix_(rows[up] - window[0].start, columns[across] - window[1].start)]
+    return values
+
+
+def _long_product(job: Job) -> Product:
+    return job.store("grid").product("longwaves")
+
+
+def _long_waves(job: Job, _: int, product: Product) -> None:
+    wide = spacing.canvas(job).wide
+    period = _period(wide)
+    rows, columns = (np.linspace(0, size - 1, -(-(size - 1) // _stride(wide)) + 1) for size in wide.shape)
+    columns = columns[:-1] if period else columns
+    sample = _residual_at(job, np.rint(rows).astype(int), np.rint(columns).astype(int))
+    lon, lat = wide.lon[0] + wide.spacing_deg * columns, np.interp(rows, np.arange(wide.shape[0]), wide.lat)
+    residual = job.config.reference.geoid != "none"
+    product.write(pack_gravity(long_waves(Field(lon, lat, sample), bool(period), residual)))
+
+
+def _gravity(job: Job, number: int, product: Product) -> None:
+    canvas = spacing.canvas(job)
+    window, wide, period = canvas.windows[number], canvas.wide, _period(canvas.wide)
+    rows, columns = (np.arange(w.start - HALO * _stride(wide), w.stop + HALO * _stride(wide)) for w in window)
+    rows = rows[(rows >= 0) & (rows < wide.shape[0])]
+    columns = columns if period else columns[(columns >= 0) & (columns < wide.shape[1])]
+    residual = _residual_at(job, rows, columns % period if period else columns)
+    lon, lat = wide.lon[0] + wide.spacing_deg * columns, wide.lat[rows]
+    area = Region(lon[0], lon[-1], lat[0], lat[-1])
+    long = unpack_gravity(_long_product(job).read()).cut(area)
+    anomaly, gradient = short_waves(Field(lon, lat, residual - long.geoid.at(lon, lat[:, None])))
+    anomaly, gradient = anomaly + long.anomaly.at(lon, lat[:, None]), gradient + long.gradient.at(lon, lat[:, None])
+    sides = (rows[0] == 0, rows[-1] == wide.shape[0] - 1), (columns[0] == 0, columns[-1] == wide.shape[1] - 1)
+    seen = Field(lon, lat, np.where(np.isnan(residual), np.nan, anomaly))
+    unknown_mgal = unknown_pull_mgal(seen, (sides[0], (False, False) if period else sides[1]), HALO * _stride(wide))
+    if known := reference.restored(job, area):
+        anomaly, gradient = (
+            anomaly + known.anomaly.at(lon, lat[:, None]),
+            gradient + known.gradient.at(lon, lat[:, None]),
+        )
+    inside = tuple(slice(w.start - v[0], w.stop - v[0]) for v, w in zip((rows, columns), window, strict=True))
+    fields = {"gravity_anomaly": anomaly}
+    if job.config.fit.method == "sandwell1987":  # its kernel has no Laplacian at a force, so the nodes must give it
+        fields["vertical_gravity_gradient"] = gradient
+    masked = {name: np.where(np.isnan(residual), np.nan, values)[inside] for name, values in fields.items()}
+    if job.config.fit.method != "sandwell1987":
+        fitted = nodes.blocks(job)[number].read(names=["gravity_anomaly_error"]).gravity_anomaly_error.values
+        masked["gravity_anomaly_error"] = np.hypot(fitted, unknown_mgal[inside])
+    product.write(xr.Dataset({name: (nodes.ON_NODES, values.astype(np.float32)) for name, values in masked.items()}))
+
+
+PHASES = [
+    Phase("long-wavelength gravity", lambda job: [_long_product(job)], _long_waves, True),
+    Phase("gravity", blocks, _gravity),
+]

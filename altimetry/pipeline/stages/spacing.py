@@ -1,0 +1,94 @@
+"""A phase of the `grid` stage: choose the nodes, and the halo of further nodes that gravity needs."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
+from altimetry.formats.stagefile import join_tables
+from altimetry.mosaic.error_maps import spectrum_levels
+from altimetry.pipeline.config import MAX_NODES, Config
+from altimetry.pipeline.job import Job, Phase
+from altimetry.pipeline.stages import fits, tiles
+from altimetry.pipeline.store import Product
+from altimetry.region import Nodes, Region
+
+ROUND_ARCMIN = (0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 30.0)
+# Nodes to the shortest resolved wavelength. The fit keeps some of the waves down to two thirds of that, so with five
+# they are well sampled, and with under three they alias.
+SUITED_NODES, FEWEST_NODES = 5.0, 3.0
+FINEST_PERCENT = 10  # the grid is suited to the best-resolved tenth of the tiles
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The `nodes` of the result, and the `wide` nodes that also cover the halo; `inside` picks the first from those."""
+
+    nodes: Nodes
+    wide: Nodes
+    inside: tuple[slice, slice]
+    windows: list[tuple[slice, slice]]  # blocks of the wide nodes: small enough to share out, and to hold few tiles
+
+
+def product(job: Job) -> Product:
+    return job.store("grid").product("spacing")
+
+
+def canvas(job: Job) -> Canvas:
+    nodes = job.config.nodes_at(product(job).facts()["spacing_arcmin"])
+    wide, first_row, first_column = _widened(nodes, tiles.area(job))
+    inside = slice(first_row, first_row + nodes.shape[0]), slice(first_column, first_column + nodes.shape[1])
+    side = int(np.clip(np.sqrt(np.prod(wide.shape) / job.plan("tiles").facts()["blocks"] * 3), 64, 768))
+    up, across = (np.linspace(0, size, -(-size // side) + 1).astype(int).tolist() for size in wide.shape)
+    return Canvas(nodes, wide, inside, [(slice(*a), slice(*b)) for a in pairwise(up) for b in pairwise(across)])
+
+
+def _widened(nodes: Nodes, area: Region) -> tuple[Nodes, int, int]:
+    """The same nodes carried on over a larger area, and the rows and columns that come before the first of them."""
+    region, step = nodes.region, nodes.spacing_deg
+    columns, rows = int((region.west - area.west) / step), int((region.south - area.south) / step)
+    south = region.south - rows * step
+    if nodes.projection == "mercator":
+        rows = int((nodes.y_km[0] - area.map_box_km()[2]) / (step * KM_PER_DEGREE) + 1e-9)
+        south = float(map_latitude(nodes.y_km[0] - rows * step * KM_PER_DEGREE)) if rows else region.south
+    return (
+        Nodes(Region(region.west - columns * step, area.east, south, area.north), step, nodes.projection),
+        rows,
+        columns,
+    )
+
+
+def _suited_arcmin(config: Config, resolved_arcmin: float) -> float:
+    """The coarsest round spacing that carries a wavelength, as far as the limits on a grid's size allow."""
+    shapes = {spacing: config.nodes_at(spacing).shape for spacing in ROUND_ARCMIN}
+    possible = [s for s, shape in shapes.items() if min(shape) >= 4 and np.prod(shape) <= MAX_NODES] or ROUND_ARCMIN[:1]
+    return max((spacing for spacing in possible if spacing <= resolved_arcmin / SUITED_NODES), default=possible[0])
+
+
+def _choose(job: Job, _: int, out: Product) -> None:
+    config, fitted = job.config, join_tables([part.read("tile") for part in fits.parts(job)])
+    levels = spectrum_levels(fitted, config.fit.tension)[np.argsort(fitted.tile_id.values)]
+    fitted = fitted.isel(tile=fitted.fit_forces.values > 0)
+    resolved_km, scale = fitted.fit_resolution.values, fitted.tile_scale.values
+    if config.grid.projection == "geographic":  # rows are farther apart than columns
+        scale = np.ones_like(scale)
+    resolved_arcmin = SUITED_NODES * 5
+    if len(resolved_km):
+        resolved_arcmin = float(np.percentile(resolved_km / scale, FINEST_PERCENT)) * 60 / KM_PER_DEGREE
+    suited, spacing, warnings = _suited_arcmin(config, resolved_arcmin), config.grid.spacing_arcmin, []
+    if spacing != "auto" and len(resolved_km) and spacing > max(resolved_arcmin / FEWEST_NODES, suited):
+        warnings.append(
+            f"The grid is too coarse for these data: they resolve {np.percentile(resolved_km, FINEST_PERCENT):.0f} km, "
+            f"which nodes {spacing:g}' apart cannot carry, so detail is lost and gravity is aliased. "
+            f'Set [grid] spacing_arcmin to "auto" or to {suited:g}.'
+        )
+    out.write(
+        xr.Dataset({"spectrum_level": (("tile", "field"), levels)}),
+        spacing_arcmin=suited if spacing == "auto" else spacing,
+        warnings=warnings,
+    )
+
+
+PHASE = Phase("choosing the nodes", lambda job: [product(job)], _choose, True)
