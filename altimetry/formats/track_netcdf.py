@@ -11,27 +11,38 @@ from typing import Any
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError, suggest
-from altimetry.formats.cells import CellError, to_seconds
 from altimetry.formats.high_rate import high_rate_records
 from altimetry.formats.level2 import CF, PRODUCTS, RADS, RADS_FLAG_MASK, RADS_FLAG_MASKS, Product, limits_for
 from altimetry.formats.names import role_and_unit
 from altimetry.formats.netcdf import all_variables, attributes, numbers, opened
+from altimetry.formats.netcdf_attributes import (
+    decoded_time_s,
+    global_number,
+    listing,
+    stated_ellipsoid,
+    stated_mission,
+    within_valid_range,
+)
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.records import Records, labels, measured_values, mission_name
-from altimetry.formats.statements import ellipsoid_in, in_degrees
-from altimetry.formats.units import time_scale
+from altimetry.formats.statements import in_degrees
+from altimetry.formats.swot_layouts import is_swot_swath
+from altimetry.formats.track_shape import refuse_map, track_numbers
 
 MEASURED = ("ssh", "sla", "slope", "adt")
 MAX_RECORDS = 100_000_000
 _RELATIVE = re.compile(r"anomal|(relative to|above) (the )?mean.sea", re.I)
-_AXIS_NAMES = ("ellipsoid_axis", "ellipsoid_semi_major_axis", "semi_major_ellipsoid_axis", "semi_major_axis")
 
 
 def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
     with opened(path) as file:
         variables, attrs = all_variables(file), attributes(file)
+        if is_swot_swath(variables, attrs):
+            raise InputError(
+                f"{path}: is a SWOT swath, which is two-dimensional and cannot be read as tracks. Give it in an "
+                "[[inputs]] block with no format or variables setting."
+            )
         product = _product(path, variables, attrs, options.format)
         high_rate = options.rate == "high" and bool(product.high_rate)
         if high_rate and options.columns:
@@ -41,6 +52,7 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             )
         roles = _roles(path, variables, product, options)
         lead = variables[next(roles[role] for role in MEASURED if role in roles)]
+        refuse_map(path, lead, variables[roles["lon"]], variables[roles["lat"]])
         _check_size(path, lead)
 
         def column(name: str) -> Array:
@@ -52,11 +64,12 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             shape = [
                 size if dim in variable.dimensions else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)
             ]
-            return np.broadcast_to(numbers(variable).reshape(shape), lead.shape).ravel()
+            order = np.argsort([lead.dimensions.index(dim) for dim in variable.dimensions])
+            return np.broadcast_to(numbers(variable).transpose(order).reshape(shape), lead.shape).ravel()
 
         def measured(role: str) -> tuple[Array, str, str]:
             stated = attributes(variables[roles[role]])
-            return _within_valid_range(column(roles[role]), stated), str(stated.get("units", "")), roles[role]
+            return within_valid_range(column(roles[role]), stated), str(stated.get("units", "")), roles[role]
 
         value, quantity, source = measured_values(path, roles, measured, options)
         place = {
@@ -64,31 +77,33 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             for role in ("lon", "lat")
         }
         if "time" in roles:
-            place["time"] = _time_s(path, variables[roles["time"]], partial(column, roles["time"]), options)
+            place["time"] = decoded_time_s(path, variables[roles["time"]], partial(column, roles["time"]), options)
         for role, values in place.items():
             if len(values) and np.isnan(values).all():
                 raise InputError(
                     f"{path}: variable {roles[role]} holds only fill values. Fetch or export the file again."
                 )
-        mission = _stated_mission(attrs) or product.mission
+        mission = stated_mission(attrs) or product.mission
         cycle, number = (
-            labels(column(roles[role]) if role in roles else _global_number(attrs, role), len(value))
+            labels(column(roles[role]) if role in roles else global_number(attrs, role), len(value))
             for role in ("cycle", "pass")
         )
+        time_s = place.get("time", np.full(len(value), np.nan))
+        tracks = track_numbers(path, lead, place["lon"], place["lat"], time_s)
         records = Records(
-            place.get("time", np.full(len(value), np.nan)),
+            time_s,
             place["lon"],
             place["lat"],
             value,
             cycle,
-            number if "pass" in roles else _trajectories(variables, lead, number),
+            number if "pass" in roles else _trajectories(variables, lead, number if tracks is None else tracks),
             product.name,
             source,
             mission,
             quantity,
             None
             if options.ellipsoid
-            else _ellipsoid(path, attrs | _mapping(variables, lead) | attributes(lead), product),
+            else stated_ellipsoid(path, attrs | _mapping(variables, lead) | attributes(lead), product.ellipsoid),
             vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
         )
         rules = dict(_rules(variables, product, mission_name(options.mission or mission), column))
@@ -109,10 +124,6 @@ def _check_size(path: Path, variable: Any) -> None:
         raise InputError(f"{path}: holds {variable.size:,} records, and the limit is {MAX_RECORDS:,} a file. Split it.")
 
 
-def _stated_mission(attrs: Mapping[str, Any]) -> str:
-    return mission_name(str(next((attrs[k] for k in ("mission", "mission_name", "platform") if k in attrs), "")))
-
-
 def _matching(variables: Mapping[str, Any], pattern: str) -> Iterator[str]:
     """The variables that a name from the product table stands for, best first."""
     for alternative in re.split(r"\|(?![^(]*\))", pattern):
@@ -123,14 +134,10 @@ def _product(path: Path, variables: Mapping[str, Any], attrs: Mapping[str, Any],
     if wanted == "rads" or (wanted == "auto" and re.search(r"\bRADS\b", str(attrs.get("title")))):
         return RADS
     for product in (*PRODUCTS, CF):
-        signs = product.signs[:1] if product.mission and product.mission == _stated_mission(attrs) else product.signs
+        signs = product.signs[:1] if product.mission and product.mission == stated_mission(attrs) else product.signs
         if wanted in ("auto", product.format) and all(any(_matching(variables, sign)) for sign in signs):
             return product
-    raise InputError(f'{path}: is not a known {wanted} product; it has {_listing(variables)}. Try format = "auto".')
-
-
-def _listing(variables: Mapping[str, Any]) -> str:
-    return (", ".join(list(variables)[:40]) or "no variables") + (", ..." if len(variables) > 40 else "")
+    raise InputError(f'{path}: is not a known {wanted} product; it has {listing(variables)}. Try format = "auto".')
 
 
 def _role(name: str, variable: Any) -> str:
@@ -178,18 +185,19 @@ def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: 
             usable = (variable.dimensions == dims or (numeric and variable.ndim)) if timed else numeric
             if fits and usable and guesses[name] not in MEASURED and group.startswith(name.rpartition("/")[0]):
                 roles.setdefault(guesses[name], name)
+        if not {"lon", "lat"} <= set(roles):
+            axes = {role: variables[name] for name, role in guesses.items()} | {
+                r: variables[n] for r, n in roles.items()
+            }
+            if "lon" in axes and "lat" in axes:
+                refuse_map(path, variables[lead], axes["lon"], axes["lat"])
     missing = ["lon", "lat"] if set(MEASURED) & set(roles) else ["ssh"]
     if missing := [role for role in missing if role not in roles]:
         raise InputError(
-            f"{path}: found no along-track variable for {' or '.join(missing)}; it has {_listing(variables)}. Name "
+            f"{path}: found no along-track variable for {' or '.join(missing)}; it has {listing(variables)}. Name "
             'them in its [[inputs]] block, like variables = {lon = "x", lat = "y", ssh = "a/b"}.'
         )
     return roles
-
-
-def _global_number(attrs: Mapping[str, Any], role: str) -> float | None:
-    text = str(attrs.get(f"{role}_number", attrs.get(role, ""))).strip()
-    return float(text) if re.fullmatch(r"\d+\.?0*", text) else None
 
 
 def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> Array:
@@ -202,60 +210,14 @@ def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> 
     return otherwise
 
 
-def _within_valid_range(values: Array, attrs: Mapping[str, Any]) -> Array:
-    """NaN outside CF's valid range, which is packed if it is given in whole numbers."""
-    stated = np.ravel(attrs.get("valid_range", [attrs.get("valid_min", np.nan), attrs.get("valid_max", np.nan)]))
-    given = np.ravel(next((attrs[k] for k in ("valid_range", "valid_min", "valid_max") if k in attrs), 0.0))
-    if stated.dtype.kind not in "iuf" or len(stated) != 2:
-        return values
-    if given.dtype.kind in "iu":
-        stated = stated * float(np.ravel(attrs.get("scale_factor", 1))[0]) + float(
-            np.ravel(attrs.get("add_offset", 0))[0]
-        )
-    slack = 1e-3 + 1e-6 * np.abs(stated)
-    return np.where((values < stated[0] - slack[0]) | (values > stated[1] + slack[1]), np.nan, values)
-
-
 def _mapping(variables: Mapping[str, Any], lead: Any) -> dict[str, Any]:
     name = str(attributes(lead).get("grid_mapping"))
     return attributes(variables[name]) if name in variables else {}
 
 
-def _time_s(path: Path, variable: Any, read: Callable[[], Array], options: ReadOptions) -> Array:
-    if variable.dtype is str:
-        try:
-            return to_seconds(np.ravel(variable[...]).tolist(), options.date_order)
-        except CellError as error:
-            raise InputError(f"{path}: {variable.name}, record {error.row + 1}: {error}.") from None
-    units = "jday" if variable.name.startswith("jday.") else str(attributes(variable).get("units", "s"))
-    scale = time_scale(options.time_units or units)
-    if scale is None:
-        raise InputError(f'{path}: {variable.name} is in {units!r}. Set time_units, like "seconds since 1985-01-01".')
-    return read() * scale[0] + scale[1]
-
-
 def _all_times_s(path: Path, options: ReadOptions, variable: Any) -> Array:
     _check_size(path, variable)
-    return _time_s(path, variable, lambda: numbers(variable).ravel(), options)
-
-
-def _ellipsoid(path: Path, attrs: Mapping[str, Any], product: Product) -> tuple[float, float]:
-    stated = str(attrs.get("ellipsoid", attrs.get("reference_ellipsoid", "")))
-    plain = re.sub(r"\W|_", "", stated.lower())
-    if named := [name for name in ELLIPSOIDS if name in plain or (plain == "tp" and name == "topex")]:
-        return ELLIPSOIDS[named[0]]
-    try:
-        axis_m = float(next(attrs[name] for name in _AXIS_NAMES if name in attrs))
-        flattening = float(attrs.get("ellipsoid_flattening", attrs.get("inverse_flattening", "")))
-        if abs(axis_m - ELLIPSOIDS["wgs84"][0]) < 1000:
-            return axis_m, 1 / flattening if flattening > 1 else flattening
-    except (StopIteration, ValueError, TypeError):
-        pass
-    if stated:
-        raise InputError(
-            f"{path}: its ellipsoid, {stated!r}, is not known. Set ellipsoid to {' or '.join(ELLIPSOIDS)}."
-        )
-    return ellipsoid_in(path, str(attrs.get("long_name"))) or ELLIPSOIDS[product.ellipsoid]
+    return decoded_time_s(path, variable, lambda: numbers(variable).ravel(), options)
 
 
 def _rules(
