@@ -18,7 +18,7 @@ def column_distances_km(lon: Array, lat: Array) -> Array:
     steps_km = geodesic_steps(lon[fullest].ravel(), lat[fullest].ravel())[0]
     steps_km = np.append(steps_km, np.nan).reshape(len(fullest), -1)[:, :-1]  # not from one line to the next
     seen = np.isfinite(steps_km).any(axis=0)
-    step_km = np.full(len(seen), np.nanmedian(steps_km) if seen.any() else PIXEL_KM)
+    step_km = np.full(steps_km.shape[1], np.nanmedian(steps_km) if seen.any() else PIXEL_KM)
     step_km[seen] = np.nanmedian(steps_km[:, seen], axis=0)
     return np.append(0.0, np.cumsum(step_km))
 

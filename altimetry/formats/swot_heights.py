@@ -82,7 +82,8 @@ def add_terms(
     elif options.mean_surface:
         surface_m, surface_name, given = np.full(lon.shape, np.nan), options.mean_surface.name, terms.is_anomaly
         if (placed := np.isfinite(lon)).any():
-            surface_m[placed] = (grid or read_height_grid(options.mean_surface)).known_at(lon[placed], lat[placed])
+            grid = grid or read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
+            surface_m[placed] = grid.known_at(lon[placed], lat[placed])
         if given:
             notes.append("mean_surface was added; where it differs from the product's own, so will the result")
     else:
