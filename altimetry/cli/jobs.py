@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from altimetry.cli.console import parse_region, progress_bar, say, say_facts, warn
+from altimetry.cli.console import parse_region, progress_bar, say, say_facts, say_table, warn
 from altimetry.errors import InputError
 
 
@@ -60,10 +60,12 @@ def init(path: Annotated[Path, Argument(help="Where to write it.")] = Path("job.
 def simulate(
     directory: Annotated[Path, Argument(help="Folder for the survey, its truth.nc and a job.toml.")] = Path("survey"),
     region: Annotated[
-        str | None, Option(metavar="W/E/S/N", help="Degrees; by default the Caribbean, or at 20 Hz -80/-75/15/20.")
+        str | None,
+        Option(metavar="W/E/S/N", help="Degrees; by default the Caribbean, or -80/-75/15/20 at 20 Hz and for swot."),
     ] = None,
     missions: Annotated[
-        str, Option(help="Any of geos3, seasat, geosat, jason, saral; at 20 Hz, cryosat2, saral-drift, jason2-drift.")
+        str,
+        Option(help="Any of geos3, seasat, geosat, jason, saral; at 20 Hz, cryosat2, saral-drift, jason2-drift; swot."),
     ] = "geos3,seasat",
     duration: Annotated[float, Option(min=0.001, max=100, help="Multiplies each mission's days of data.")] = 1.0,
     seed: Annotated[int, Option(min=0, help="Seed of the random errors and the made-up sea floor.")] = 0,
@@ -72,10 +74,11 @@ def simulate(
     ] = None,
     relief: Annotated[Path | None, Option(help="Relief grid; no data are made above sea level.")] = None,
     depth_km: Annotated[
-        float | None, Option(help="Depth of made-up hills and seamounts; by default 4 at 20 Hz, and none at 1 Hz.")
+        float | None, Option(help="Depth of made-up hills and seamounts; by default 4, but none if all is at 1 Hz.")
     ] = None,
     sea_state: Annotated[float, Option(help="Multiplies each mission's noise.")] = 1.0,
     eddies_m: Annotated[float, Option(help="Rms height of the ocean's eddies.")] = 0.07,
+    swot_level: Annotated[int, Option(metavar="2|3", help="The product whose layout SWOT's files take.")] = 2,
 ) -> None:
     """Simulate a survey over a known geoid."""
     from altimetry.pipeline.simulation import write_survey
@@ -83,7 +86,17 @@ def simulate(
     names = list(dict.fromkeys(name.strip().lower() for name in missions.split(",")))
     area = None if region is None else parse_region(region)
     counts = write_survey(
-        directory, area, names, duration, seed, geoid, relief, depth_km=depth_km, sea_state=sea_state, eddies_m=eddies_m
+        directory,
+        area,
+        names,
+        duration,
+        seed,
+        geoid,
+        relief,
+        depth_km=depth_km,
+        sea_state=sea_state,
+        eddies_m=eddies_m,
+        swot_level=swot_level,
     )
     say(f"Simulated heights in {directory}, with a job.toml to grid them:")
     say_facts(counts)
@@ -92,10 +105,18 @@ def simulate(
 def demo(
     directory: Annotated[Path, Argument(help="Folder to work in.")] = Path("demo"),
     region: Annotated[
-        str, Option(metavar="W/E/S/N", help="A part of the Caribbean, for a quicker run.")
-    ] = "-90/-55/7/27",
+        str | None,
+        Option(metavar="W/E/S/N", help="A part of the Caribbean, for a quicker run; with --modern, any sea."),
+    ] = None,
+    modern: Annotated[
+        bool, Option("--modern", help="Compare 1987's data, today's nadir missions and SWOT round Jamaica.")
+    ] = False,
 ) -> None:
     """Simulate GEOS-3 and Seasat over the Caribbean, grid them, and check the result."""
+    if modern:
+        _modern_demo(directory, region)
+        return
+
     import xarray as xr
 
     from altimetry.pipeline.products import Run
@@ -117,3 +138,27 @@ def demo(
     save_figure(relief.figures["geoid_and_relief.png"], directory / "geoid.png")
     say(f"Map of the geoid beside the relief: {directory / 'geoid.png'}")
     say(f"Open the report in a browser: {write_report(Run(directory / 'out'), checks=[relief])}")
+
+
+def _modern_demo(directory: Path, region: str | None) -> None:
+    from altimetry.pipeline import modern_demo
+    from altimetry.pipeline.runner import execute
+    from altimetry.report.gradients import gradient_figure
+    from altimetry.report.maps import save_figure
+    from altimetry.report.page import write_report
+
+    area = modern_demo.REGION if region is None else parse_region(region)
+    jobs = {generation.title: generation.job(directory, area) for generation in modern_demo.GENERATIONS}
+    say(f"Simulating heights over {area} in {directory}:")
+    say_facts(modern_demo.write_generations(directory, area))
+    for title, job in jobs.items():
+        say(f"{title}: gridding into {job.output.directory}")
+        with progress_bar() as progress:
+            outcome = execute(job, progress=progress)
+        warn(outcome.record["warnings"])
+    grids, truth = modern_demo.read_results(directory)
+    say("Error against the truth, rms over the open ocean, and the shortest wavelength resolved:")
+    say_table(modern_demo.error_rows(grids, truth))
+    say(f"Open SWOT's report in a browser: {write_report(modern_demo.SWATHS.run_in(directory))}")
+    save_figure(gradient_figure(grids, truth, area), directory / "gradients.png")
+    say(f"The gravity gradients side by side: {directory / 'gradients.png'}")

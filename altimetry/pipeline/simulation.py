@@ -1,6 +1,7 @@
-"""Write a simulated survey: a file for each mission, the truth, and a job that grids them."""
+"""Write a simulated survey: the files of each mission, the truth, and a job that grids them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,12 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.errors import InputError, suggest
-from altimetry.formats.files import write_text
+from altimetry.formats.files import replacing, write_text
 from altimetry.formats.gridfile import write_grid
 from altimetry.formats.grids import read_height_grid
 from altimetry.formats.landmask import read_shipped_mask
-from altimetry.formats.stagefile import is_stamped, write_table
+from altimetry.formats.netcdf import LOCK
+from altimetry.formats.stagefile import STAMP, is_stamped, write_table
 from altimetry.geodesy.coast import Coast, on_land, shore_points
 from altimetry.geodesy.reference import POLAR_LIMIT, SURROUNDINGS_KM, is_global, reference_from_grid
 from altimetry.interpolate.field import Field
@@ -23,6 +25,10 @@ from altimetry.simulate.lattice import MARGIN_KM, Lattice
 from altimetry.simulate.noise import SHORE_REACH_KM
 from altimetry.simulate.seafloor import DEPTH_KM, seafloor_field
 from altimetry.simulate.survey import EDDY_M, MISSIONS, simulate_mission
+from altimetry.simulate.swath_grid import pixels_per_cycle
+from altimetry.simulate.swath_layouts import LAYOUTS, NAME_START, file_name
+from altimetry.simulate.swath_noise import SwathErrors
+from altimetry.simulate.swot import SWOT, USUAL_ERRORS, cycle_count, height_count, simulate_cycles, swot_passes
 from altimetry.simulate.truth import DETAILED_SPACING_DEG, detailed_truth_grid, truth_grid
 
 DATA = Path(__file__).parents[1] / "data"
@@ -32,7 +38,7 @@ CARIBBEAN_GEOID, CARIBBEAN_RELIEF = DATA / "caribbean_geoid.nc", DATA / "caribbe
 EGM96, EGM96_DEGREE = DATA / "egm96.nc", 360
 JOB_HEADING = "# A job for the simulated survey in this folder. `altimetry simulate` rewrites it.\n"
 DEPTHS_KM = 0.1, 11.0  # from a shelf to the deepest trench
-MOST_RECORDS = 20_000_000  # at 20 Hz; each takes about 150 bytes while it is made
+MOST_RECORDS = 20_000_000  # at 20 Hz; each takes about 150 bytes while it is made. Pixels count too.
 MOST_TRUTH_NODES = 10_000_000  # at 1'; about 2 GB while they are made
 MOST_CHEAP_NODES = 4_000_000  # of a geoid grid whose gravity takes only seconds
 
@@ -49,16 +55,18 @@ def write_survey(
     depth_km: float | None = None,
     sea_state: float = 1.0,
     eddies_m: float = EDDY_M,
+    swot_level: int = 2,
 ) -> dict[str, int]:
     """Simulate over `geoid`, with land where `relief` is above zero, and count each mission's records.
 
-    A 20 Hz mission or a `depth_km` makes the survey detailed: a made-up sea floor adds short waves, and the truth and
-    the job are at 1'. `sea_state` multiplies the noise, and `eddies_m` is the eddies' rms. See docs/simulating.md.
+    A 20 Hz mission, SWOT or a `depth_km` makes the survey detailed: a made-up sea floor adds short waves, and the truth
+    and the job are at 1'. `sea_state` multiplies the noise, `eddies_m` is the eddies' rms, and `swot_level`, 2 or 3, is
+    the product whose layout the swaths take. See docs/simulating.md.
     """
-    _refuse_bad_options(missions, depth_km, sea_state, eddies_m)
-    detailed = depth_km is not None or any(MISSIONS[name].rate_hz > 1 for name in missions)
+    _refuse_bad_options(missions, depth_km, sea_state, eddies_m, swot_level)
+    detailed = depth_km is not None or SWOT in missions or any(MISSIONS[name].rate_hz > 1 for name in missions)
     region = region or (JAMAICA if detailed else CARIBBEAN)
-    _refuse_strangers(folder, [f"{name}.nc" for name in (*missions, "truth")])
+    _refuse_strangers(folder, missions)
     if detailed:
         _refuse_too_large(region, missions, duration)
         field, coast_km = known_field(region, geoid, depth_km or DEPTH_KM, seed), coast_distance(region, relief)
@@ -69,14 +77,28 @@ def write_survey(
 
     counts = {}
     for name in missions:
+        if name == SWOT:
+            errors = SwathErrors(noise_m=sea_state * USUAL_ERRORS.noise_m, eddies_m=eddies_m)
+            cycles = range(1, cycle_count(duration) + 1)
+            passes = [
+                simulate_cycles(grid, sea_surface_m, cycles, seed, errors=errors, coast_km=coast_km, level=swot_level)
+                for grid in swot_passes(region, seed)
+            ]
+            counts[name] = _replace_swaths(folder, chain(*passes), swot_level)
+            continue
         survey = simulate_mission(
             name, region, sea_surface_m, duration, seed, sea_state=sea_state, eddies_m=eddies_m, coast_km=coast_km
         )
-        write_table(folder / f"{name}.nc", survey)
+        write_table(folder / mission_files(name), survey)
         counts[name] = survey.sizes["obs"]
     write_grid(folder / "truth.nc", truth)
     write_text(folder / "job.toml", _job_text(region, missions, detailed))
     return counts
+
+
+def mission_files(name: str) -> str:
+    """The file or glob that holds a mission, within a survey's folder."""
+    return f"{SWOT}/*.nc" if name == SWOT else f"{name}.nc"
 
 
 def known_field(region: Region, geoid: Path | None = None, depth_km: float = DEPTH_KM, seed: int = 0) -> KnownField:
@@ -104,6 +126,21 @@ def coast_distance(region: Region, relief: Path | None = None) -> Surface:
         land = read_shipped_mask(wide)
     coast = Coast(lambda _: land, lambda: shore_points(land))
     return lambda lon, lat: coast.distance_km(lon.ravel(), lat.ravel(), SHORE_REACH_KM).reshape(lon.shape)
+
+
+def _replace_swaths(folder: Path, swaths: Iterable[xr.Dataset], level: int) -> int:
+    """Write swaths in place of all earlier ones, which the job's glob would mix in, and count their heights."""
+    for stale in list(folder.glob(mission_files(SWOT))):
+        try:
+            stale.unlink()
+        except OSError as error:
+            raise InputError(f"cannot remove {stale}: {error.strerror}. Choose another folder.") from error
+    count = 0
+    for swath in swaths:
+        with replacing(folder / SWOT / file_name(swath, level)) as scratch, LOCK:
+            swath.assign_attrs(STAMP).to_netcdf(scratch, engine="netcdf4")
+        count += height_count(swath)
+    return count
 
 
 def _plain_sea(region: Region, geoid: Path | None, relief: Path | None) -> tuple[Surface, xr.Dataset]:
@@ -176,14 +213,19 @@ def _read_covering(path: Path, region: Region) -> Field:
 
 def _job_text(region: Region, missions: Sequence[str], detailed: bool) -> str:
     limits = "".join(f"{side} = {getattr(region, side):g}\n" for side in ("west", "east", "south", "north"))
-    inputs = "".join(f'[[inputs]]\npaths = ["{name}.nc"]\n\n' for name in missions)
+    inputs = "".join(f'[[inputs]]\npaths = ["{mission_files(name)}"]\n\n' for name in missions)
     grid = "[grid]\nspacing_arcmin = 1\n\n" if detailed else ""
     return f'{JOB_HEADING}[region]\n{limits}\n{inputs}{grid}[output]\ndirectory = "out"\n'
 
 
-def _refuse_bad_options(missions: Sequence[str], depth_km: float | None, sea_state: float, eddies_m: float) -> None:
-    for name in set(missions) - set(MISSIONS):
-        raise InputError(f"cannot simulate the mission {name!r}; {suggest(name, MISSIONS)}")
+def _refuse_bad_options(
+    missions: Sequence[str], depth_km: float | None, sea_state: float, eddies_m: float, swot_level: int
+) -> None:
+    known = [*MISSIONS, SWOT]
+    for name in set(missions) - set(known):
+        raise InputError(f"cannot simulate the mission {name!r}; {suggest(name, known)}")
+    if swot_level not in LAYOUTS:
+        raise InputError(f"--swot-level is {swot_level}. Give 2 or 3.")
     least_km, most_km = DEPTHS_KM
     if depth_km is not None and not least_km <= depth_km <= most_km:
         raise InputError(f"--depth-km is {depth_km:g}. Give a depth from {least_km:g} to {most_km:g} km.")
@@ -193,7 +235,9 @@ def _refuse_bad_options(missions: Sequence[str], depth_km: float | None, sea_sta
 
 
 def _refuse_too_large(region: Region, missions: Sequence[str], duration: float) -> None:
-    records = sum(MISSIONS[name].expected_records(region, duration) for name in missions)
+    records = sum(MISSIONS[name].expected_records(region, duration) for name in missions if name != SWOT)
+    if SWOT in missions:
+        records += pixels_per_cycle(region) * cycle_count(duration)
     if records > MOST_RECORDS:
         raise InputError(
             f"this survey would hold about {records / 1e6:.0f} million records, and the limit is "
@@ -203,9 +247,14 @@ def _refuse_too_large(region: Region, missions: Sequence[str], duration: float) 
         raise InputError(f"the region {region} is too large for a truth at 1'. Choose a smaller --region.")
 
 
-def _refuse_strangers(folder: Path, names: list[str]) -> None:
+def _refuse_strangers(folder: Path, missions: Sequence[str]) -> None:
     job = folder / "job.toml"
-    strangers = [folder / name for name in names if (folder / name).exists() and not is_stamped(folder / name)]
+    files = [folder / f"{name}.nc" for name in (*missions, "truth") if name != SWOT]
+    strangers = [path for path in files if path.exists() and not is_stamped(path)]
+    if SWOT in missions:
+        swaths = sorted(folder.glob(mission_files(SWOT)))
+        # A run's grid.nc is stamped too, so the name must also be a swath's.
+        strangers += [path for path in swaths if not (path.name.startswith(NAME_START) and is_stamped(path))]
     if job.exists() and not job.read_bytes().startswith(JOB_HEADING.encode()):
         strangers.append(job)
     if strangers:
