@@ -113,6 +113,8 @@ def crossovers(
     found = crossings_of(sources, max_gap_km, tilt, cruises, parse_columns(columns))
     crossed = int((found.crossings > 0).sum())
     say(f"{found.sizes['crossing']:,} crossings between {crossed:,} tracks.")
+    if pixels := found.attrs.get("swath_pixels_left_out"):
+        say(f"{pixels:,} pixels of swaths were left out: swaths overlap, and do not cross at points.")
     if not crossed:
         return say(
             "It takes two tracks that cross where neither has a gap; a track's crossings with itself do not count."

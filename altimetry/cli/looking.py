@@ -70,14 +70,14 @@ def _inspect_run(run: "Run", stage: str | None) -> None:
 
 
 def _inspect_pass(run: "Run", number: int, path: Path) -> None:
-    from altimetry.pipeline.diagnostics import view_pass
+    from altimetry.pipeline.diagnostics import SwathView, view_pass
     from altimetry.report.maps import save_figure
-    from altimetry.report.plots import pass_plot
+    from altimetry.report.plots import pass_plot, swath_plot
 
     view = view_pass(run, number)
     say(f"Pass {number}:")
     say_facts(view.facts)
-    save_figure(pass_plot(view, number), path)
+    save_figure(swath_plot(view, number) if isinstance(view, SwathView) else pass_plot(view, number), path)
     say(f"Plot: {path}")
 
 

@@ -69,11 +69,14 @@ def select(
 
 
 def join_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Append tables to one another along every dimension of rows."""
-    columns = {
-        name: (column.dims, np.concatenate([table.variables[name].values for table in tables]))
-        for name, column in tables[0].variables.items()
-    }
+    """Append tables to one another along every dimension of rows. A column that a table lacks is NaN there."""
+    columns = {}
+    for name, column in {name: column for table in tables for name, column in table.variables.items()}.items():
+        lacking = (np.full(table.sizes.get(column.dims[0], 0), np.nan, np.float32) for table in tables)
+        pieces = [
+            t.variables[name].values if name in t.variables else blank for t, blank in zip(tables, lacking, strict=True)
+        ]
+        columns[name] = column.dims, np.concatenate([piece for piece in pieces if len(piece)] or [column.values])
     return xr.Dataset(columns, attrs=tables[0].attrs)
 
 

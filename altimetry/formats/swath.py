@@ -11,8 +11,8 @@ class Swath:
     """Lines of pixels from one file, in the order flown and evenly spaced, except where lines were not read.
 
     `time_s` (from 1970, NaN if unknown), `nadir_lon` and `nadir_lat` have a value for each line, and the rest for each
-    pixel, with shape (lines, pixels). `height_m` is on WGS84, and NaN where a pixel was dropped. `mean_surface_m` is the
-    model that the product took out and the reader added back. `cross_km` rises from the left of the track to its right.
+    pixel, with shape (lines, pixels). `height_m` is on WGS84, and NaN where a pixel was dropped. `mean_surface_m` is
+    the model that the product took out and the reader added back. `cross_km` rises from left of the track to right.
     """
 
     time_s: Array

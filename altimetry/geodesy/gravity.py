@@ -22,8 +22,9 @@ from altimetry.interpolate.inpaint import inpaint
 from altimetry.region import Region
 
 PAD = 32  # nodes over which the surface levels out beyond an edge, before it is mirrored
+FADE = 0.6  # of size over slope, which long waves inflate, and the regional level already carries those
 SURROUND_KM = 200.0  # of unknown geoid that is put round a grid
-BACKGROUND_KM = 100.0  # a Gaussian this wide passes nothing that a reference lacks, but ocean currents' heights
+BACKGROUND_KM = 150.0  # a Gaussian this wide passes nothing that a reference lacks, but ocean currents' heights
 # Cutting off simulated surveys spoils this share of the anomaly at the edge, and half as much this far inside it.
 EDGE_SHARE, EDGE_KM = 0.35, 6.0
 SECOND_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
@@ -113,7 +114,7 @@ def faded(field: Field, periodic: bool = False) -> Array:
         return inpaint(values)
     around = values.shape[1] // 8 if periodic else 0
     wide = np.pad(values, ((0, 0), (around, around)), "wrap")
-    lengths = distance_transform_edt(np.isnan(wide), steps_km) / max(rms(values) / slope, 2 * steps_km.max())
+    lengths = distance_transform_edt(np.isnan(wide), steps_km) / max(FADE * rms(values) / slope, 2 * steps_km.max())
     return (inpaint(wide) * np.exp(-(lengths**2)))[:, around : around + values.shape[1]]
 
 
@@ -127,21 +128,30 @@ def surrounded(field: Field, periodic: bool, width_km: float) -> tuple[Field, tu
     return Field(lon, map_latitude(y_km), values), inside
 
 
+def _regional_level(field: Field, periodic: bool) -> Array:
+    """A broad mean that goes on beyond the known values. Rough ground, whose swings are local, counts for little."""
+    known, steps_km = np.isfinite(field.values), _steps_km(field)
+
+    def blurred(values: Array, width_km: float) -> Array:
+        return gaussian_filter(values, width_km / steps_km, mode=("nearest", "wrap" if periodic else "nearest"))
+
+    steepness = np.nan_to_num(np.hypot(*np.gradient(field.values, *steps_km)) ** 2)
+    roughness = divide(blurred(steepness, BACKGROUND_KM / 6), blurred(known * 1.0, BACKGROUND_KM / 6), 0)
+    weight = known / (1 + divide(roughness, np.median(roughness[known]), 0))
+    values = np.nan_to_num(field.values)
+    mean = np.average(values, weights=weight)
+    return mean + blurred(weight * (values - mean), BACKGROUND_KM) / (blurred(weight, BACKGROUND_KM) + 1e-3)
+
+
 def long_waves(coarse: Field, periodic: bool, residual: bool) -> GravityField:
     """A smooth stand-in for a large grid and its surroundings, made from a sample of its nodes.
 
     Its gravity carries all that acts from afar, so what is left of the grid can be transformed block by block. Under
     land and beyond the edges, a `residual` from a reference fades to its regional level; a whole geoid carries on.
     """
-    sideways = "wrap" if periodic else "nearest"
     if residual and np.isfinite(coarse.values).any():
         coarse = surrounded(coarse, periodic, SURROUND_KM)[0]
-        known, mean_m = np.isfinite(coarse.values), np.nanmean(coarse.values)
-        total, weight = (
-            gaussian_filter(layer, BACKGROUND_KM / _steps_km(coarse), mode=("nearest", sideways))
-            for layer in (np.where(known, coarse.values - mean_m, 0), known * 1.0)
-        )
-        level_m = mean_m + total / (weight + 1e-3)
+        level_m = _regional_level(coarse, periodic)
         filled = level_m + faded(Field(coarse.lon, coarse.lat, coarse.values - level_m), periodic)
     else:
         filled = inpaint(coarse.values)

@@ -24,6 +24,11 @@ def inverse_factor(factor: Array) -> Array:
     return lapack.dtrtri(factor, lower=True)[0]
 
 
+def plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Array:
+    """The lower triangle of total + sign rows rows', made in the place of `total`."""
+    return blas.dsyrk(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
+
+
 def whitened(factor: Array, rows: Array) -> Array:
     """Each row times the inverse of the transposed factor, so that its squared length is row M^-1 row'."""
     return blas.dtrmm(1.0, inverse_factor(factor), rows.T, lower=True).T

@@ -50,17 +50,18 @@ class Cells:
         row, column = np.divmod(cell, self.columns)
         return west + (column + 0.5) / self.columns * (east - west), south + (row + 0.5) / self.rows * (north - south)
 
-    def count(self, slopes: xr.Dataset) -> xr.Dataset:
+    def count(self, lon: Array, lat: Array, azimuth_deg: Array, weight: float = 1.0) -> xr.Dataset:
         """For each occupied cell, the sums of p p' over its slopes, where p is the pole of the slope's great circle.
 
         The trace counts the slopes, and the second eigenvalue is zero unless tracks cross.
         """
-        lon, lat = slopes.slope_lon.values, slopes.slope_lat.values
-        azimuth = np.radians(slopes.slope_azimuth.values)[:, None]
+        azimuth = np.radians(azimuth_deg)[:, None]
         pole = np.sin(azimuth) * unit_vectors(lon, lat + 90) - np.cos(azimuth) * unit_vectors(lon + 90, 0.0)
         cells, index = np.unique(self.holding(lon, lat), return_inverse=True)
         sums = np.column_stack([np.bincount(index, pole[:, i] * pole[:, j]) for i, j in zip(*_UPPER, strict=True)])
-        return xr.Dataset({"cell": ("cells", cells), "cell_poles": (("cells", "moment"), sums.astype(np.float32))})
+        return xr.Dataset(
+            {"cell": ("cells", cells), "cell_poles": (("cells", "moment"), (weight * sums).astype(np.float32))}
+        )
 
 
 class Census:
@@ -69,7 +70,7 @@ class Census:
     def __init__(self, cells: Cells, counts: Iterable[xr.Dataset]) -> None:
         sums = np.zeros((cells.rows * cells.columns, 6))
         for part in counts:
-            sums[part.cell.values] += part.cell_poles.values
+            np.add.at(sums, part.cell.values, part.cell_poles.values)
         slopes = sums[:, _UPPER[0] == _UPPER[1]].sum(axis=1)
         self.cells = cells
         self.occupied_x_km, self.occupied_y_km = cells.centres_km(np.flatnonzero(slopes))

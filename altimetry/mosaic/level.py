@@ -15,6 +15,7 @@ from altimetry.mosaic.blend import Piece, sample_pieces
 from altimetry.mosaic.layout import MapPoints
 
 PATCH_COLUMNS = ("x_km", "y_km", "along_km", "profile", "mission", "flights")
+SWATH_LOOKS = 1 / 16  # a swath's patches are a quarter as long and wide as a track's are long, and share their eddies
 
 
 def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, patch_km: float) -> xr.Dataset:
@@ -30,7 +31,12 @@ def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, pat
     pulled = np.flatnonzero(pull)
 
     rows = np.flatnonzero((share.sum(axis=1) > 0.5) & points.clean.values)
-    patch = np.cumsum(run_starts(points.profile.values[rows], points.along_km.values[rows] // patch_km)) - 1
+    # Swaths are few, so their patches are small squares, which reach to the edges of the data.
+    cross_km = points.cross_km.values[rows] if "cross_km" in points else np.full(len(rows), np.nan)
+    side_km = np.where(np.isnan(cross_km), patch_km, patch_km / 4)
+    labels = points.profile.values[rows], np.nan_to_num(cross_km) // side_km, points.along_km.values[rows] // side_km
+    order = np.lexsort(labels[::-1])
+    rows, patch = rows[order], np.cumsum(run_starts(*(label[order] for label in labels))) - 1
     count = np.bincount(patch)
     mean = sparse.csr_array((1 / count[patch], (patch, rows)), (len(count), share.shape[0]))
     patch_share = (mean @ share).tocoo()
@@ -39,6 +45,7 @@ def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, pat
     return xr.Dataset(
         {name: ("patch", column) for name, column in columns.items()}
         | {
+            "patch_looks": ("patch", np.where(np.isnan(cross_km[order][np.cumsum(count) - 1]), 1, SWATH_LOOKS)),
             "patch_points": ("patch", count),
             "share_patch": ("shares", patch_share.row),
             "share_tile": ("shares", patch_share.col),

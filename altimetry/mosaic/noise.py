@@ -15,9 +15,10 @@ from altimetry.arrays import Array, group_mean, run_starts
 from altimetry.ellipsoid import RADIUS_KM
 
 # The sizes, for one flight, that describe a mission's errors. The config can fix those in `COMPONENTS`.
-COMPONENTS = ("noise_m", "ocean_variability_m", "orbit_error_m", "correlated_noise_m", "coast_error_m")
+COMPONENTS: tuple[str, ...] = ("noise_m", "ocean_variability_m", "orbit_error_m", "correlated_noise_m", "coast_error_m")
+COMPONENTS += ("roll_error_m", "phase_error_m")
 TERMS = (*COMPONENTS, "ocean_km", "correlated_km", "coast_km", "coast_bias_m")
-WHITE, OCEAN, ORBIT, CORRELATED, COAST, OCEAN_KM, CORRELATED_KM, COAST_KM, COAST_BIAS = range(len(TERMS))
+WHITE, OCEAN, ORBIT, CORRELATED, COAST, ROLL, PHASE, OCEAN_KM, CORRELATED_KM, COAST_KM, COAST_BIAS = range(len(TERMS))
 FREE_M = 1000.0  # the "orbit error" of profiles that were integrated from slopes
 MATERN_RATE = 2.15  # makes the ocean's correlation fall to 1 / e over its length
 WALK_LENGTHS = 50  # an exponential covariance this many times longer than a tile is a random walk within it
@@ -50,7 +51,8 @@ class Passes:
     """A tile's heights, sorted by profile; each array has a value for each height.
 
     Errors of different profiles are independent, so covariances are stacks of small matrices, padded to the length of
-    the longest profile. `span_km` is the length of track that was averaged, and `coast_km` the distance from land.
+    the longest profile. `span_km` is the length of track that was averaged, `coast_km` the distance from land, and
+    `cross_km` the distance from nadir, which is NaN except in a swath.
     """
 
     profile: Array
@@ -61,8 +63,9 @@ class Passes:
     span_km: Array
     sea_state: Array
     coast_km: Array
+    cross_km: Array
 
-    def take(self, rows: Array) -> Self:
+    def take(self, rows: Array | slice) -> Self:
         return type(self)(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
 
     @cached_property

@@ -71,7 +71,7 @@ class Scales:
     def of(cls, cells: Cells, parts: Iterable[xr.Dataset]) -> Self:
         sums = np.zeros((cells.rows * cells.columns, 3))
         for part in parts:
-            sums[part.scale_cell.values] += part.scale_sums.values
+            np.add.at(sums, part.scale_cell.values, part.scale_sums.values)
         layers = sums.T.reshape(3, cells.rows, cells.columns)
         weight, bends, trust = uniform_filter(layers, (1, SMOOTHING_CELLS, SMOOTHING_CELLS), mode="reflect")
         doubt = 2 / SMOOTHING_CELLS**2  # the usual roughness counts as two clean bends

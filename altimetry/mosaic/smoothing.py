@@ -23,7 +23,7 @@ from altimetry.mosaic.layout import MapPoints, tile_boxes
 from altimetry.mosaic.noise import COAST, COAST_BIAS, CORRELATED, CORRELATED_KM, Noise, Passes, Unresolved
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
-from altimetry.mosaic.whitening import WeightedPasses
+from altimetry.mosaic.weighting import Weighted, parts_of
 
 FEWEST_HEIGHTS = 20
 FAINTEST = 0.1  # waves with less than this share of the noise's power are left out: a fit would keep under a tenth
@@ -36,6 +36,7 @@ REFIT = 0.8  # a tile is fitted again if its spectrum calls for waves this much 
 # Priors, wide enough to leave the data free, of the terms beside the modes.
 LEVEL_M, PLANE_URAD, MISSION_BIAS_M = 100.0, 300.0, 2.0
 COAST_BIAS_SHARE = 0.4  # of the coast's error: how far one tile's bias may differ from the job's
+FOOTPRINT = 0.35  # of the spacing of pixels: the Gaussian that passes about half of the shortest wave they can carry
 ROUNDS = 6
 SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
 PASS_COLUMNS = ("profile", "mission", "along_km", "flights", "samples", "span_km", "sea_state", "coast_km")
@@ -60,7 +61,7 @@ class Tile:
     passes: Passes
     roughness_urad: float
 
-    def take(self, rows: Array) -> "Tile":
+    def take(self, rows: Array | slice) -> "Tile":
         return replace(self, at=self.at[rows], height_m=self.height_m[rows], passes=self.passes.take(rows))
 
     @property
@@ -72,6 +73,7 @@ class Tile:
         """The power, in m^2 km^2, of the short-wave noise that these data would leave if they were spread evenly."""
         passes, sizes = self.passes, noise.sizes[self.passes.missions]
         alike = np.sqrt(2 * np.pi) * sizes[:, CORRELATED_KM] / np.maximum(passes.span_km, sizes[:, CORRELATED_KM])
+        alike = np.where(np.isnan(passes.cross_km), alike, 0)  # in a swath they are eddies, and far longer
         variance_m2 = (
             passes.white_m2(noise) + alike / 2 * (sizes[:, CORRELATED] * passes.sea_state) ** 2 / passes.stacked
         )
@@ -88,7 +90,7 @@ class Solution:
     spectrum: Spectrum
     posterior: Posterior
     level_m: float
-    weighted: WeightedPasses
+    weighted: Weighted
 
 
 def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = None) -> Solution:
@@ -127,7 +129,7 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
     level_m, k, modes = float(tile.height_m.mean()), basis.wavenumber, slice(basis.size)
     table, fixed_sigma = _design(tile, basis, noise, level_m)
     unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest)
-    weighted = WeightedPasses(tile.passes, table, noise, unresolved)
+    weighted = Weighted(tile.passes, table, noise, unresolved)
     sums = weighted.normal_equations()
     for round_ in range(1, ROUNDS + 1):
         sigma = np.r_[np.sqrt(spectrum.power(k) * basis.share), fixed_sigma]
@@ -159,7 +161,13 @@ def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float) -> tuple[A
         (near_land * sizes[:, COAST], COAST_BIAS_SHARE),
     ]
     table = np.empty((basis.size + len(fixed) + 1, len(tile.at)))
-    basis.fill_design(table[: basis.size], *_averaged_over(tile))
+    for rows, swath in parts_of(passes):
+        modes = table[: basis.size, rows]
+        if swath:
+            basis.fill_design(modes, tile.at[rows])
+            modes *= np.exp(-0.5 * (FOOTPRINT * passes.span_km[rows.start] * basis.wavenumber[:, None]) ** 2)
+        else:
+            basis.fill_design(modes, *_averaged_over(tile.take(rows)))
     table[basis.size : -1] = [row for row, _ in fixed]
     table[-1] = tile.height_m - level_m - near_land * sizes[:, COAST_BIAS]
     return table, np.array([sigma for _, sigma in fixed])
@@ -180,11 +188,13 @@ def tiles_of(block: xr.Dataset) -> Iterator[Tile | None]:
     """Each tile of a block; None for one whose data leave the cross-track slope unknown."""
     points = MapPoints(block.x_km.values, block.y_km.values)
     height_m = block.height.values - block.reference.values
-    passes = Passes(*(block[name].values for name in PASS_COLUMNS))
+    cross_km = block.cross_km.values if "cross_km" in block else np.full(len(height_m), np.nan)
+    passes = Passes(*[*(block[name].values for name in PASS_COLUMNS), cross_km])
     boxes = tile_boxes(block, "tile"), tile_boxes(block, "cell", BLEND_REACH)
     facts = block.tile_scale.values, block.tile_crossed.values, block.tile_roughness.values
     for box, blended, scale, crossed, roughness_urad in zip(*boxes, *facts, strict=True):
         rows = points.within(box)
+        rows = rows[np.argsort(np.isfinite(cross_km[rows]), kind="stable")]
         if len(rows) < FEWEST_HEIGHTS or not (crossed or _side_by_side(block, rows)):
             yield None
             continue

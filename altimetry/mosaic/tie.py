@@ -76,7 +76,7 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
         prior = sparse.block_diag([stiffness, sparse.diags_array(knows / knows.max() / MISSION_BIAS_M**2)])
         spread = np.column_stack([bias, tilt, tilt, 0.03 * tilt, 0.03 * tilt])[owner, : basis.shape[1]]
         spread *= (doubt / np.sqrt(flights))[:, None]
-        weight = trust / (noise[mission] * relative) ** 2
+        weight = patches.patch_looks.values * trust / (noise[mission] * relative) ** 2
         solution, terms = _solve(design, prior, basis, profile, spread, weight, residual, solution, tolerance)
         misfit = residual - design @ solution - np.einsum("ij,ij->i", basis, terms[profile])
         scaled = terms * np.sqrt(flights)[:, None]

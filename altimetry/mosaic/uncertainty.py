@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array, rms
-from altimetry.mosaic.noise import OCEAN, OCEAN_KM, Noise
+from altimetry.mosaic.noise import OCEAN, OCEAN_KM, ORBIT, PHASE, ROLL, Noise
 from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile, tiles_of
 from altimetry.mosaic.surface import LatticeSeries, Surface
 
@@ -43,6 +43,12 @@ def _level_error_m(tile: Tile, solution: Solution, noise: Noise) -> float:
     passes = tile.passes
     looks = np.maximum(passes.length_km / (2 * noise.sizes[passes.mission, OCEAN_KM]), 1)
     variance = passes.variance_m2(noise, OCEAN) / looks + 1 / np.bincount(passes.owner, 1 / solution.weighted.white_m2)
+    # So few swaths cross a tile that the tie cannot tell their offsets and tilts from the geoid's.
+    variance += (
+        np.isfinite(passes.cross_km[passes.first])
+        * sum(passes.variance_m2(noise, term) for term in (ORBIT, ROLL, PHASE))
+        / 2
+    )
     return float(np.sum(1 / variance) ** -0.5)
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, ORBIT, TERMS, Noise, Passes, Unresolved
+from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, ORBIT, TERMS, Noise
 from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum
 
@@ -19,9 +19,9 @@ ROUNDS = 6
 SAMPLE_HEIGHTS = 1200  # of one tile: enough to tell noise from signal, and quick
 COASTAL_KM = 10.0
 # For each of `TERMS`: the spread of its prior and the longest step, in its logarithm (for the bias, in metres).
-SPREAD = np.array([0.5, 1.0, 2.5, 1.0, 1.5, 0.3, 0.4, 0.3, 0.1])
-LONGEST_STEP = np.array([0.7, 0.9, 1.5, 0.9, 1.0, 0.3, 0.3, 0.3, 0.15])
-SMALLEST = np.array([0.002, 0.01, 0.01, 1e-4, 1e-3, 30.0, 0.3, 1.0, -np.inf])
+SPREAD = np.array([0.5, 1.0, 2.5, 1.0, 1.5, 1.0, 1.0, 0.3, 0.4, 0.3, 0.1])
+LONGEST_STEP = np.array([0.7, 0.9, 1.5, 0.9, 1.0, 0.9, 0.9, 0.3, 0.3, 0.3, 0.15])
+SMALLEST = np.array([0.002, 0.01, 0.01, 1e-4, 1e-3, 2e-3, 2e-3, 30.0, 0.3, 1.0, -np.inf])
 HIGH_RATE_WHITE_SPREAD = 0.05  # the records themselves measure it, and averages cannot tell it from the correlated part
 SETTLED = 0.25  # of the longest step
 NUDGE = 1e-3
@@ -32,21 +32,31 @@ ORBIT_START = (3, 15)
 FOLLOWING = 0.8
 
 
-def first_guess(noise_m: float, step_km: float, high_rate: bool) -> list[float]:
+def first_guess(noise_m: float, step_km: float, high_rate: bool, swath: bool) -> list[float]:
     """Each of `TERMS` for a mission with this white noise and this distance between records."""
-    if high_rate:  # the correlation is that of the radar's footprint
-        return [noise_m, 0.06, 0.05, 0.5 * noise_m, 0.2, 100.0, 1.5, 2.5, 0.0]
-    return [noise_m, 0.06, 0.1, 0.25 * noise_m, 0.05, 100.0, 1.3 * step_km, 2.5, 0.0]
+    usual = {"noise_m": noise_m, "ocean_variability_m": 0.06, "ocean_km": 100.0, "coast_km": 2.5, "coast_bias_m": 0.0}
+    usual |= {"orbit_error_m": 0.05, "coast_error_m": 0.2, "roll_error_m": 0.03, "phase_error_m": 0.015}
+    if swath:  # what is correlated is small eddies
+        usual |= {"correlated_noise_m": 0.01, "correlated_km": 14.0, "orbit_error_m": 0.02, "ocean_km": 70.0}
+    elif high_rate:  # and here the radar's footprint
+        usual |= {"correlated_noise_m": 0.5 * noise_m, "correlated_km": 1.5}
+    else:
+        usual |= {"correlated_noise_m": 0.25 * noise_m, "correlated_km": 1.3 * step_km}
+        usual |= {"orbit_error_m": 0.1, "coast_error_m": 0.05}
+    return [usual[name] for name in TERMS]
 
 
 def thinned(tile: Tile, coastal: bool) -> Tile:
-    """A part of a crowded tile: the heights round its coast, or else some of its profiles, whole."""
+    """A part of a crowded tile: the heights round its coast; or else some whole tracks, and a share of its pixels."""
     if len(tile.at) <= SAMPLE_HEIGHTS:
         return tile
     if not coastal:
-        order = np.random.default_rng(0).permutation(len(tile.passes.count))
-        kept = order[: max(np.searchsorted(np.cumsum(tile.passes.count[order]), SAMPLE_HEIGHTS), 8)]
-        return tile.take(np.isin(tile.passes.owner, kept))
+        random, passes, pixel = np.random.default_rng(0), tile.passes, np.isfinite(tile.passes.cross_km)
+        order = random.permutation(np.flatnonzero(~pixel[passes.first]))
+        kept = order[: max(np.searchsorted(np.cumsum(passes.count[order]), SAMPLE_HEIGHTS), 8)]
+        return tile.take(
+            np.isin(passes.owner, kept) | pixel & (random.random(len(pixel)) * pixel.sum() < SAMPLE_HEIGHTS)
+        )
     shore = tile.at[np.abs(tile.passes.coast_km) < COASTAL_KM]
     centre = shore[np.abs(shore - np.median(shore, axis=0)).sum(axis=1).argmin()]
     near = tile.take(np.sort(np.argsort(np.abs(tile.at - centre).max(axis=1), kind="stable")[:SAMPLE_HEIGHTS]))
@@ -102,32 +112,24 @@ def _moved(noise: Noise, by: Array) -> Noise:
 def _evidence(tile: Tile, solution: Solution, noise: Noise) -> tuple[Array, Array]:
     """The slope and the curvature of one tile's log likelihood, by every term of every mission."""
     passes, weighted = tile.passes, solution.weighted
-    # P = W - H H', with W the inverse covariance and H = W A R', where R' R is the posterior covariance.
-    inverse = weighted.inverse()
-    half = inverse @ passes.padded(weighted.table[:-1].T @ solution.posterior.root.T)
-    pull = inverse @ passes.padded(np.append(-solution.posterior.coefficients, 1) @ weighted.table)[:, :, None]
-    excess = pull * pull.transpose(0, 2, 1) - inverse + half @ half.transpose(0, 2, 1)
+    # P = W - H' H, with W the inverse covariance and H = R A' W, where R' R is the posterior covariance.
+    residual_m = np.append(-solution.posterior.coefficients, 1) @ weighted.table
+    weighed = weighted.weigh(np.vstack([residual_m, solution.posterior.root @ weighted.table[:-1]]))
+    pull, half = weighed[0], weighed[1:]
 
-    slope, pushes = np.zeros(noise.sizes.shape), np.zeros((*passes.filled.shape, *noise.sizes.shape))
-    profiles, base = np.arange(len(passes.count)), _whole_covariance(passes, noise)
     coastal = (np.abs(passes.coast_km) < COASTAL_KM).any()
-    for term in (t for t in range(COAST_BIAS) if coastal or t not in (COAST, COAST_KM)):
-        derivative = (_whole_covariance(passes, _moved(noise, NUDGE * np.eye(len(TERMS))[term])) - base) / NUDGE
-        by_profile = np.einsum("ijk,ijk->i", excess, derivative) / 2
-        slope[:, term] = np.bincount(passes.mission, by_profile, len(slope))
-        pushes[profiles, :, passes.mission, term] = (derivative @ pull)[:, :, 0] / np.sqrt(2)
-    # The coast's bias shifts the mean, not the covariance: its slope is u' a and its curvature u' P u.
-    shape = passes.padded(passes.near_land(noise))
-    slope[:, COAST_BIAS] = np.bincount(passes.mission, (shape * pull[:, :, 0]).sum(axis=1), len(slope))
-    pushes[profiles, :, passes.mission, COAST_BIAS] = shape
+    terms = [term for term in range(COAST_BIAS) if coastal or term not in (COAST, COAST_KM)]
+    nudged = {term: _moved(noise, NUDGE * np.eye(len(TERMS))[term]) for term in terms}
+    gains, pushes = np.zeros((2, len(TERMS), len(pull)))
+    for rows, part in weighted.parts:
+        part_gains, part_pushes = part.evidence(pull[rows], half[:, rows], noise, nudged)
+        for term in part_gains:
+            gains[term, rows], pushes[term, rows] = part_gains[term] / NUDGE / 2, part_pushes[term] / NUDGE / np.sqrt(2)
+    # The coast's bias shifts the mean, not the covariance: with u its shape, the slope is u' a, the curvature u' P u.
+    pushes[COAST_BIAS] = passes.near_land(noise)
+    gains[COAST_BIAS] = pushes[COAST_BIAS] * pull
 
-    pushes = pushes.reshape(*passes.filled.shape, -1)
-    rows = pushes[passes.filled]
-    absorbed = half[passes.filled].T @ rows
-    return slope.ravel(), rows.T @ (inverse @ pushes)[passes.filled] - absorbed.T @ absorbed
-
-
-def _whole_covariance(passes: Passes, noise: Noise) -> Array:
-    covariance = passes.covariance(noise, Unresolved()) + passes.offset_m2(noise)[:, None, None]
-    np.einsum("ijj->ij", covariance)[...] += passes.padded(passes.white_m2(noise))
-    return covariance
+    own = passes.missions == np.arange(len(noise.sizes))[:, None]
+    pushes = (own[:, None] * pushes).reshape(-1, len(pull))
+    absorbed = pushes @ half.T
+    return (own @ gains.T).ravel(), weighted.weigh(pushes) @ pushes.T - absorbed @ absorbed.T

@@ -1,22 +1,17 @@
 """Weigh a tile's profiles by their covariances, and find the heights and the profiles that stand out."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from altimetry.arrays import MAD_TO_SIGMA, Array
-from altimetry.interpolate.penalised import cholesky
-from altimetry.mosaic.noise import Noise, Passes, Unresolved
+from altimetry.interpolate.penalised import cholesky, plus_products
+from altimetry.mosaic.noise import PHASE, ROLL, Noise, Passes, Unresolved
 
 OUTLIER_SIGMAS = 3.5
 PATCH_SIGMAS = 2.3  # rms of three heights in a row, as under a rain cell: as rare by chance as one of 3.5
 STRAY_SIGMAS, STRAY_M = 4.0, 0.5
 LOOSE_M = 1.0  # the orbit error that is allowed while looking for stray profiles
 HARMLESS = 0.04  # outliers that add less than this share to the sum of squares do not call for another fit
-
-
-def _plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Array:
-    """The lower triangle of total + sign rows rows', made in the place of `total`."""
-    return blas.dsyrk(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
 
 
 class WeightedPasses:
@@ -35,7 +30,7 @@ class WeightedPasses:
         self.root, self.whitened = np.zeros_like(self._covariance), np.empty_like(table)
         self._ones, self._sums = np.empty(table.shape[1]), np.empty((len(passes.first), len(table)))
         self._whiten(np.arange(len(passes.first)))
-        self._products = _plus_products(self.whitened)
+        self._products = plus_products(self.whitened)
 
     def _whiten(self, profiles: Array) -> None:
         first, count = self.passes.first[profiles].tolist(), self.passes.count[profiles].tolist()
@@ -51,7 +46,34 @@ class WeightedPasses:
     def normal_equations(self) -> Array:
         """Only the lower triangle is filled."""
         scaled = self._sums / np.sqrt(self._offset_weight + 1 / self.offset_m2)[:, None]
-        return _plus_products(scaled.T, self._products.copy("F"), -1)
+        return plus_products(scaled.T, self._products.copy("F"), -1)
+
+    def weigh(self, rows: Array) -> Array:
+        """C^-1 times each row."""
+        return (self.inverse() @ self.passes.padded(rows.T))[self.passes.filled].T
+
+    def evidence(
+        self, pull: Array, half: Array, noise: Noise, nudged: dict[int, Noise]
+    ) -> tuple[dict[int, Array], dict[int, Array]]:
+        """For each term, each height's share of a' C_t a - trace(P C_t), and C_t a, where C_t is what its nudge adds.
+
+        `pull` is a, and these profiles' part of P is C^-1 - half' half.
+        """
+        passes = self.passes
+        rows = passes.padded(np.vstack([pull, half]).T)
+        excess = rows @ rows.transpose(0, 2, 1) - self.inverse()
+
+        def covariance(errors: Noise) -> Array:
+            whole = passes.covariance(errors, Unresolved()) + passes.offset_m2(errors)[:, None, None]
+            np.einsum("ijj->ij", whole)[...] += passes.padded(passes.white_m2(errors))
+            return whole
+
+        before, gains, pushes = covariance(noise), {}, {}
+        for term in nudged.keys() - {ROLL, PHASE}:
+            change = covariance(nudged[term]) - before
+            gains[term] = np.einsum("ijk,ijk->ij", excess, change)[passes.filled]
+            pushes[term] = (change @ rows[:, :, :1])[passes.filled][:, 0]
+        return gains, pushes
 
     def inverse(self) -> Array:
         """The inverse covariance of each profile, offset included; zero in the padding."""
@@ -94,11 +116,11 @@ class WeightedPasses:
         rows = np.flatnonzero(np.isin(self.passes.owner, profiles))
         if 2 * len(rows) > len(z2):
             self._whiten(profiles)
-            self._products = _plus_products(self.whitened)
+            self._products = plus_products(self.whitened)
         else:
-            self._products = _plus_products(self.whitened[:, rows], self._products, -1)
+            self._products = plus_products(self.whitened[:, rows], self._products, -1)
             self._whiten(profiles)
-            self._products = _plus_products(self.whitened[:, rows], self._products)
+            self._products = plus_products(self.whitened[:, rows], self._products)
         return True
 
     def _reweigh_offsets(self, offset_m: Array) -> bool:

@@ -68,6 +68,12 @@ class Input(ReadOptions):
     coast_error_m: float | None = Field(
         None, ge=0, le=100, description="Size, at the shore, of the error that land causes; else estimated."
     )
+    roll_error_m: float | None = Field(
+        None, ge=0, le=100, description="Swaths: tilt that calibration leaves, at the outer edge; else estimated."
+    )
+    phase_error_m: float | None = Field(
+        None, ge=0, le=100, description="Swaths: offset, tilt and bend that it leaves on each side; else estimated."
+    )
 
 
 class Output(Settings):

@@ -23,8 +23,14 @@ def run_tracks(run: Run, most_records: float = np.inf) -> tuple[xr.Dataset, int]
     return join_tables([t.isel(record=t["pass"].values % every == 0) for t in run.track_parts("record")]), every
 
 
+def in_swath(tracks: xr.Dataset) -> np.ndarray:
+    """Which records are pixels."""
+    return np.isfinite(tracks.cross_km.values) if "cross_km" in tracks else np.zeros(tracks.sizes["record"], bool)
+
+
 def pass_crossings(tracks: xr.Dataset, max_gap_km: float = 20.0, tilt: bool = True) -> xr.Dataset:
-    """Crossings and adjustments, in metres, with each track's `name`."""
+    """Crossings and adjustments, in metres, with each track's `name`. Swaths have none."""
+    tracks = tracks.isel(record=~in_swath(tracks))
     found = find_crossings(tracks.lon.values, tracks.lat.values, tracks.ssh.values, tracks["pass"].values, max_gap_km)
     names = [
         f"{Path(file).name} pass {n}"
@@ -41,14 +47,20 @@ def crossings_of(
         found = find_crossings(points.x.values, points.y.values, points.z.values, points.track.values, max_gap_km)
         return _solved(found, points.x.values, points.name.values.tolist(), tilt, "mGal")
     if len(sources) == 1 and sources[0].is_dir():
-        return pass_crossings(run_tracks(Run(sources[0]))[0], max_gap_km, tilt)
-    try:
-        tracks = read_tracks(sources)
-    except InputError as error:
+        tracks = run_tracks(Run(sources[0]))[0]
+    else:
+        try:
+            tracks = read_tracks(sources)
+        except InputError as error:
+            cure = "For ship gravity, add --cruises. For files that need settings, run a job and name its folder."
+            raise InputError(f"{error}\n{cure}") from None
+    pixels = int(in_swath(tracks).sum())
+    if pixels and pixels == tracks.sizes["record"]:
         raise InputError(
-            f"{error}\nFor ship gravity, add --cruises. For files that need settings, run a job and name its folder."
-        ) from None
-    return pass_crossings(tracks, max_gap_km, tilt)
+            f"{sources[0]}: holds only swaths, which overlap and do not cross at points. "
+            "Check them with `altimetry validate --hold-out`, or `altimetry inspect --pass`."
+        )
+    return pass_crossings(tracks, max_gap_km, tilt).assign_attrs({"swath_pixels_left_out": pixels} if pixels else {})
 
 
 def _solved(crossings: xr.Dataset, lon: np.ndarray, names: list[str], tilt: bool, unit: str) -> xr.Dataset:

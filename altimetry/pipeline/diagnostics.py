@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array, group_mean, rms
+from altimetry.arrays import Array, group_mean, rms, robust_sigma
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, map_y_km
 from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
@@ -14,11 +14,14 @@ from altimetry.formats.variables import describe
 from altimetry.mosaic.blend import Piece, pieces_over, sample_pieces
 from altimetry.mosaic.layout import MapPoints, overlapping, tile_boxes
 from altimetry.pipeline.products import Run, field_of
-from altimetry.pipeline.raw_summary import span, time_span
+from altimetry.pipeline.raw_summary import MEAN_SURFACE_NOTE, span, time_span
 from altimetry.pipeline.shelves import in_flight_order
 from altimetry.pipeline.stages.reference import as_fitted
 from altimetry.profiles.checks import mean_spectrum, orbit_error_m, pass_misfits
+from altimetry.profiles.pixels import as_raster
 from altimetry.profiles.slopes import filtered_slopes, raw_slopes_urad
+from altimetry.profiles.swath_edit import pixel_places
+from altimetry.profiles.swath_stack import long_waves_m
 
 _RANGES = {
     "tracks": ("time", "lon", "lat", "ssh", "noise"),
@@ -59,7 +62,35 @@ class PassView:
     fitted_slopes: tuple[Array, Array]
 
 
-def view_pass(run: Run, number: int) -> PassView:
+@dataclass(frozen=True)
+class SwathView:
+    """One swath: its facts, the edges of its lines and columns in km, and titled rasters in metres."""
+
+    facts: dict[str, Any]
+    along_km: Array
+    cross_km: Array
+    rasters: dict[str, Array]
+
+
+def _view_swath(facts: dict[str, Any], pixels: xr.Dataset, fitted_m: Array) -> SwathView:
+    if not pixels.sizes["record"]:
+        return SwathView(facts, np.zeros(0), np.zeros(0), {})
+    at, step_km = pixel_places(pixels), pixels.pass_step.item()
+    layers = {"Height less the product's mean surface": pixels.ssh.values - pixels.mean_surface.values}
+    if np.isfinite(fitted_m).any():
+        layers["Height less the grid: eddies, and what calibration left"] = pixels.ssh.values - fitted_m
+    rasters = {title: as_raster(*at, values) for title, values in layers.items()}
+    title, last = next(reversed(rasters.items()))
+    rasters[f"{title.partition(':')[0]}, less its long waves"] = short_m = last - long_waves_m(last)[0]
+    facts |= {"short-wave scatter, m": robust_sigma(short_m), "mean surface": MEAN_SURFACE_NOTE}
+    along_km, cross_km = (
+        pixels[name].values.min() + step_km * (np.arange(size + 1) - 0.5)
+        for name, size in zip(("along_km", "cross_km"), last.shape, strict=True)
+    )
+    return SwathView(facts, along_km, cross_km, rasters)
+
+
+def view_pass(run: Run, number: int) -> PassView | SwathView:
     start = 0
     for table in run.track_parts("record", "rejected"):
         if 0 <= number - start < table.sizes["passes"]:
@@ -78,16 +109,18 @@ def view_pass(run: Run, number: int) -> PassView:
     facts |= {"time": time_span(one.time.values), "kept": one.sizes["record"], "rejected": one.sizes["rejected"]}
     facts["noise, m"] = one.noise.item()
     along, height, segment = one.along_km.values, one.ssh.values, one.segment.values
-    points = one[["lon", "lat", "along_km"]].assign(
-        height=one.ssh, reference=0 * one.ssh, flights=0 * one.ssh + 1, profile=one["pass"]
-    )
-    slopes = filtered_slopes(points, config.slopes.filter_km, config.edit.max_gap_km)[0]
     if "slopes" in stages:
         leaders = run.plan("slopes").read().pass_profile.values
         facts["passes on its track"] = int((leaders == leaders[number]).sum()) if leaders[number] >= 0 else "not used"
     fitted = np.full(len(along), np.nan)
     if "grid" in stages:
         fitted = field_of(run.grid()).known_at(one.lon.values, one.lat.values)
+    if one.get("pass_swath", False):
+        return _view_swath(facts, one, fitted)
+    points = one[["lon", "lat", "along_km"]].assign(
+        height=one.ssh, reference=0 * one.ssh, flights=0 * one.ssh + 1, profile=one["pass"]
+    )
+    slopes = filtered_slopes(points, config.slopes.filter_km, config.edit.max_gap_km)[0]
     orbit_m = orbit_error_m(one["pass"].values, along, height - fitted)
     facts |= {"orbit error, m": rms(orbit_m), "misfit without it, m": rms(height - fitted - orbit_m)}
     filtered = slopes.slope_along_km.values, slopes.slope.values
@@ -211,6 +244,9 @@ def slope_spectra(run: Run) -> dict[str, tuple[tuple[Array, Array], tuple[Array,
             table = table.isel(
                 point=table.mission.values == code, slope_point=codes[table.slope_profile.values] == code
             )
+            if "cross_km" in table and table.sizes["point"]:  # the fullest column stands for a swath
+                columns, index = np.unique(np.rint(table.cross_km.values), return_inverse=True)
+                table = table.isel(point=index == np.bincount(index, minlength=len(columns)).argmax())
             middle_km, raw = raw_slopes_urad(table.along_km.values, table.height.values, table.profile.values)
             known = np.isfinite(raw)
             spectra[name] = (

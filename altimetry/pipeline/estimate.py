@@ -27,7 +27,8 @@ def estimate_job(config: Config, until: str, force: bool) -> dict[str, Any]:
         sample = paths[:: len(paths) // SAMPLE_FILES + 1]
         skip = config.skips(index)
         counts = [
-            Reading.of([path], block, region, config.edit.margin_km, skip).tracks().sizes["record"] for path in sample
+            Reading.of([path], block, region, config.edit.margin_km, skip).everything().sizes["record"]
+            for path in sample
         ]
         per_byte = sum(counts) / max(_bytes(sample), 1)
         points, files = points + per_byte * _bytes(paths), files + len(paths)

@@ -16,7 +16,7 @@ from altimetry.pipeline.products import Run, field_of, open_stage
 
 # Each stage's tables, the main one first, with their dimensions.
 TABLES = {
-    "tracks": {"records": "record", "rejected": "rejected", "passes": "passes"},
+    "tracks": {"records": "record", "rejected": "rejected", "passes": "passes", "lines": "lines"},
     "slopes": {"slopes": "slope_point", "heights": "point"},
     "tiles": {"tiles": "tile"},
     "fits": {"tiles": "tile", "forces": "force"},
@@ -29,7 +29,11 @@ def export_stage(run: Run, stage: str, path: Path, part: str | None = None) -> s
     if suffix not in (".csv", ".tif", ".tiff", ".gtx") or (stage != "grid" and suffix != ".csv"):
         raise InputError(f"{path}: end the name with .csv, or for the grid stage also with .tif or .gtx.")
     product = open_stage(run.directory, stage)
-    choices = list(TABLES[stage]) if stage in TABLES else [str(name) for name in product.data_vars]
+    choices = (
+        [k for k, dimension in TABLES[stage].items() if dimension in product.dims]
+        if stage in TABLES
+        else [str(name) for name in product.data_vars]
+    )
     if part and part not in choices:
         raise InputError(f"the {stage} stage has no part {part!r}; {suggest(part, choices)}")
     name = part or choices[0]

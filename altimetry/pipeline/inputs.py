@@ -17,14 +17,17 @@ from altimetry.errors import InputError
 from altimetry.formats.grids import read_height_grid
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.records import Records
+from altimetry.formats.stagefile import join_tables
+from altimetry.formats.swath import Swath
+from altimetry.formats.swot import is_swath, read_swath
 from altimetry.formats.tracks import anomaly_error, read_records
 from altimetry.formats.variables import describe
 from altimetry.pipeline.config_file import validated
-from altimetry.profiles.passes import integrate_slopes, split_passes
+from altimetry.profiles.passes import integrate_slopes, numbered_after, split_passes
 from altimetry.region import Region
 
 _KINDS = {"time": "f8", "lon": "f8", "lat": "f8", "ssh": "f8", "pass": "i4", "pass_file": "U1", "pass_mission": "U1"}
-_KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?"}
+_KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?", "pass_swath": "?"}
 _NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
 
 
@@ -65,7 +68,8 @@ class Reading:
     skipped: list[str] = field(default_factory=list)
     extent: list[list[float]] = field(default_factory=list)  # west, east, south and north of each file
     tables: list[dict[str, Any]] = field(default_factory=list)
-    passes: int = 0
+    swath_tables: list[dict[str, Any]] = field(default_factory=list)
+    passes: int = 0  # of tracks
 
     @classmethod
     def of(
@@ -83,13 +87,15 @@ class Reading:
             surface = surface.cut(region.widened(margin_km) if region else surface.region)
         for path in files:
             try:
-                records = read_records(path, options, surface)
+                if is_swath(path, options):
+                    wide = region and region.widened(margin_km)
+                    reading._add_swath(path, read_swath(path, options, wide, mean_surface=surface), region)
+                else:
+                    reading._add(path, read_records(path, options, surface), region, margin_km)
             except InputError as error:
                 if not skip:
                     raise
                 reading.skipped.append(str(error))
-            else:
-                reading._add(path, records, region, margin_km)
         return reading
 
     def _add(self, path: Path, records: Records, region: Region | None, margin_km: float) -> None:
@@ -123,22 +129,67 @@ class Reading:
                 "pass_cycle": records.cycle[first],
                 "pass_number": records.pass_number[first],
                 "pass_from_slopes": np.full(len(first), records.quantity == "slope"),
+                "pass_swath": np.zeros(len(first), bool),
             }
         )
         self.passes += len(first)
 
-    def tracks(self) -> xr.Dataset:
-        """Records and passes, on two dimensions; `time` is in seconds since 1970."""
-        tables = [_NO_TRACKS, *self.tables]
-        return xr.Dataset(
+    def _add_swath(self, path: Path, swath: Swath, region: Region | None) -> None:
+        line, column = at = np.nonzero(np.isfinite(swath.height_m))
+        self.read += len(line) + swath.dropped.total()
+        self.formats[swath.format] += 1
+        self.extent += [list(swath.extent)] if swath.extent else []
+        self.dropped += swath.dropped
+        self.notes.update(swath.notes)
+        if not len(line):
+            return
+        lon, lat, cross_km = swath.lon[at], swath.lat[at], swath.cross_km[at]
+        self.inside += int(region.contains(lon, lat).sum()) if region else 0
+        # Files may be cut at different columns, so columns are counted from nadir.
+        pixel_km = np.nanmedian(np.diff(swath.cross_km, axis=1)) if swath.cross_km.shape[1] > 1 else np.inf
+        nadir = np.floor(np.median(column - cross_km / pixel_km) + 0.25)
+        number = np.int32(len(self.swath_tables))
+        self.swath_tables.append(
             {
-                name: (
-                    "passes" if name.startswith("pass_") else "record",
-                    np.concatenate([t[name] for t in tables]),
-                )
-                for name in _NO_TRACKS
+                "time": swath.time_s[line],
+                "lon": region.unwrap(lon) if region else lon,
+                "lat": lat,
+                "ssh": swath.height_m[at],
+                "pass": np.full(len(line), number),
+                "mean_surface": swath.mean_surface_m[at].astype(np.float32),
+                "cross_km": cross_km.astype(np.float32),
+                "line": line.astype(np.float32),
+                "column": (column - nadir).astype(np.float32),
+                "line_lon": swath.nadir_lon,
+                "line_lat": swath.nadir_lat,
+                "line_pass": np.full(len(swath.time_s), number),
+                "pass_file": [str(path)],
+                "pass_mission": [swath.mission],
+                "pass_cycle": [swath.cycle],
+                "pass_number": [swath.pass_number],
+                "pass_from_slopes": [False],
+                "pass_swath": [True],
             }
         )
+
+    def tracks(self) -> xr.Dataset:
+        """The along-track records and their passes, on two dimensions; `time` is in seconds since 1970."""
+        return _joined([_NO_TRACKS, *self.tables])
+
+    def swaths(self) -> xr.Dataset | None:
+        """The same of the swaths, with a pixel for a record, and with their lines on a third dimension."""
+        return _joined(self.swath_tables) if self.swath_tables else None
+
+    def everything(self) -> xr.Dataset:
+        swaths = self.swaths()
+        return self.tracks() if swaths is None else join_tables([self.tracks(), numbered_after(swaths, self.passes, 0)])
+
+
+def _joined(tables: list[dict[str, Any]]) -> xr.Dataset:
+    def dimension(name: str) -> str:
+        return "passes" if name.startswith("pass_") else "lines" if name.startswith("line_") else "record"
+
+    return xr.Dataset({name: (dimension(name), np.concatenate([t[name] for t in tables])) for name in tables[0]})
 
 
 def described(table: xr.Dataset) -> xr.Dataset:
@@ -156,6 +207,8 @@ def described(table: xr.Dataset) -> xr.Dataset:
 def read_tracks(paths: str | PathLike[str] | Sequence[str | PathLike[str]], **options: Any) -> xr.Dataset:
     """Read along-track files or globs: `time`, `lon`, `lat`, `ssh` (m above WGS84) and each record's `pass`.
 
+    Each pixel of a swath is a record, and its file a pass, with `cross_km` and `mean_surface` beside them.
+
     `options` are the keys of an ``[[inputs]]`` block that say how to read. Records that a product's flags reject are
     left out and counted in the `dropped` attribute; spikes are not yet removed. `notes` says what had to be assumed.
     """
@@ -167,4 +220,4 @@ def read_tracks(paths: str | PathLike[str] | Sequence[str | PathLike[str]], **op
     if reading.flat == len(files):
         raise anomaly_error(files[0])
     dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
-    return described(reading.tracks()).assign_attrs(dropped=dropped, notes="; ".join(reading.notes))
+    return described(reading.everything()).assign_attrs(dropped=dropped, notes="; ".join(reading.notes))

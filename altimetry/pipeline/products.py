@@ -17,6 +17,7 @@ from altimetry.pipeline.config_file import load_config
 from altimetry.pipeline.inputs import described
 from altimetry.pipeline.shelves import in_flight_order
 from altimetry.pipeline.store import STAGES, Product, read_json
+from altimetry.profiles.passes import numbered_after
 
 LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily
 
@@ -58,11 +59,8 @@ class Run:
         """The parts of the `tracks` stage, with passes and segments numbered through the whole job."""
         passes = segments = 0
         for part in self.products("tracks"):
-            table = part.read("passes", *dimensions)
-            for name in {"pass", "rejected_pass"} & set(table.variables):
-                table[name] = table[name] + passes
+            table = numbered_after(part.read("passes", *dimensions), passes, segments)
             if table.sizes.get("record"):
-                table["segment"] = table.segment + segments
                 segments = int(table.segment[-1]) + 1
             passes += table.sizes["passes"]
             yield table
@@ -95,7 +93,7 @@ def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     if stage == "grid":
         return run.grid()
     if stage == "tracks":
-        table = join_tables(list(run.track_parts("record", "rejected")))
+        table = join_tables(list(run.track_parts("record", "rejected", "lines")))
     elif stage == "slopes":
         table = in_flight_order(join_tables([part.read("point", "slope_point") for part in run.products(stage)]))
         table = table.drop_vars(["x_km", "y_km", "slope_x_km", "slope_y_km"])

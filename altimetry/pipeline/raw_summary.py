@@ -8,9 +8,13 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.swath import Swath
+from altimetry.formats.swot import is_swath, read_swath
 from altimetry.formats.tracks import ANOMALY_CURE, read_raw
 from altimetry.pipeline.config_file import load_config
 from altimetry.profiles.passes import split_passes
+
+MEAN_SURFACE_NOTE = "only added back as it was taken out, so it does not limit the result"
 
 
 def span(values: Array, unit: str = "", digits: int = 3) -> str:
@@ -33,8 +37,32 @@ def options_for(path: Path, config: Path | None) -> ReadOptions:
     return blocks[0] if blocks else ReadOptions()
 
 
+def _summarise_swath(swath: Swath) -> tuple[dict[str, Any], list[str]]:
+    kept = np.isfinite(swath.height_m)
+    facts = {
+        "format": swath.format,
+        "mission": swath.mission,
+        "holds": f"a swath of heights, from {swath.source}",
+        "mean surface": MEAN_SURFACE_NOTE,
+        "cycle and pass": f"{swath.cycle}, {swath.pass_number}" if swath.pass_number >= 0 else "not stated",
+        "lines by pixels": "{:,} x {:,}".format(*kept.shape),
+        "records": int(kept.sum()) + swath.dropped.total(),
+        "usable": int(kept.sum()),
+        "time": time_span(swath.time_s),
+        "longitude": span(swath.lon[kept]),
+        "latitude": span(swath.lat[kept]),
+        "from nadir": span(np.abs(swath.cross_km[kept]), "km", 0),
+        "height": span(swath.height_m[kept], "m"),
+        "anomaly": span((swath.height_m - swath.mean_surface_m)[kept], "m"),
+        "dropped": dict(swath.dropped),
+    }
+    return facts, list(swath.notes)
+
+
 def summarise_file(path: Path, options: ReadOptions) -> tuple[dict[str, Any], list[str]]:
     """Facts about the file, and warnings."""
+    if is_swath(path, options):
+        return _summarise_swath(read_swath(path, options))
     records, number = split_passes(read_raw(path, options))
     ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else records.ellipsoid
     names = [name.upper() for name, known in ELLIPSOIDS.items() if ellipsoid and np.allclose(known, ellipsoid, 0, 1e-9)]

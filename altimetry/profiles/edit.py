@@ -42,21 +42,25 @@ def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max
     left = np.bincount(number, reason == KEPT, passes)
     reason[(reason == KEPT) & (left < FEWEST_RECORDS)[number]] = SHORT_PASS
 
+    edited = set_aside(tracks.assign(along_km=("record", along)), reason)
+    segment = np.cumsum(segment_starts(edited["pass"].values, edited.along_km.values, max_gap_km), dtype=np.int32) - 1
+    step_km = usual_step_km(number, along, passes)
+    return edited.assign(segment=("record", segment), noise=("passes", noise_m), pass_step=("passes", step_km))
+
+
+def set_aside(tracks: xr.Dataset, reason: Array) -> xr.Dataset:
+    """Move the records that have a reason to the `rejected` dimension, and count the rest by pass."""
     kept = reason == KEPT
-    tracks = tracks.assign(along_km=("record", along))
     edited = tracks.isel(record=kept)
-    edited["segment"] = "record", np.cumsum(segment_starts(number[kept], along[kept], max_gap_km), dtype=np.int32) - 1
     for name in ("time", "lon", "lat", "ssh", "pass", "along_km"):
         edited[f"rejected_{name}"] = "rejected", tracks[name].values[~kept]
     return edited.assign(
         rejected_reason=("rejected", reason[~kept].astype(np.int8)),
-        records=("passes", np.bincount(number[kept], minlength=passes)),
-        noise=("passes", noise_m),
-        pass_step=("passes", _usual_step_km(number, along, passes)),
+        records=("passes", np.bincount(edited["pass"].values, minlength=tracks.sizes["passes"])),
     )
 
 
-def _usual_step_km(number: Array, along_km: Array, passes: int) -> Array:
+def usual_step_km(number: Array, along_km: Array, passes: int) -> Array:
     """The median distance between each pass's records; NaN if it has only one."""
     steps = pd.Series(np.where(number[1:] == number[:-1], np.diff(along_km), np.nan))
     return steps.groupby(number[1:]).median().reindex(range(passes)).to_numpy(np.float32)

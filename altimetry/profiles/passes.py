@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from altimetry.arrays import Array, column_median, group_mean, run_cumsum, run_starts
 from altimetry.ellipsoid import RADIUS_KM, step_km, unit_vectors
@@ -103,3 +104,9 @@ def _turning_points(lat: Array, starts: Array) -> Array:
         sign = np.where(starts[1:], 0, np.where(np.diff(lat) >= 0, 1, -1))
         turning[4:-2] = np.abs(np.correlate(sign, [1, 1, 1, -1, -1, -1], "valid")) == 6
     return turning
+
+
+def numbered_after(table: xr.Dataset, passes: int, segments: int) -> xr.Dataset:
+    """A table of passes, with its numbers counted on from those of earlier tables."""
+    shifts = dict.fromkeys(("pass", "rejected_pass", "line_pass", "gate_pass"), passes) | {"segment": segments}
+    return table.assign({name: table[name] + shift for name, shift in shifts.items() if name in table})

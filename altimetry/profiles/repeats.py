@@ -36,8 +36,11 @@ def gate_crossings(tracks: xr.Dataset, spacing_deg: float) -> xr.Dataset:
     )
 
 
-def leading_passes(gates: xr.Dataset, mission: Array, tolerance_km: float) -> Array:
-    """For each pass, the longest pass of its mission that truly repeats its track; often itself."""
+def leading_passes(gates: xr.Dataset, mission: Array, swath: Array, tolerance_km: float) -> Array:
+    """For each pass, the longest pass of its mission that truly repeats its track; often itself.
+
+    A `swath` is stacked on any that it coincides with, since it measures the slope across the track itself.
+    """
     number = gates.gate_pass.values
     leader = np.arange(len(mission))
     if not len(number) or tolerance_km == 0:
@@ -61,7 +64,7 @@ def leading_passes(gates: xr.Dataset, mission: Array, tolerance_km: float) -> Ar
     held = group_mean(mission[count > 0], repeats[leader[count > 0]], mission.max() + 1) > 0.5
     if (rest := held[mission[number]] & ~repeats[leader[number]]).any():
         repeats |= _chance(points[rest], number[rest], mission, tolerance, size) < CHANCE_AMONG_REPEATS
-    return np.where(repeats[leader], leader, np.arange(len(leader)))
+    return np.where(repeats[leader] | swath, leader, np.arange(len(leader)))
 
 
 def _chance(points: Array, number: Array, mission: Array, tolerance: float, group_size: Array) -> Array:

@@ -63,7 +63,7 @@ def stack_passes(records: xr.Dataset, passes: xr.Dataset, tolerance_km: float) -
 
 def _stacked(flights: list[Profile], tolerance_km: float, counts: Counter[str]) -> list[Profile]:
     """The stack, followed by any flights that stray from the track and stay profiles of their own."""
-    frame = _track_frame(flights[0].vectors)
+    frame = track_frame(flights[0].vectors)
     angles = [np.arctan2(f.vectors @ frame[1], f.vectors @ frame[0]) for f in flights]
     usable = np.array([len(a) > 3 and bool((np.diff(a) > 0).all()) for a in angles])
     if not usable[0]:
@@ -101,7 +101,7 @@ def _stacked(flights: list[Profile], tolerance_km: float, counts: Counter[str]) 
     return [Profile(lead.number, vectors, stack, depth, *sizes), *rest]
 
 
-def _track_frame(vectors: Array) -> Array:
+def track_frame(vectors: Array) -> Array:
     """Unit vectors to the middle of a track, along it, and to its pole."""
     middle = vectors.mean(axis=0)
     middle /= np.linalg.norm(middle)

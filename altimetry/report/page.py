@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 from altimetry.errors import InputError
 from altimetry.formats.files import first_bytes, write_text
 from altimetry.formats.stagefile import join_tables
-from altimetry.pipeline.crossings import pass_crossings, run_tracks
+from altimetry.pipeline.crossings import in_swath, pass_crossings, run_tracks
 from altimetry.pipeline.diagnostics import misfits_by_mission, misfits_by_pass, slope_spectra
 from altimetry.pipeline.products import Run
+from altimetry.pipeline.raw_summary import MEAN_SURFACE_NOTE
 from altimetry.profiles.crossovers import scatter
 from altimetry.report import plots
 from altimetry.report.checks import Check
@@ -92,11 +93,13 @@ def _grid_sections(run: Run, light_deg: float) -> Iterator[Section]:
     text = f"Height above WGS84. Grey nodes are far from data. {grid.geoid.attrs.get('comment', '')}"
     yield Section("Geoid", text, [plots.grid_map(grid, "geoid", light_deg, 11)], wide=True)
     names = [str(name) for name in grid.data_vars if name != "geoid"]
-    errors = [name for name in names if name.endswith(("_error", "_data"))]
+    errors = [name for name in names if name.endswith(("_error", "_data", "_coast", "resolution"))]
     text = "Look for stripes along the tracks and for straight edges: neither is geology."
     yield Section("Slopes and gravity", text, [plots.grid_map(grid, name) for name in names if name not in errors])
     text = (
-        "One standard deviation, and the distance to data." if len(errors) > 1 else "The 1987 method states no errors."
+        "One standard deviation, and what the data cover and resolve."
+        if "geoid_error" in grid
+        else "The 1987 method states no errors."
     )
     yield Section("Errors and coverage", text, [plots.grid_map(grid, name) for name in errors])
 
@@ -132,7 +135,8 @@ def _data_sections(run: Run) -> Iterator[Section]:
         plots.track_map(region, name, tracks.lon.values[mission == name], tracks.lat.values[mission == name])
         for name in np.unique(mission)
     ]
-    yield Section("Ground tracks", "The records that editing kept." + sample, maps)
+    swaths = f" The mean sea surface of the swaths' product is {MEAN_SURFACE_NOTE}." if in_swath(tracks).any() else ""
+    yield Section("Ground tracks", "The records that editing kept." + sample + swaths, maps)
 
     crossings = pass_crossings(tracks.isel(record=tracks.pass_from_slopes.values[tracks["pass"].values] == 0))
     steps = {"difference": "before adjustment", "adjusted": "after adjustment"} if crossings.sizes["crossing"] else {}
@@ -145,7 +149,7 @@ def _data_sections(run: Run) -> Iterator[Section]:
     text = f"Heights at {crossings.sizes['crossing']:,} crossings, before and after a bias and a tilt for each pass."
     yield Section(
         "Crossovers",
-        text + sample,
+        text + sample + (" Swaths are left out, since they overlap and do not cross at points." if swaths else ""),
         maps,
         [[{"in metres": when} | scatter(crossings[k].values) for k, when in steps.items()]],
     )

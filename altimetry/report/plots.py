@@ -13,10 +13,19 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
 from altimetry.mosaic.layout import tile_boxes
-from altimetry.pipeline.diagnostics import PassView, TileView
+from altimetry.pipeline.diagnostics import PassView, SwathView, TileView
 from altimetry.pipeline.products import field_of
 from altimetry.region import Region
-from altimetry.report.maps import add_colour_bar, colour_scale, draw_field, map_figure, new_figure, northing, plain
+from altimetry.report.maps import (
+    BLANK,
+    add_colour_bar,
+    colour_scale,
+    draw_field,
+    map_figure,
+    new_figure,
+    northing,
+    plain,
+)
 
 MOST_DOTS = 250_000
 _SIGNED = ("east_slope", "north_slope", "gravity_anomaly", "vertical_gravity_gradient")
@@ -30,7 +39,9 @@ def grid_map(grid: xr.Dataset, name: str, light_deg: float | None = None, width_
     field = field_of(grid, name)
     shading = "" if light_deg is None else f", lit from {light_deg:g}°"
     figure, (axes,) = map_figure(field.region, [title_of(name) + shading], width_in=width_in)
-    colours = "RdBu_r" if name in _SIGNED else "magma" if name.endswith(("_error", "_data")) else "viridis"
+    colours = (
+        "RdBu_r" if name in _SIGNED else "magma" if name.endswith(("_error", "_data", "resolution")) else "viridis"
+    )
     draw_field(axes, field, grid[name].attrs.get("units", ""), colours, symmetric=name in _SIGNED, light_deg=light_deg)
     return figure
 
@@ -78,7 +89,8 @@ def spectra_plot(spectra: Mapping[str, tuple[tuple[Array, Array], ...]], filter_
     figure, (axes,) = new_figure(aspect=0.7)
     for k, (mission, (raw, filtered)) in enumerate(spectra.items()):
         axes.plot(*raw, ":", color=f"C{k}", label=plain(f"{mission}, before"))
-        axes.plot(*filtered, color=f"C{k}", label=plain(f"{mission}, after"))
+        if len(filtered[0]):  # a swath is not filtered
+            axes.plot(*filtered, color=f"C{k}", label=plain(f"{mission}, after"))
     axes.axvline(max(filter_km, 1), color="grey", linewidth=0.8, label="filter")
     axes.set(title="Along-track slopes before and after the filter", ylabel="Power, µrad² km")
     if any(power.any() for pair in spectra.values() for _, power in pair):
@@ -110,6 +122,19 @@ def pass_plot(view: PassView, number: int) -> Figure:
     for axes in panels:
         axes.legend(ncols=3, fontsize="small")
         axes.set_xlim(heights.get_xlim())
+    return figure
+
+
+def swath_plot(view: SwathView, number: int) -> Figure:
+    figure, panels = new_figure(max(len(view.rasters), 1), width_in=10, aspect=0.22)
+    figure.suptitle(plain(f"Pass {number}: {view.facts['mission']}, {view.facts['time']}"))
+    for axes, (title, raster) in zip(panels, view.rasters.items(), strict=False):
+        centred = raster.T - np.nanmedian(raster)
+        scale = colour_scale(centred, symmetric=True)
+        mesh = axes.pcolormesh(view.along_km, view.cross_km, centred, cmap="RdBu_r", norm=scale, rasterized=True)
+        axes.set(title=title, ylabel="From nadir, km", facecolor=BLANK)
+        add_colour_bar(axes, mesh, "m, about the median")
+    panels[-1].set(xlabel="Distance along the pass, km")
     return figure
 
 

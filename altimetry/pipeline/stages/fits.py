@@ -16,7 +16,7 @@ from altimetry.mosaic.surface import pack_surfaces
 from altimetry.mosaic.uncertainty import fit_heights
 from altimetry.mosaic.variances import COASTAL_KM, estimate_noise, first_guess, thinned
 from altimetry.pipeline.job import Job, Phase, Stage
-from altimetry.pipeline.stages import reference, slopes, tiles
+from altimetry.pipeline.stages import reference, slopes, tiles, tracks
 from altimetry.pipeline.store import Product
 
 SAMPLE_BLOCKS, SAMPLE_TILES = 5, 10
@@ -79,13 +79,14 @@ def _coastal_sample(job: Job) -> list[Tile]:
 
 
 def _plan(job: Job, _: int, product: Product) -> None:
+    tracks.require_usable_swaths(job)
     missions = slopes.missions(job)
     blocks = [job.config.inputs[mission["input"]] for mission in missions]
     given = np.array(
         [[getattr(block, name) if name in COMPONENTS else None for name in TERMS] for block in blocks], float
     )
     given[given[:, COAST] == 0, COAST_BIAS] = 0
-    first = np.array([first_guess(m["noise_m"], m["step_km"], m["high_rate"]) for m in missions])
+    first = np.array([first_guess(m["noise_m"], m["step_km"], m["high_rate"], m["swath"]) for m in missions])
     errors = Noise(np.where(np.isnan(given), first, given), np.array([m["from_slopes"] for m in missions]))
     coastal, model = [], _model(job)
     if job.config.fit.method != "sandwell1987":
@@ -128,6 +129,7 @@ def _finish(job: Job) -> dict[str, Any]:
     counts["noise"] = {}
     for mission, sizes in zip(slopes.missions(job), facts["sizes"], strict=True):
         shown = list(COMPONENTS[: 1 if paper else 2 if mission["from_slopes"] else COAST])
+        shown += ["roll_error_m", "phase_error_m"] if mission["swath"] else []
         shown += ["coast_error_m", "coast_bias_m", "coast_km"] if facts["coastal"] else []
         counts["noise"][mission["name"]] = {name: round(sizes[TERMS.index(name)], 3) for name in shown}
     return {"counts": counts, "warnings": []}

@@ -19,6 +19,7 @@ from altimetry.pipeline.store import Product
 
 PATCH_KM = (70.0, 400.0)
 MOST_PATCHES = 500_000
+SWATH_ORBIT_M = 0.03  # of any precise orbit since TOPEX
 CLEAN_M = 0.02  # heights with more error from land than this would lift the geoid round it
 
 
@@ -58,6 +59,10 @@ def _tie(job: Job, _: int, product: Product) -> None:
         product.write(table, tied=False, orbit_error_m={}, tilt_error_urad=0.0)
         return
     given = [job.config.inputs[mission["input"]].orbit_error_m for mission in missions]
+    # Swaths are too few to show their own orbit error here, and with a loose one the level would drift across them.
+    given = [
+        size or (SWATH_ORBIT_M if mission["swath"] else None) for size, mission in zip(given, missions, strict=True)
+    ]
     tie = tie_to_heights(patches, knots, {code: size for code, size in enumerate(given) if size})
     product.write(
         table.assign(correction=("knot", tie.coefficients_m)),

@@ -1,11 +1,14 @@
 """Stage 2: stack, differentiate and filter. Passes are regrouped so that one task has all flights of a ground track."""
 
+from collections import Counter
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array, run_starts
+from altimetry.ellipsoid import unit_vectors
 from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
 from altimetry.mosaic.census import Cells
@@ -18,9 +21,12 @@ from altimetry.profiles.averaging import HIGH_RATE_KM, pass_sea_states
 from altimetry.profiles.repeats import leading_passes
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
 from altimetry.profiles.stack import stack_passes
+from altimetry.profiles.swath_stack import Canvas, stack_cycles
 
 PART_RECORDS = (100_000, 600_000)
 QUIETEST_M = 0.002
+KEPT_IN_PLAN = ("pass_source", "records", "pass_swath", "pass_step", "pass_columns")
+SLOPES_PER_PIXEL = 0.5  # what a pixel counts for in the layout, east and north in turn: as dense as tracks ever are
 
 
 def parts(job: Job) -> list[Product]:
@@ -28,7 +34,7 @@ def parts(job: Job) -> list[Product]:
 
 
 def missions(job: Job) -> list[dict[str, Any]]:
-    """Each mission's `name`, `input` block, `noise_m`, `step_km`, and whether `high_rate` or `from_slopes`."""
+    """Each mission's `name`, `input` block, `noise_m`, `step_km`, and whether `high_rate`, `swath` or `from_slopes`."""
     return job.plan("slopes").facts()["missions"]
 
 
@@ -59,11 +65,13 @@ def _plan(job: Job, _: int, product: Product) -> None:
         offset += count
     passes = join_tables(tables)
     records, noise_m = passes.records.values, passes.noise.values
-    mission, listed = _missions(passes)
+    (mission, listed), swath = _missions(passes), passes.pass_swath.values > 0
     typical_m = np.array([m["noise_m"] for m in listed])[mission]
     noisy = (records > 0) & (noise_m > np.maximum(job.config.slopes.noisy_pass_ratio * typical_m, 0.1))
     used = (records > 0) & ~noisy
-    leader = leading_passes(passes.isel(gate=used[passes.gate_pass.values]), mission, job.config.slopes.repeat_km)
+    leader = leading_passes(
+        passes.isel(gate=used[passes.gate_pass.values]), mission, swath, job.config.slopes.repeat_km
+    )
     leaders = np.unique(leader[used])
     chosen = np.random.default_rng(0).permutation(leaders)[
         : int(np.ceil(job.config.slopes.hold_out * (len(leaders) - 1)))
@@ -71,10 +79,13 @@ def _plan(job: Job, _: int, product: Product) -> None:
     held_out = used & np.isin(leader, chosen)
     used &= ~held_out
 
-    load = np.bincount(leader, records * used, len(leader))
-    size = load.sum() / np.ceil(load.sum() / np.clip(load.sum() / 4, *PART_RECORDS))
     part_of = np.full(len(leader), -1)
-    part_of[used] = np.unique(((np.cumsum(load) - load) // size)[leader[used]], return_inverse=True)[1]
+    if (tracked := used & ~swath).any():
+        load = np.bincount(leader, records * tracked, len(leader))
+        size = load.sum() / np.ceil(load.sum() / np.clip(load.sum() / 4, *PART_RECORDS))
+        part_of[tracked] = np.unique(((np.cumsum(load) - load) // size)[leader[tracked]], return_inverse=True)[1]
+    # Each ground track of swaths is a part of its own.
+    part_of[used & swath] = part_of.max() + 1 + np.unique(leader[used & swath], return_inverse=True)[1]
     sea_state = np.ones(len(mission))
     for code, facts in enumerate(listed):
         mine = used & (mission == code)
@@ -88,7 +99,9 @@ def _plan(job: Job, _: int, product: Product) -> None:
         "pass_mission_code": mission,
     }
     product.write(
-        passes[["pass_source", "records"]].assign({name: ("passes", column) for name, column in columns.items()}),
+        passes[[name for name in KEPT_IN_PLAN if name in passes]].assign(
+            {name: ("passes", column) for name, column in columns.items()}
+        ),
         parts=part_of.max() + 1,
         missions=listed,
         counts={"passes left out as noisy": noisy.sum(), "records in those passes": records[noisy].sum()}
@@ -98,24 +111,26 @@ def _plan(job: Job, _: int, product: Product) -> None:
 
 def _missions(passes: xr.Dataset) -> tuple[Array, list[dict[str, Any]]]:
     """A code for each pass's mission. Input blocks are kept apart, as each can have its own noise."""
-    keys = list(zip(passes.input.values.tolist(), passes.pass_mission.values.tolist(), strict=True))
+    keys = list(zip(*(passes[name].values.tolist() for name in ("input", "pass_mission", "pass_swath")), strict=True))
     codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
     mission = np.array([codes[key] for key in keys])
     listed = []
-    for (block, name), code in codes.items():
+    for (block, name, swath), code in codes.items():
         noise_m = passes.noise.values[(mission == code) & (passes.records.values > 0)]
         noise_m = noise_m[np.isfinite(noise_m)]
         steps_km = passes.pass_step.values[(mission == code) & (passes.records.values > 0)]
         step_km = float(np.median(steps_km)) if len(steps_km) else HIGH_RATE_KM
-        shared = sum(other == name for _, other in codes) > 1
+        shared = sum(key[1:] == (name, swath) for key in codes) > 1
+        label = f"{name} nadir" if not swath and any(key[1:] == (name, True) for key in codes) else name
         listed.append(
             {
-                "name": f"{name} (input {block + 1})" if shared else name,
+                "name": f"{label} (input {block + 1})" if shared else label,
                 "satellite": name,
                 "input": block,
                 "noise_m": max(float(np.median(noise_m)), QUIETEST_M) if len(noise_m) else 0.1,
                 "step_km": step_km,
                 "high_rate": step_km < HIGH_RATE_KM,
+                "swath": bool(swath),
                 "from_slopes": bool(passes.pass_from_slopes.values[mission == code].any()),
             }
         )
@@ -136,15 +151,47 @@ def _gather(job: Job, plan: xr.Dataset, wanted: Array) -> xr.Dataset:
     return join_tables(tables)
 
 
+def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> tuple[xr.Dataset, Counter[str]]:
+    """The stack of some cycles, which are read one at a time."""
+    source, starts, sources = plan.pass_source.values, np.r_[0, np.cumsum(plan.records.values)], tracks.parts(job)
+
+    first = np.searchsorted(source, source)  # the first pass of each pass's file
+
+    @lru_cache(maxsize=1)
+    def all_lines(part: int) -> xr.Dataset:
+        return sources[part].read("lines")
+
+    def lines(number: int) -> xr.Dataset:
+        table = all_lines(source[number])
+        return table.isel(lines=table.line_pass.values == number - first[number])
+
+    def cycle(number: int) -> xr.Dataset:
+        rows = {"record": [slice(*(starts[number : number + 2] - starts[first[number]]))]}
+        return sources[source[number]].read("record", rows=rows).merge(lines(number))
+
+    lead = plan.pass_profile.values[numbers[0]]
+    order = sorted(numbers.tolist(), key=lambda number: number != lead)
+    nadirs = (unit_vectors(table.line_lon.values, table.line_lat.values) for table in map(lines, order))
+    canvas = Canvas.of(nadirs, plan.pass_step.values[lead], int(plan.pass_columns.values[numbers].max()))
+    points, counts = stack_cycles(cycle, order, canvas, plan.pass_usual_noise.values[lead])
+    return points.assign(profile=("point", np.full(points.sizes["point"], lead, np.int32))), counts
+
+
 def _make_part(job: Job, number: int, product: Product) -> None:
     config, plan = job.config, job.plan("slopes").read()
-    records = _gather(job, plan, plan.pass_part.values == number)
-    records["averaging_km"] = "record", scales(job).averaging_km(records.lon.values, records.lat.values)
-    points, counts = stack_passes(records, plan, config.slopes.repeat_km)
-    mission = plan.pass_mission_code.values.astype(np.int16)
+    wanted, cells = plan.pass_part.values == number, Cells.over(config.data_region)
+    if swath := bool(plan.pass_swath.values[wanted].any()):
+        points, counts = stacked_swath(job, plan, np.flatnonzero(wanted))
+    else:
+        records = _gather(job, plan, wanted)
+        records["averaging_km"] = "record", scales(job).averaging_km(records.lon.values, records.lat.values)
+        points, counts = stack_passes(records, plan, config.slopes.repeat_km)
+    mission, lon, lat = plan.pass_mission_code.values.astype(np.int16), points.lon.values, points.lat.values
     points["mission"] = "point", mission[points.profile.values]
-    points.update({k: ("point", v) for k, v in reference.removed_m(job, points.lon.values, points.lat.values).items()})
-    slopes, short = filtered_slopes(points, config.slopes.filter_km, config.edit.max_gap_km)
+    points.update({name: ("point", values) for name, values in reference.removed_m(job, lon, lat).items()})
+    # Swaths are fitted as heights, and give no slopes.
+    tracked = points.isel(point=slice(0 if swath else None))
+    slopes, short = filtered_slopes(tracked, config.slopes.filter_km, config.edit.max_gap_km)
     sigma_urad = np.array(
         [
             config.inputs[m["input"]].slope_sigma_urad or slope_sigma_urad(m["satellite"], m["noise_m"])
@@ -161,13 +208,18 @@ def _make_part(job: Job, number: int, product: Product) -> None:
         }
     )
     steps = np.diff(slopes.slope_along_km.values)
-    table = shelves.shelve(points.merge(slopes), config.data_region).merge(Cells.over(config.data_region).count(slopes))
+    if swath:
+        counts["stacked pixels"] = len(lon)
+        census = cells.count(lon, lat, 90.0 * (np.arange(len(lon)) % 2), SLOPES_PER_PIXEL)
+    else:
+        census = cells.count(slopes.slope_lon.values, slopes.slope_lat.values, slopes.slope_azimuth.values)
+    table = shelves.shelve(points.merge(slopes), config.data_region).merge(census)
     product.write(table, counts=counts, step_km=np.median(np.abs(steps)) if len(steps) else None)
 
 
 def _finish(job: Job) -> dict[str, Any]:
     counts = tracks.total([part.facts() for part in parts(job)], "counts") | job.plan("slopes").facts()["counts"]
-    if not counts.get("slopes"):
+    if not counts.get("slopes") and not counts.get("stacked pixels"):
         raise InputError(
             f"no stretch of track is as long as the filter ({job.config.slopes.filter_km:g} km), so there are no "
             "slopes. Widen [region], lower slopes.filter_km or raise edit.max_gap_km."

@@ -67,7 +67,7 @@ def _plan(job: Job, _: int, product: Product) -> None:
             f"a tile would hold {most:,} slopes, and the limit is {MAX_TILE_SLOPES:,}. "
             "Lower tiles.min_width_km, or raise slopes.repeat_km so that more passes are stacked."
         )
-    total = sum(f["counts"]["slopes"] for f in facts)
+    total = sum(f["counts"]["slopes"] + slopes.SLOPES_PER_PIXEL * f["counts"].get("stacked pixels", 0) for f in facts)
     count = np.ceil(total / np.clip(total / 8, *BLOCK_SLOPES))
     block = group_tiles(tiles, int(np.ceil(tiles.sizes["tile"] / count)))
     boxes = tile_boxes(tiles, "tile")

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError
+from altimetry.formats.stagefile import join_tables
 from altimetry.formats.tracks import anomaly_error
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.noise import COMPONENTS
@@ -17,9 +18,11 @@ from altimetry.pipeline.inputs import Reading, matching_files, unseen
 from altimetry.pipeline.job import Job, Phase, Stage, code_version, file_stamp
 from altimetry.pipeline.store import Product, make_key
 from altimetry.profiles.edit import REASONS, edit_tracks
+from altimetry.profiles.passes import numbered_after
 from altimetry.profiles.repeats import gate_crossings
+from altimetry.profiles.swath_edit import columns_as_tracks, edit_swaths, nadir_tracks
 
-BATCH_FILES = 150
+BATCH_FILES = (16, 150)  # within these limits, an eighth of a block's files, so that all cores read
 BATCH_BYTES = 30_000_000
 LATER_SETTINGS = {"paths", "slope_sigma_urad", *COMPONENTS}  # keys of a block that reading does not depend on
 
@@ -41,11 +44,11 @@ def plan_batches(config: Config) -> dict[str, Any]:
         files = unseen(listed, seen)
         twice += len(listed) - len(files)
         groups: list[list[tuple[Path, list[Any]]]] = []
-        size = 0
+        size, most_files = 0, np.clip(-(-len(files) // 8), *BATCH_FILES)
         for path in files:
             stamp = file_stamp(path)
             size += sum(stamp[1:2])
-            if not groups or len(groups[-1]) == BATCH_FILES or size > BATCH_BYTES:
+            if not groups or len(groups[-1]) == most_files or size > BATCH_BYTES:
                 groups.append([])
                 size = sum(stamp[1:2])
             groups[-1].append((path, stamp))
@@ -61,20 +64,33 @@ def parts(job: Job) -> list[Product]:
     return [job.store("tracks").product("part", key=batch["key"]) for batch in job.plan("tracks").facts()["batches"]]
 
 
+def _edited(config: Config, reading: Reading) -> xr.Dataset:
+    """The edited tracks and then the swaths, with the sums from which repeats and scales are found."""
+    edit, region, cells = config.edit, config.region.limits(), Cells.over(config.data_region)
+    gate_spacing_deg = np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5)
+    tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km)
+    tracks = xr.merge([tracks, gate_crossings(tracks, gate_spacing_deg), sum_by_cell(cells, tracks)])
+    if (swaths := reading.swaths()) is None:
+        return tracks
+    swaths = edit_swaths(swaths, edit.spike_sigmas, edit.max_noise_m)
+    summaries = gate_crossings(nadir_tracks(swaths), gate_spacing_deg), sum_by_cell(cells, columns_as_tracks(swaths))
+    segments = int(tracks.segment.values.max(initial=-1)) + 1
+    return join_tables([tracks, numbered_after(xr.merge([swaths, *summaries]), tracks.sizes["passes"], segments)])
+
+
 def _read_batch(job: Job, number: int, product: Product) -> None:
     batch, edit, region = job.plan("tracks").facts()["batches"][number], job.config.edit, job.config.region.limits()
     options, skip = job.config.inputs[batch["input"]], job.config.skips(batch["input"])
     reading = Reading.of(map(Path, batch["files"]), options, region, edit.margin_km, skip)
-    tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km)
+    tracks = _edited(job.config, reading)
     rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
-    gate_spacing_deg = np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5)
-    summaries = gate_crossings(tracks, gate_spacing_deg), sum_by_cell(Cells.over(job.config.data_region), tracks)
     product.write(
-        xr.merge([tracks, *summaries]),
+        tracks,
         read=reading.read,
         inside=reading.inside,
         flat=reading.flat,
-        split=tracks.sizes["passes"] - reading.passes,
+        swaths=len(reading.swath_tables),
+        split=tracks.sizes["passes"] - reading.passes - len(reading.swath_tables),
         kept=tracks.sizes["record"],
         passes=int((tracks.records > 0).sum()),
         dropped=reading.dropped + Counter(dict(zip(REASONS, rejected, strict=True))),
@@ -88,6 +104,17 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
 def total(facts: list[dict[str, Any]], name: str) -> dict[str, int]:
     """The sum of one table of counts over several receipts."""
     return dict(sum((Counter(f[name]) for f in facts), Counter()))
+
+
+def require_usable_swaths(job: Job) -> None:
+    """Refuse a method that cannot use the swaths among the inputs."""
+    if job.config.fit.method == "sandwell1987":
+        for part, batch in zip(parts(job), job.plan("tracks").facts()["batches"], strict=True):
+            if part.facts()["swaths"]:
+                raise InputError(
+                    f"input {batch['input'] + 1} ({batch['files'][0]}, ...) holds swaths, and sandwell1987 cannot use "
+                    'them: it fits slopes along a track. Set [fit] method to "biharmonic" or "collocation".'
+                )
 
 
 def _finish(job: Job) -> dict[str, Any]:
@@ -110,6 +137,9 @@ def _finish(job: Job) -> dict[str, Any]:
         "passes": sum(f["passes"] for f in facts),
         "dropped": total(facts, "dropped"),
     }
+    if swaths := sum(f["swaths"] for f in facts):
+        counts["passes that are swaths"] = swaths
+    require_usable_swaths(job)
     region, extent = job.config.region.limits(), np.array([box for f in facts for box in f["extent"]])
     if len(extent) and not any(f["inside"] for f in facts):
         raise InputError(

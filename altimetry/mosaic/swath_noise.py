@@ -1,0 +1,178 @@
+"""The errors of one stacked swath within a tile, and its share of the tile's normal equations.
+
+Beside white noise, they are smooth surfaces: large eddies, small ones, and what calibration left. Each has a
+covariance that is a function along the swath times one across it, and so is a short sum of products of eigenvectors.
+With U those surfaces and D the weights of the white noise, C^-1 = D - D U (1 + U' D U)^-1 U' D (Woodbury).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from altimetry.arrays import MAD_TO_SIGMA, Array
+from altimetry.interpolate.penalised import cholesky, inverse_factor, plus_products
+from altimetry.mosaic.noise import (
+    COAST,
+    CORRELATED,
+    CORRELATED_KM,
+    OCEAN,
+    OCEAN_KM,
+    ORBIT,
+    PHASE,
+    ROLL,
+    Noise,
+    Passes,
+    Unresolved,
+)
+
+HALF_WIDTH_KM = 60.0  # the errors of calibration are stated at the swath's outer edge
+SIDE_MIDDLE_KM, SIDE_HALF_KM = 35.0, 25.0
+CALIBRATION_KM = 400.0  # the Gaussian over which they change along the swath: about the distance between crossovers
+KNOT_KM = 0.5  # pixels are placed to this, which no smooth error feels
+NEGLIGIBLE = 0.05  # a surface with less than this share of the variance that the white noise puts into it
+MOST_SURFACES = 150
+OUTLIER_SIGMAS = 4.5
+STRAY_SIGMAS = 4.0
+
+
+@dataclass(frozen=True)
+class Product:
+    """A covariance between pixels: `along` between their lines, times `across` between their columns."""
+
+    along: Array
+    across: Array
+
+
+class WeightedSwath:
+    """The sums A' C^-1 A over one swath's pixels. `table` is A transposed, with the data as its last row."""
+
+    def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
+        self.passes, self.table, self._noise = passes, table, noise
+        (self._along_km, self._line), (self._cross_km, self._column) = map(_knots, (passes.along_km, passes.cross_km))
+        self._doubt = 1.0  # multiplies the variance of the calibration, if this swath's is out of the ordinary
+        self.nominal_m2 = self.white_m2 = self.independent_m2(noise) + unresolved.variance_m2
+        self._products = plus_products(table / np.sqrt(self.white_m2))
+        self._eliminate()
+
+    def independent_m2(self, noise: Noise) -> Array:
+        """White noise, and what land adds to it."""
+        passes = self.passes
+        return (
+            passes.white_m2(noise)
+            + (passes.near_land(noise) * noise.sizes[passes.mission[0], COAST]) ** 2 / passes.samples
+        )
+
+    def smooth_errors(self, noise: Noise) -> list[Product]:
+        """Calibration and orbit, large eddies, and small eddies, for the stack."""
+        sizes, cross = noise.sizes[self.passes.mission[0]], self._cross_km
+
+        def gaussian(places_km: Array, width_km: float) -> Array:
+            return np.exp(-0.5 * ((places_km - places_km[:, None]) / width_km) ** 2)
+
+        # Roll tilts the whole swath. Phase and timing errors give each side its own offset, tilt and bend.
+        within, same_side = (np.abs(cross) - SIDE_MIDDLE_KM) / SIDE_HALF_KM, np.outer(cross, cross) > 0
+        shapes = np.array([np.ones(len(cross)), within, within**2 - 1 / 3])
+        across = sizes[ROLL] ** 2 * np.outer(cross, cross) / HALF_WIDTH_KM**2 + sizes[PHASE] ** 2 / 2 * same_side * (
+            shapes.T @ shapes
+        )
+        products = [Product(gaussian(self._along_km, CALIBRATION_KM), self._doubt * (across + sizes[ORBIT] ** 2))]
+        for size_m, width_km in (
+            (sizes[OCEAN], sizes[OCEAN_KM] / np.sqrt(2)),
+            (sizes[CORRELATED], sizes[CORRELATED_KM]),
+        ):
+            products.append(Product(gaussian(self._along_km, width_km), size_m**2 * gaussian(cross, width_km)))
+        return [Product(p.along, p.across / self.passes.flights[0]) for p in products]
+
+    def _surfaces(self) -> tuple[Array, int]:
+        """U transposed, and how many of its first rows are calibration."""
+        floor_m2 = NEGLIGIBLE * len(self._along_km) * len(self._cross_km) / np.sum(1 / self.nominal_m2)
+        surfaces = []
+        for product in self.smooth_errors(self._noise):
+            (along_m2, along), (across_m2, across) = np.linalg.eigh(product.along), np.linalg.eigh(product.across)
+            variance_m2 = np.outer(along_m2.clip(0), across_m2.clip(0))
+            largest = np.argsort(-variance_m2, axis=None)[: min(MOST_SURFACES, (variance_m2 > floor_m2).sum())]
+            i, j = np.unravel_index(largest, variance_m2.shape)
+            surfaces.append(
+                (along.T[i] * np.sqrt(variance_m2[i, j])[:, None])[:, self._line] * across.T[j][:, self._column]
+            )
+        return np.vstack([*surfaces, np.zeros((1, len(self._line)))]), len(surfaces[0])
+
+    def _eliminate(self) -> None:
+        """Find G, where C^-1 = D - G' G."""
+        surfaces, self._calibrations = self._surfaces()
+        scaled = surfaces / np.sqrt(self.white_m2)
+        self._root = inverse_factor(cholesky(scaled @ scaled.T + np.eye(len(scaled))))
+        self._loose = self._root @ (surfaces / self.white_m2)
+        self._absorbed = self.table @ self._loose.T
+
+    def normal_equations(self) -> Array:
+        """Only the lower triangle is filled."""
+        return plus_products(self._absorbed, self._products.copy("F"), -1)
+
+    def weigh(self, rows: Array) -> Array:
+        """C^-1 times each row."""
+        return rows / self.white_m2 - rows @ self._loose.T @ self._loose
+
+    def misfit(self, coefficients: Array) -> Array:
+        """Each pixel's misfit, less the smooth errors, over its expected size."""
+        return self.weigh(np.append(-coefficients, 1) @ self.table) * np.sqrt(self.white_m2)
+
+    def reweigh(self, coefficients: Array) -> bool:
+        """Give less weight to what stands out from a fit. False if that would change little, and was not done."""
+        amplitudes = (np.append(-coefficients, 1) @ self._absorbed @ self._root)[: self._calibrations]
+        if (largest := np.abs(amplitudes).max(initial=0)) > STRAY_SIGMAS:
+            self._doubt *= largest**2
+            self._eliminate()
+            return True
+        z2 = self.misfit(coefficients) ** 2
+        z2 /= max(MAD_TO_SIGMA**2 * np.median(z2), 1)
+        rows = np.flatnonzero(z2 > max(OUTLIER_SIGMAS**2, z2.max() / 10))
+        if z2[rows].sum() < 0.04 * len(z2):
+            return False
+        lost = np.sqrt((1 - 1 / z2[rows]) / self.white_m2[rows])
+        self._products = plus_products(self.table[:, rows] * lost, self._products, -1)
+        self.white_m2 = self.white_m2.copy()
+        self.white_m2[rows] *= z2[rows]
+        self._eliminate()
+        return True
+
+    def evidence(
+        self, pull: Array, half: Array, noise: Noise, nudged: dict[int, Noise]
+    ) -> tuple[dict[int, Array], dict[int, Array]]:
+        """For each term, each pixel's share of a' C_t a - trace(P C_t), and C_t a, where C_t is what its nudge adds.
+
+        `pull` is a. The swath's part of P is C^-1 - half' half, and so D less the squares of the rows of G and half.
+        """
+        rows, (lines, columns) = np.vstack([pull, self._loose, half]), (len(self._along_km), len(self._cross_km))
+        places = self._line * columns + self._column, np.arange(len(pull))
+        gather = sparse.csr_array((np.ones(len(pull)), places), (lines * columns, len(pull)))
+        rasters = (gather @ rows.T).astype(np.float32).reshape(lines, columns, -1)
+        pull_raster, weight = ((gather @ values).reshape(lines, columns) for values in (pull, 1 / self.white_m2))
+        turned = np.ascontiguousarray(rasters.transpose(1, 0, 2))
+
+        def rate(ordered: Array, weights: Array, other: Array) -> Array:
+            """The derivative of a' C a - trace(P C) by each entry of one factor of a product, given the other."""
+            flat = ordered.reshape(len(ordered), -1)
+            return (other.astype(np.float32) @ ordered).reshape(flat.shape) @ flat.T - np.diag(
+                weights @ other.diagonal()
+            )
+
+        products = self.smooth_errors(noise)
+        rates = [Product(rate(rasters, weight, p.across), rate(turned, weight.T, p.along)) for p in products]
+        excess, gains, pushes = np.einsum("ij,ij->j", rows, rows) - 1 / self.white_m2, {}, {}
+        for term, other in nudged.items():
+            gain, push = 0.0, np.zeros((lines, columns))
+            for old, new, by in zip(products, self.smooth_errors(other), rates, strict=True):
+                gain += np.vdot(new.along - old.along, by.along) + np.vdot(new.across - old.across, by.across)
+                push += new.along @ pull_raster @ new.across - old.along @ pull_raster @ old.across
+            change_m2 = self.independent_m2(other) - self.independent_m2(noise)
+            gains[term] = excess * change_m2 + gain / len(pull)
+            pushes[term] = change_m2 * pull + push[self._line, self._column]
+        return gains, pushes
+
+
+def _knots(places_km: Array) -> tuple[Array, Array]:
+    """The distinct lines or columns among some pixels, and each pixel's."""
+    knots, index = np.unique(np.rint(places_km / KNOT_KM), return_inverse=True)
+    return np.bincount(index, places_km) / np.bincount(index, minlength=len(knots)), index

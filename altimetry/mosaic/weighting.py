@@ -1,0 +1,52 @@
+"""The weights of all of a tile's data: its tracks, and each of its swaths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from altimetry.arrays import Array, run_slices
+from altimetry.mosaic.noise import Noise, Passes, Unresolved
+from altimetry.mosaic.swath_noise import WeightedSwath
+from altimetry.mosaic.whitening import WeightedPasses
+
+
+def parts_of(passes: Passes) -> Iterator[tuple[slice, bool]]:
+    """The rows of the tracks, which come first, and of each swath; and whether they are a swath's."""
+    swath = np.isfinite(passes.cross_km)
+    return ((rows, bool(swath[rows.start])) for rows in run_slices(np.where(swath, passes.profile, -1)))
+
+
+class Weighted:
+    """`table` is the transposed design matrix, with the data as its last row. The parts' errors are unrelated."""
+
+    def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
+        self.table = table
+        self.parts = [
+            (rows, (WeightedSwath if swath else WeightedPasses)(passes.take(rows), table[:, rows], noise, unresolved))
+            for rows, swath in parts_of(passes)
+        ]
+        self.nominal_m2 = self.white_m2
+
+    @property
+    def white_m2(self) -> Array:
+        """Each height's own variance, as outliers have raised it."""
+        return np.concatenate([part.white_m2 for _, part in self.parts])
+
+    def normal_equations(self) -> Array:
+        """The lower triangle of A' C^-1 A, with the data as the last column of A."""
+        total = self.parts[0][1].normal_equations()
+        for _, part in self.parts[1:]:
+            total += part.normal_equations()
+        return total
+
+    def weigh(self, rows: Array) -> Array:
+        """C^-1 times each row."""
+        return np.hstack([part.weigh(rows[:, own]) for own, part in self.parts])
+
+    def misfit(self, coefficients: Array) -> Array:
+        """Each height's misfit over its expected size."""
+        return np.concatenate([part.misfit(coefficients) for _, part in self.parts])
+
+    def reweigh(self, coefficients: Array) -> bool:
+        """Give less weight to what stands out from a fit; False if nothing does."""
+        return sum(part.reweigh(coefficients) for _, part in self.parts) > 0

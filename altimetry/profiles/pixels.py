@@ -1,0 +1,70 @@
+"""Filters on one swath's pixels, as an array of lines by columns that is NaN where there are none."""
+
+import numpy as np
+from scipy.ndimage import correlate1d, gaussian_filter, gaussian_filter1d, uniform_filter
+
+from altimetry.arrays import MAD_TO_SIGMA, Array, column_median, divide
+
+FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # keeps white noise whole, and little of the geoid
+QUIETEST_M = 0.001
+SEA_STATE_LINES = 30  # the Gaussian, of 60 km, over which the noise is followed along the swath
+DISTURBED = 4.0  # pixels among others with this many times the usual variance, as under rain, are given that
+FEWEST_DIFFERENCES = 12
+
+
+def as_raster(line: Array, column: Array, values: Array, shape: tuple[int, int] | None = None) -> Array:
+    raster = np.full(shape or (line.max() + 1, column.max() + 1), np.nan)
+    raster[line, column] = values
+    return raster
+
+
+def smoothed(values: Array, sigma: float, weight: Array | float = 1.0) -> Array:
+    """A Gaussian mean of the known pixels, `sigma` pixels wide; zero far from any."""
+    weight = np.isfinite(values) * weight
+    total, cover = (gaussian_filter(v, sigma, mode="constant") for v in (weight * np.nan_to_num(values), weight * 1.0))
+    return divide(total, cover, 0)
+
+
+def box_mean(values: Array, size: int) -> Array:
+    """The mean of the known pixels in a square round each; zero if there are none."""
+    total, count = (
+        uniform_filter(v, size, mode="constant") for v in (np.nan_to_num(values), np.isfinite(values) * 1.0)
+    )
+    return divide(total, count * (count > 1e-9), 0)
+
+
+def usual_noise_m(anomaly_m: Array) -> Array:
+    """White noise, as a factor for each column, larger at the swath's edges, times a sea state for each line."""
+    rough = np.abs(correlate1d(anomaly_m, FOURTH_DIFFERENCE, 0, mode="constant", cval=np.nan))
+    count = np.isfinite(rough).sum(axis=0)
+    if count.max() < FEWEST_DIFFERENCES:
+        return np.full(anomaly_m.shape, np.nan)
+    sound = np.flatnonzero(count >= FEWEST_DIFFERENCES)
+    across = np.interp(np.arange(len(count)), sound, MAD_TO_SIGMA * column_median(rough[:, sound]))
+    across = np.maximum(gaussian_filter1d(across, 1.0, mode="nearest"), QUIETEST_M)
+    squares = (rough / across).clip(max=3) ** 2
+    # Lines with few pixels lean on the swath's own level, as if that were one more line of them.
+    total, weight = (
+        gaussian_filter1d(v.sum(axis=1), SEA_STATE_LINES) for v in (np.nan_to_num(squares), np.isfinite(squares) * 1.0)
+    )
+    return np.maximum(np.sqrt((total + 1) / (weight + 1))[:, None] * across, QUIETEST_M)
+
+
+def local_noise_m(anomaly_m: Array, usual_m: Array) -> Array:
+    """The usual noise, raised where the pixels round about scatter far more, as under rain and beside land."""
+    second = np.array([1, -2, 1]) / np.sqrt(6)
+    rough = correlate1d(
+        correlate1d(anomaly_m, second, 0, mode="constant", cval=np.nan), second, 1, mode="constant", cval=np.nan
+    )
+    ratio = box_mean((rough / usual_m) ** 2, 5)
+    return usual_m * np.sqrt(np.where(ratio > DISTURBED, ratio, 1))
+
+
+def find_spikes(anomaly_m: Array, noise_m: Array, sigmas: float) -> Array:
+    """Pixels that stand off their neighbours, and bend those the other way. A seamount bends them the same way."""
+    bends = np.array([correlate1d(anomaly_m, [-0.5, 1, -0.5], axis, mode="constant", cval=np.nan) for axis in (0, 1)])
+    spike, seen = np.ones(anomaly_m.shape, bool), np.isfinite(bends)
+    for axis, bend in enumerate(bends):
+        beside = correlate1d(np.nan_to_num(bend), [1, 0, 1], axis, mode="constant")
+        spike &= ~seen[axis] | ((np.abs(bend) > sigmas * noise_m) & (beside * bend < -0.3 * bend**2))
+    return spike & seen.any(axis=0)

@@ -1,0 +1,181 @@
+"""Stack the cycles of one swath, a cycle at a time, so that memory does not grow with their number.
+
+Each cycle is split in two. Its short waves are mostly white noise, and are weighted by that, pixel by pixel. Its long
+waves are mostly eddies and what calibration left, and count alike unless they stand out. Their weights change only
+gradually, so a hole or an end in one cycle leaves no step in the stack.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
+from scipy.spatial import cKDTree
+
+from altimetry.arrays import Array, column_median, divide, robust_sigma
+from altimetry.ellipsoid import RADIUS_KM, lon_lat, step_km, unit_vectors
+from altimetry.profiles.pixels import as_raster, box_mean, local_noise_m, smoothed, usual_noise_m
+from altimetry.profiles.stack import track_frame
+
+TEMPLATE_CYCLES = 7  # their median is what every cycle is checked against; three of them may be wrong at a place
+LONG_PIXELS = 4.0  # the Gaussian that parts the long waves from the short, at about 40 km: there eddies overtake noise
+CALIBRATION_LINES = 15.0  # the Gaussian along the swath over which the shape across it is measured
+FADE_PIXELS = (24.0, 8.0)  # the Gaussian, along and across, over which a cycle's long waves lose weight towards a gap
+OUTLIER_SIGMAS = 4.5
+PATCH_SIGMAS = 2.0  # of one pixel, for the mean of nine: six of that mean's own
+TILT_RATIO = 3.0  # long waves count less if they vary across the swath this many times more than is usual
+CALMEST_M = 0.02  # but eddies alone can always do this much
+GAP_LINES = 40  # a longer gap is shortened to this, which no filter spans
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The lines and columns that any cycle of a track has. `rows` is the place of each line in the raster."""
+
+    nadir: cKDTree
+    rows: Array
+    along_km: Array
+    half_columns: int
+
+    @classmethod
+    def of(cls, nadirs: Iterable[Array], line_km: float, half_columns: int) -> Self:
+        """From each cycle's nadir points, as unit vectors."""
+        lines, frame = np.zeros((0, 3)), np.eye(3)
+        for more in nadirs:
+            frame = track_frame(more) if not len(lines) else frame
+            angles, known = (np.arctan2(v @ frame[1], v @ frame[0])[:, None] for v in (more, lines))
+            # Cycles may lie a little to the side of one another, so it is the distance along the track that counts.
+            lines = np.vstack([lines, more[RADIUS_KM * cKDTree(known).query(angles)[0] > 0.7 * line_km]])
+        lines = lines[np.argsort(np.arctan2(lines @ frame[1], lines @ frame[0]))]
+        steps_km = np.r_[0, step_km(lines)]
+        rows = np.cumsum(np.rint(steps_km / line_km).clip(1, GAP_LINES)).astype(int) - 1
+        along_km = np.interp(np.arange(rows[-1] + 1), rows, np.cumsum(steps_km))
+        return cls(cKDTree(lines), rows, along_km, half_columns)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.along_km), 2 * self.half_columns + 1
+
+    def places(self, cycle: xr.Dataset) -> tuple[Array, Array]:
+        """The row and column of each pixel of a cycle."""
+        nearest = self.nadir.query(unit_vectors(cycle.line_lon.values, cycle.line_lat.values))[1]
+        return self.rows[nearest][cycle.line.values.astype(int)], cycle.column.values.astype(int) + self.half_columns
+
+    def anomaly_m(self, cycle: xr.Dataset) -> Array:
+        return as_raster(*self.places(cycle), cycle.ssh.values - cycle.mean_surface.values, self.shape)
+
+
+def long_waves_m(values_m: Array, weight: Array | float = 1.0) -> tuple[Array, Array]:
+    """The smooth part of a cycle, carried across its holes; and for each line the variance of that across the swath.
+
+    A parabola across each side comes out first, since a filter cannot follow a steep roll to the swath's edge.
+    """
+    weight, parabolas = np.isfinite(values_m) * weight * 1.0, np.zeros(values_m.shape)
+    middle = values_m.shape[1] // 2
+    for side in (slice(middle), slice(middle, None)):
+        terms = np.linspace(-1, 1, weight[:, side].shape[1])[:, None] ** np.arange(3)
+        normal, right = (
+            gaussian_filter1d(sums, CALIBRATION_LINES, axis=0, mode="constant")
+            for sums in (
+                np.tensordot(weight[:, side], terms[:, :, None] * terms[:, None, :], 1),
+                (weight * np.nan_to_num(values_m))[:, side] @ terms,
+            )
+        )
+        damping = np.diag([1e-9, 1e-3, 1e-2]) * (normal[:, :1, :1] + 1e-9)
+        parabolas[:, side] = np.linalg.solve(normal + damping, right[:, :, None])[:, :, 0] @ terms.T
+    long_m = parabolas + smoothed(values_m - parabolas, LONG_PIXELS, weight)
+    level_m = divide((weight * long_m).sum(axis=1), weight.sum(axis=1), 0)[:, None]
+    spread = (weight * (long_m - level_m) ** 2).sum(axis=1), weight.sum(axis=1)
+    return long_m, divide(*(gaussian_filter1d(v, 3 * CALIBRATION_LINES, mode="constant") for v in spread))
+
+
+def _template(anomalies_m: Iterable[Array]) -> tuple[Array, Array, float]:
+    """What some cycles have in common, how many saw each pixel, and the usual variance across the swath.
+
+    The short waves are their median, and the long ones their mean, in which the calmest cycles prevail.
+    """
+    shorts, spreads, long_sum, vote_sum = [], [], np.zeros(1), np.zeros(1)
+    for anomaly_m in anomalies_m:
+        usual_m = np.nan_to_num(usual_noise_m(anomaly_m), nan=1)
+        long_m, spread_m2 = long_waves_m(anomaly_m, (usual_m / local_noise_m(anomaly_m, usual_m)) ** 2)
+        shorts.append((anomaly_m - long_m).ravel())
+        spreads.append(np.nanmedian(spread_m2))
+        vote = _cover(anomaly_m) ** 4 / (spreads[-1] + CALMEST_M**2) ** 2
+        long_sum, vote_sum = long_sum + vote * long_m, vote_sum + vote
+    stack = np.array(shorts)
+    template_m = np.nan_to_num(column_median(stack)).reshape(long_m.shape) + divide(long_sum, vote_sum, 0)
+    return template_m, np.isfinite(stack).sum(axis=0).reshape(long_m.shape), np.percentile(spreads, 50, method="lower")
+
+
+def _cover(values: Array) -> Array:
+    """The share of pixels round each that are known."""
+    return gaussian_filter(np.isfinite(values) * 1.0, FADE_PIXELS, mode="constant")
+
+
+def stack_cycles(
+    read: Callable[[int], xr.Dataset], numbers: Sequence[int], canvas: Canvas, usual_noise: float
+) -> tuple[xr.Dataset, Counter[str]]:
+    """One track's stacked pixels, and counts of what was left out. `read` gives the pixels and lines of a pass."""
+    sample = [numbers[k] for k in np.unique(np.linspace(0, len(numbers) - 1, TEMPLATE_CYCLES).astype(int))]
+    template_m, witnesses, calm_m2 = _template(canvas.anomaly_m(read(number)) for number in sample)
+    coverable = _cover(np.where(witnesses, 0, np.nan))
+    tolerated_m2 = TILT_RATIO**2 * max(calm_m2, CALMEST_M**2)
+
+    counts: Counter[str] = Counter()
+    weight_sum, samples, long_sum, vote_sum, vote_squares = np.zeros((5, *canvas.shape))
+    sums = np.zeros((*canvas.shape, 5))  # of the short waves with the mean surface, the distance from nadir, and place
+    for number in numbers:
+        cycle = read(number)
+        at, anomaly_m = canvas.places(cycle), canvas.anomaly_m(cycle)
+        usual_m = np.nan_to_num(usual_noise_m(anomaly_m), nan=usual_noise)
+        noise_m, rest_m = local_noise_m(anomaly_m, usual_m), anomaly_m - template_m
+        trust = (usual_m / noise_m) ** 2
+        for _ in range(2):
+            z = (rest_m - long_waves_m(rest_m, trust)[0]) / usual_m
+            patch = np.where(np.isfinite(z), box_mean(z, 3), np.nan)
+            # Small eddies can scatter a cycle more than its noise does, and are no outliers.
+            wrong = np.abs(z) > OUTLIER_SIGMAS * np.maximum(noise_m / usual_m, robust_sigma(z))
+            wrong |= np.abs(patch) > max(PATCH_SIGMAS, OUTLIER_SIGMAS * robust_sigma(patch))
+            wrong &= (witnesses > 2) & np.isfinite(z)
+            trust = np.where(wrong, 1e-6, (usual_m / noise_m) ** 2)
+        long_m, spread_m2 = long_waves_m(rest_m, trust)
+
+        weight = (trust / usual_m**2)[at]
+        vectors = unit_vectors(cycle.lon.values, cycle.lat.values)
+        np.add.at(
+            sums, at, weight[:, None] * np.column_stack([cycle.ssh.values - long_m[at], cycle.cross_km.values, vectors])
+        )
+        np.add.at(weight_sum, at, weight)
+        np.add.at(samples, at, ~wrong[at])
+
+        calibrated = np.minimum(divide(np.array(tolerated_m2), np.nan_to_num(spread_m2), 1), 1)[:, None] ** 2
+        cover = divide(_cover(anomaly_m), coverable, 1)
+        vote = calibrated * cover.clip(0, 1) ** 4
+        long_sum, vote_sum, vote_squares = long_sum + vote * long_m, vote_sum + vote, vote_squares + vote**2
+
+        counts["pixels that disagree with their stack"] += int(wrong.sum())
+        counts["pixels down-weighted as noisy"] += int((noise_m > usual_m)[at].sum())
+        counts["swaths down-weighted as badly calibrated"] += int(np.mean(calibrated[at[0]] < 0.5) > 0.2)
+    if len(numbers) > 1:
+        counts.update({"passes stacked": len(numbers), "stacks": 1})
+
+    seen = samples > 0
+    means = sums[seen] / weight_sum[seen, None]
+    lon, lat = lon_lat(means[:, 2:])
+    floats = {
+        "cross_km": means[:, 1],
+        "flights": np.median(divide(vote_sum**2, vote_squares, 1)[seen]) * np.ones(len(lon)),
+        "samples": samples[seen],
+        "span_km": np.full(len(lon), np.median(np.diff(canvas.along_km))),
+        "sea_state": np.sqrt(samples[seen] / weight_sum[seen]) / usual_noise,
+    }
+    columns = {
+        "lon": lon,
+        "lat": lat,
+        "height": means[:, 0] + divide(long_sum, vote_sum, 0)[seen],
+        "along_km": canvas.along_km[np.nonzero(seen)[0]],
+    } | {name: values.astype(np.float32) for name, values in floats.items()}
+    return xr.Dataset({name: ("point", column) for name, column in columns.items()}), counts
