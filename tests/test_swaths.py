@@ -73,13 +73,13 @@ def test_a_badly_calibrated_pass_does_no_harm(tmp_path, count):
     assert counts(tmp_path / "out", "slopes")["swaths down-weighted as badly calibrated"] == 1
 
 
-@pytest.mark.parametrize("speckled", [True, False])
-def test_unflagged_rain_does_no_harm(tmp_path, speckled):
-    swaths = cycles(6)
+@pytest.mark.parametrize(("count", "speckled"), [(1, True), (6, True), (6, False)])
+def test_unflagged_rain_does_no_harm(tmp_path, count, speckled):
+    swaths = cycles(count)
     line, column = np.indices(swaths[0].latitude.shape)
     cell = np.exp(-((line - line.mean()) ** 2 + (column - 16) ** 2) / 12)
-    swaths[1]["ssha_karin_2"] += 0.4 * cell * (np.random.default_rng(0).normal(size=cell.shape) if speckled else 1)
-    assert np.abs(stacked(tmp_path, swaths).error).max() < 0.035
+    swaths[0]["ssha_karin_2"] += 0.4 * cell * (np.random.default_rng(0).normal(size=cell.shape) if speckled else 1)
+    assert np.abs(stacked(tmp_path, swaths).error).max() < 0.09 / np.sqrt(count)
 
 
 def test_cycles_cut_differently_stack_without_a_step(tmp_path):

@@ -1,7 +1,9 @@
 """Filters on one swath's pixels, as an array of lines by columns that is NaN where there are none."""
 
+import itertools
+
 import numpy as np
-from scipy.ndimage import correlate1d, gaussian_filter, gaussian_filter1d, uniform_filter
+from scipy.ndimage import binary_dilation, correlate1d, gaussian_filter, gaussian_filter1d, uniform_filter
 
 from altimetry.arrays import MAD_TO_SIGMA, Array, column_median, divide
 
@@ -10,6 +12,7 @@ QUIETEST_M = 0.001
 SEA_STATE_LINES = 30  # the Gaussian, of 60 km, over which the noise is followed along the swath
 DISTURBED = 4.0  # pixels among others with this many times the usual variance, as under rain, are given that
 FEWEST_DIFFERENCES = 12
+CROWD = 4  # spikes in a square of 25 pixels are no accident, and the pixels among them no better
 
 
 def as_raster(line: Array, column: Array, values: Array, shape: tuple[int, int] | None = None) -> Array:
@@ -52,10 +55,14 @@ def usual_noise_m(anomaly_m: Array) -> Array:
 
 def local_noise_m(anomaly_m: Array, usual_m: Array) -> Array:
     """The usual noise, raised where the pixels round about scatter far more, as under rain and beside land."""
-    second = np.array([1, -2, 1]) / np.sqrt(6)
-    rough = correlate1d(
-        correlate1d(anomaly_m, second, 0, mode="constant", cval=np.nan), second, 1, mode="constant", cval=np.nan
-    )
+
+    def differenced(values: Array, weights: list[int], axis: int) -> Array:
+        return correlate1d(values, weights / np.linalg.norm(weights), axis, mode="constant", cval=np.nan)
+
+    # Beside edges and holes there is room only for plainer differences, which keep more of the geoid.
+    rough = differenced(differenced(anomaly_m, [1, -2, 1], 0), [1, -2, 1], 1)
+    for weights, axis in itertools.product(([1, -2, 1], [1, -1, 0], [0, -1, 1]), (0, 1)):
+        rough = np.where(np.isnan(rough), differenced(anomaly_m, weights, axis), rough)
     ratio = box_mean((rough / usual_m) ** 2, 5)
     return usual_m * np.sqrt(np.where(ratio > DISTURBED, ratio, 1))
 
@@ -68,3 +75,8 @@ def find_spikes(anomaly_m: Array, noise_m: Array, sigmas: float) -> Array:
         beside = correlate1d(np.nan_to_num(bend), [1, 0, 1], axis, mode="constant")
         spike &= ~seen[axis] | ((np.abs(bend) > sigmas * noise_m) & (beside * bend < -0.3 * bend**2))
     return spike & seen.any(axis=0)
+
+
+def among_spikes(spike: Array) -> Array:
+    """Pixels in or beside a crowd of spikes, as under a rain cell."""
+    return binary_dilation(uniform_filter(spike * 25.0, 5, mode="constant") > CROWD - 0.5)

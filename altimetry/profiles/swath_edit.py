@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array, run_slices, run_starts
-from altimetry.profiles.edit import KEPT, NOISY_PASS, SHORT_PASS, SPIKE, set_aside, usual_step_km
+from altimetry.profiles.edit import BURST, KEPT, NOISY_PASS, SHORT_PASS, SPIKE, set_aside, usual_step_km
 from altimetry.profiles.passes import along_track_km
-from altimetry.profiles.pixels import as_raster, find_spikes, usual_noise_m
+from altimetry.profiles.pixels import among_spikes, as_raster, find_spikes, usual_noise_m
 
 
 def pixel_places(pixels: xr.Dataset) -> tuple[Array, Array]:
@@ -27,7 +27,8 @@ def edit_swaths(swaths: xr.Dataset, spike_sigmas: float, max_noise_m: float) -> 
         anomaly_m = as_raster(*at, pixels.ssh.values - pixels.mean_surface.values)
         usual_m = usual_noise_m(anomaly_m)
         noise_m[number[rows.start]] = typical_m = np.median(usual_m[at])
-        spikes = np.where(find_spikes(anomaly_m, usual_m, spike_sigmas)[at], SPIKE, KEPT)
+        spike = find_spikes(anomaly_m, usual_m, spike_sigmas)
+        spikes = np.select([spike[at], among_spikes(spike)[at]], [SPIKE, BURST], KEPT)
         reason[rows] = SHORT_PASS if np.isnan(typical_m) else NOISY_PASS if typical_m > max_noise_m else spikes
     swaths = swaths.assign(along_km=("record", line_km[first_line[number] + swaths.line.values.astype(int)]))
     edited = set_aside(swaths, reason)
