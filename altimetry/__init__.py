@@ -8,25 +8,25 @@ from altimetry.version import __version__
 
 if TYPE_CHECKING:
     from altimetry.interpolate.spline import BiharmonicSpline
-    from altimetry.pipeline.config_file import load_config
-    from altimetry.pipeline.gravimetry import stokes_geoid
-    from altimetry.pipeline.gridding import fill_grid, grid_points
-    from altimetry.pipeline.inputs import read_tracks
-    from altimetry.pipeline.ocean import ocean_circulation
-    from altimetry.pipeline.products import open_stage
+    from altimetry.pipeline.config.load import load_config
+    from altimetry.pipeline.inputs.tracks import read_tracks
+    from altimetry.pipeline.run_folder import open_stage
     from altimetry.pipeline.runner import run
+    from altimetry.tools.gravimetry import stokes_geoid
+    from altimetry.tools.gridding import fill_grid, grid_points
+    from altimetry.tools.ocean import ocean_circulation
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "BiharmonicSpline": "interpolate.spline",
-    "fill_grid": "pipeline.gridding",
-    "grid_points": "pipeline.gridding",
-    "load_config": "pipeline.config_file",
-    "ocean_circulation": "pipeline.ocean",
-    "open_stage": "pipeline.products",
-    "read_tracks": "pipeline.inputs",
+    "fill_grid": "tools.gridding",
+    "grid_points": "tools.gridding",
+    "load_config": "pipeline.config.load",
+    "ocean_circulation": "tools.ocean",
+    "open_stage": "pipeline.run_folder",
+    "read_tracks": "pipeline.inputs.tracks",
     "run": "pipeline.runner",
-    "stokes_geoid": "pipeline.gravimetry",
+    "stokes_geoid": "tools.gravimetry",
 }
 __all__ = [
     "AltimetryError",

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from altimetry.pipeline.simulation import write_survey
 from altimetry.region import Region
+from altimetry.tools.simulation import write_survey
 
 METHODS = ("sandwell1987", "biharmonic", "collocation")
 

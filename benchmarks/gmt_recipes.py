@@ -14,7 +14,7 @@ import xarray as xr
 from scipy.ndimage import map_coordinates
 
 from altimetry.arrays import Array, divide, group_mean
-from altimetry.formats.grids import read_grid
+from altimetry.formats.grids.read import read_grid
 from altimetry.profiles.adjust import adjust_tracks
 from altimetry.region import Region
 from altimetry.simulate.truth import score_grid

@@ -2,8 +2,8 @@ import pytest
 import xarray as xr
 
 import altimetry
-from altimetry.pipeline.simulation import write_survey
 from altimetry.region import Region
+from altimetry.tools.simulation import write_survey
 from tests.helpers import job, survey
 
 CAYMAN = Region(-82, -76, 14, 20)

@@ -60,7 +60,7 @@ def test_imports_follow_the_architecture_page():
             names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             for top, *rest in (name.split(".") for name in names):
                 assert top != "altimetry" or rest[0] == own or layer[rest[0]] > layer[own], path
-                assert top not in ("dask", "distributed", "dask_jobqueue") or own == "pipeline", path
+                assert top not in ("dask", "distributed", "dask_jobqueue") or path.parent.name == "engine", path
 
 
 def test_the_shipped_grids_are_small():

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from altimetry.cli.console import parse_region
-from altimetry.formats.gridfile import geographic_frame
-from altimetry.formats.grids import read_height_grid
+from altimetry.formats.grids.read import read_height_grid
+from altimetry.frames import geographic_frame
 from altimetry.interpolate.field import Field
 
 EGM2008 = Path("/usr/share/geotranz/data/Und_min2.5x2.5_egm2008_WGS84_TideFree_reformatted")

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from altimetry.formats.gridfile import geographic_frame
-from altimetry.formats.gtx import read_gtx
-from altimetry.formats.landmask import CELLS_PER_DEGREE, CELLS_PER_OUTLINE, CHUNK_CELLS
+from altimetry.formats.grids.gtx import read_gtx
+from altimetry.formats.grids.landmask import CELLS_PER_DEGREE, CELLS_PER_OUTLINE, CHUNK_CELLS
+from altimetry.frames import geographic_frame
 
 DATA = Path(__file__).parents[1] / "altimetry/data"
 

@@ -9,8 +9,8 @@ from pydantic.fields import FieldInfo
 
 from altimetry.formats import variables
 from altimetry.formats.options import BinaryField
-from altimetry.pipeline.config import Config
-from altimetry.pipeline.config_file import nested_model
+from altimetry.pipeline.config.load import nested_model
+from altimetry.pipeline.config.settings import Config
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARK = "<!-- The rest of this page is made by `make docs`. -->\n"

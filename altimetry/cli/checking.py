@@ -44,7 +44,7 @@ def report(
     output: Annotated[Path | None, Option(help="Where to write it; by default report.html in the folder.")] = None,
 ) -> None:
     """Write one HTML page with every map and check of a run."""
-    from altimetry.pipeline.products import Run
+    from altimetry.pipeline.run_folder import Run
     from altimetry.report.page import write_report
 
     run = Run(directory)
@@ -68,10 +68,10 @@ def validate(
     import pandas as pd
 
     from altimetry.formats.csvfile import write_csv
-    from altimetry.pipeline.products import Run, open_grid
-    from altimetry.pipeline.validation import against_held_out
+    from altimetry.pipeline.run_folder import Run, open_grid
     from altimetry.report.checks import Check
     from altimetry.report.maps import save_figure
+    from altimetry.review.validation import against_held_out
 
     if not (ship or grid or relief or hold_out):
         raise InputError("say what to compare with: --ship FILE, --grid FILE, --hold-out 0.1 or --relief FILE.")
@@ -103,8 +103,8 @@ def crossovers(
     columns: Columns = None,
 ) -> None:
     """Find where passes or cruises cross, and solve for their biases."""
-    from altimetry.pipeline.crossings import crossings_of, write_crossings
     from altimetry.profiles.crossovers import scatter
+    from altimetry.review.crossings import crossings_of, write_crossings
 
     if output:
         spare_inputs(output, *sources)

@@ -56,8 +56,8 @@ def grid(
     element: Annotated[float | None, ByMethod(help="finite-element: side of an element.")] = None,
 ) -> None:
     """Grid soundings, ship gravity or any scattered values."""
-    from altimetry.formats.gridfile import write_grid
-    from altimetry.pipeline.gridding import Canvas, grid_points, load_points
+    from altimetry.formats.grids.write import write_grid
+    from altimetry.tools.gridding import Canvas, grid_points, load_points
 
     check_outputs(output, map_file, points)
     limits, step = parse_numbers(region, "--region", "W/E/S/N"), parse_spacing(spacing)
@@ -99,10 +99,10 @@ def compare(
 
     from altimetry.formats.csvfile import write_csv
     from altimetry.interpolate.methods import METHODS, make_gridder
-    from altimetry.pipeline import comparison
-    from altimetry.pipeline.gridding import load_points, near_canvas
     from altimetry.report.grid_plots import held_out_maps, synthetic_maps
     from altimetry.report.maps import save_figure
+    from altimetry.tools import comparison
+    from altimetry.tools.gridding import load_points, near_canvas
 
     if synthetic == bool(points):
         raise InputError("give either a file of points or --synthetic.")
@@ -141,8 +141,8 @@ def fill(
     window: Annotated[int | None, Option(help="Cells a side; by default 32, or 64 for wide gaps.")] = None,
 ) -> None:
     """Fill the gaps of a grid."""
-    from altimetry.formats.gridfile import write_grid
-    from altimetry.pipeline.gridding import fill_grid
+    from altimetry.formats.grids.write import write_grid
+    from altimetry.tools.gridding import fill_grid
 
     check_outputs(output, None, source)
     result = fill_grid(source, method, window)

@@ -17,12 +17,12 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and any batch script, and stop.")] = False,
 ) -> None:
     """Turn altimeter profiles into geoid, slope and gravity grids."""
-    from altimetry.pipeline.config_file import load_config
+    from altimetry.pipeline.config.load import load_config
     from altimetry.pipeline.runner import execute
 
     settings = load_config(config)
     if dry_run:
-        from altimetry.pipeline.clusters import job_script
+        from altimetry.pipeline.engine.clusters import job_script
         from altimetry.pipeline.estimate import estimate_job
 
         say("Plan:")
@@ -81,7 +81,7 @@ def simulate(
     swot_level: Annotated[int, Option(metavar="2|3", help="The product whose layout SWOT's files take.")] = 2,
 ) -> None:
     """Simulate a survey over a known geoid."""
-    from altimetry.pipeline.simulation import write_survey
+    from altimetry.tools.simulation import write_survey
 
     names = list(dict.fromkeys(name.strip().lower() for name in missions.split(",")))
     area = None if region is None else parse_region(region)
@@ -119,12 +119,12 @@ def demo(
 
     import xarray as xr
 
-    from altimetry.pipeline.products import Run
-    from altimetry.pipeline.simulation import CARIBBEAN_RELIEF
+    from altimetry.pipeline.run_folder import Run
     from altimetry.report.checks import relief_check
     from altimetry.report.maps import save_figure
     from altimetry.report.page import write_report
     from altimetry.simulate.truth import score_grid
+    from altimetry.tools.simulation import CARIBBEAN_RELIEF
 
     simulate(directory, region)
     run(directory / "job.toml")
@@ -141,11 +141,11 @@ def demo(
 
 
 def _modern_demo(directory: Path, region: str | None) -> None:
-    from altimetry.pipeline import modern_demo
     from altimetry.pipeline.runner import execute
     from altimetry.report.gradients import gradient_figure
     from altimetry.report.maps import save_figure
     from altimetry.report.page import write_report
+    from altimetry.tools import modern_demo
 
     area = modern_demo.REGION if region is None else parse_region(region)
     jobs = {generation.title: generation.job(directory, area) for generation in modern_demo.GENERATIONS}

@@ -41,8 +41,8 @@ def stokes(
     columns: Columns = None,
 ) -> None:
     """Turn ship and land gravity into a gravimetric geoid."""
-    from altimetry.formats.gridfile import write_grid
-    from altimetry.pipeline.gravimetry import stokes_geoid
+    from altimetry.formats.grids.write import write_grid
+    from altimetry.tools.gravimetry import stokes_geoid
 
     check_outputs(output, None, reference, *points)
     result = stokes_geoid(
@@ -89,10 +89,10 @@ def circulation(
     map_file: Annotated[Path | None, Option("--map", metavar="PNG", help="By default beside the output.")] = None,
 ) -> None:
     """Find dynamic topography and currents from a sea surface and a geoid."""
-    from altimetry.formats.gridfile import write_grid
-    from altimetry.pipeline.ocean import ocean_circulation
+    from altimetry.formats.grids.write import write_grid
     from altimetry.report.maps import save_figure
     from altimetry.report.ocean_plots import circulation_map
+    from altimetry.tools.ocean import ocean_circulation
 
     check_outputs(output, map_file, surface, surface / "grid.nc", geoid, hydrography)
     errors_m = {"surface": surface_error, "geoid": geoid_error, "hydrography": hydrography_error}

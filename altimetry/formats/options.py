@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from altimetry.errors import suggest
-from altimetry.formats.units import METRES, MICRORADIANS, time_scale, unit_factor
+from altimetry.formats.decode.units import METRES, MICRORADIANS, time_scale, unit_factor
 
 ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle")
 NumberType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64"]

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError
+from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.files import replacing
-from altimetry.formats.netcdf import LOCK, opened
 from altimetry.formats.variables import describe
 from altimetry.version import FORMAT_VERSION, __version__
 

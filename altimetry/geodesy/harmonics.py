@@ -1,6 +1,7 @@
 """Spherical harmonics, fully normalised. Coefficients are complex, C - iS, indexed by degree and order."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import rfft
@@ -12,6 +13,16 @@ from altimetry.ellipsoid import GEOD
 from altimetry.interpolate.field import Field
 
 LIFT = 1e280  # keeps high orders from underflowing, up to about degree 2700
+
+
+@dataclass(frozen=True)
+class GravityModel:
+    """`coefficients` are C - iS by degree and order. Time-variable terms are taken at their reference epoch."""
+
+    coefficients: Array
+    gm_m3_s2: float
+    radius_m: float
+    tide_system: str
 
 
 def geocentric_latitude(lat: Array) -> Array:

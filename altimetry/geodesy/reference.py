@@ -4,9 +4,8 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import GEOD, RADIUS_KM, normal_gravity_m_s2
-from altimetry.formats.icgem import GravityModel
 from altimetry.geodesy.gravity import GravityField, regional_gravity
-from altimetry.geodesy.harmonics import analyse, geocentric_latitude, synthesise
+from altimetry.geodesy.harmonics import GravityModel, analyse, geocentric_latitude, synthesise
 from altimetry.interpolate.field import SPARE_NODES, Field
 from altimetry.region import Region
 

@@ -1,1 +1,1 @@
-"""The config, the dask graph, the stage store and clusters."""
+"""The job and nothing else: its config, its inputs, its five stages, and the engine that runs them."""

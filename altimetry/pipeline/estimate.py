@@ -7,11 +7,11 @@ import numpy as np
 
 from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.mosaic.layout import WIDTH_LIMITS_KM
-from altimetry.pipeline.config import Config
-from altimetry.pipeline.inputs import Reading
-from altimetry.pipeline.job import file_stamp
+from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.engine.job import file_stamp
+from altimetry.pipeline.engine.schedulers import worker_count
+from altimetry.pipeline.inputs.tracks import Reading
 from altimetry.pipeline.runner import plan_job, stages_until, up_to_date
-from altimetry.pipeline.schedulers import worker_count
 
 SAMPLE_FILES = 12
 # Measured with benchmarks/scale.

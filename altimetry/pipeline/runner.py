@@ -17,15 +17,15 @@ from altimetry.formats.files import SCRATCH_NAME, write_text
 from altimetry.formats.options import Settings
 from altimetry.formats.stagefile import is_stamped
 from altimetry.mosaic.noise import COMPONENTS
-from altimetry.pipeline import recent
-from altimetry.pipeline.config import Config
-from altimetry.pipeline.config_file import ConfigSource, load_config
-from altimetry.pipeline.graph import BLAS, build_graph
-from altimetry.pipeline.job import Job, code_version, file_stamp
-from altimetry.pipeline.products import open_stage
-from altimetry.pipeline.schedulers import scheduler
+from altimetry.pipeline.config.load import ConfigSource, load_config
+from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.engine import cache
+from altimetry.pipeline.engine.graph import BLAS, build_graph
+from altimetry.pipeline.engine.job import Job, code_version, file_stamp
+from altimetry.pipeline.engine.schedulers import scheduler
+from altimetry.pipeline.engine.store import STAGES, checksum, make_key, read_json, write_json
+from altimetry.pipeline.run_folder import open_stage
 from altimetry.pipeline.stages.tracks import plan_batches
-from altimetry.pipeline.store import STAGES, checksum, make_key, read_json, write_json
 
 LANES_PER_WORKER = 12
 LIBRARIES = ("numpy", "scipy", "xarray", "dask", "netCDF4", "pyproj")
@@ -117,7 +117,7 @@ def _compute(job: Job, stages: list[str], progress: Progress | None) -> None:
             last, labels = build_graph(job, stages, LANES_PER_WORKER * workers, secrets.token_hex(4))
             compute(last, on_done)
     finally:
-        recent.forget()
+        cache.forget()
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import xarray as xr
 
 from altimetry.arrays import Array, column_median, group_mean, run_cumsum, run_starts
 from altimetry.ellipsoid import RADIUS_KM, step_km, unit_vectors
-from altimetry.formats.records import Records
+from altimetry.profiles.records import Records
 
 SAME_PLACE_KM = 0.02
 LONGEST_GAP_S = 1500.0  # a quarter of a revolution

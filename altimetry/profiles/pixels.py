@@ -57,7 +57,7 @@ def local_noise_m(anomaly_m: Array, usual_m: Array) -> Array:
     """The usual noise, raised where the pixels round about scatter far more, as under rain and beside land."""
 
     def differenced(values: Array, weights: list[int], axis: int) -> Array:
-        return correlate1d(values, weights / np.linalg.norm(weights), axis, mode="constant", cval=np.nan)
+        return correlate1d(values, np.divide(weights, np.linalg.norm(weights)), axis, mode="constant", cval=np.nan)
 
     # Beside edges and holes there is room only for plainer differences, which keep more of the geoid.
     rough = differenced(differenced(anomaly_m, [1, -2, 1], 0), [1, -2, 1], 1)

@@ -10,10 +10,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from altimetry.geodesy.admittance import BAND_KM
-from altimetry.pipeline import validation
-from altimetry.pipeline.products import field_of
+from altimetry.pipeline.run_folder import field_of
 from altimetry.report.maps import LIGHT_DEG, draw_field, map_figure, new_figure, plain
 from altimetry.report.plots import title_of, wavelength_axis
+from altimetry.review import validation
 
 MOST_PROFILES = 6
 

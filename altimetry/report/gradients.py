@@ -6,7 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from altimetry.pipeline.products import field_of
+from altimetry.pipeline.run_folder import field_of
 from altimetry.region import Region
 from altimetry.report.maps import map_figure, northing
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from altimetry.arrays import Array, rms
 from altimetry.interpolate.field import Field
 from altimetry.interpolate.trials import synthetic_surveys
-from altimetry.pipeline.comparison import SYNTHETIC, Trial
-from altimetry.pipeline.gridding import Canvas
 from altimetry.report.maps import LIGHT_DEG, add_colour_bar, colour_scale, draw_field, map_figure, new_figure, northing
+from altimetry.tools.comparison import SYNTHETIC, Trial
+from altimetry.tools.gridding import Canvas
 
 
 def _panels(canvas: Canvas, titles: list[str], columns: int, width_in: float) -> tuple[Figure, list[Axes]]:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from altimetry.pipeline.products import field_of
+from altimetry.pipeline.run_folder import field_of
 from altimetry.report.maps import draw_field, map_figure, northing
 
 ARROWS = 28  # across the map

@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 from altimetry.errors import InputError
 from altimetry.formats.files import first_bytes, write_text
 from altimetry.formats.stagefile import join_tables
-from altimetry.pipeline.crossings import in_swath, pass_crossings, run_tracks
-from altimetry.pipeline.diagnostics import misfits_by_mission, misfits_by_pass, slope_spectra
-from altimetry.pipeline.products import Run
-from altimetry.pipeline.raw_summary import MEAN_SURFACE_NOTE
+from altimetry.pipeline.run_folder import Run
 from altimetry.profiles.crossovers import scatter
 from altimetry.report import plots
 from altimetry.report.checks import Check
 from altimetry.report.maps import LIGHT_DEG, render
 from altimetry.report.wording import show
+from altimetry.review.crossings import in_swath, pass_crossings, run_tracks
+from altimetry.review.diagnostics import misfits_by_mission, misfits_by_pass, slope_spectra
+from altimetry.review.raw_summary import MEAN_SURFACE_NOTE
 from altimetry.version import FORMAT_VERSION, __version__
 
 MOST_RECORDS = 700_000  # drawn and crossed; beyond that, a sample of the passes

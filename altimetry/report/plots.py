@@ -13,8 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
 from altimetry.mosaic.layout import tile_boxes
-from altimetry.pipeline.diagnostics import PassView, SwathView, TileView
-from altimetry.pipeline.products import field_of
+from altimetry.pipeline.run_folder import field_of
 from altimetry.region import Region
 from altimetry.report.maps import (
     BLANK,
@@ -26,6 +25,7 @@ from altimetry.report.maps import (
     northing,
     plain,
 )
+from altimetry.review.diagnostics import PassView, SwathView, TileView
 
 MOST_DOTS = 250_000
 _SIGNED = ("east_slope", "north_slope", "gravity_anomaly", "vertical_gravity_gradient")

@@ -6,7 +6,7 @@ from scipy.ndimage import distance_transform_edt
 
 from altimetry.arrays import Array, rms
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, meridian_km_per_degree, wrap_degrees
-from altimetry.formats.gridfile import geographic_frame
+from altimetry.frames import geographic_frame
 from altimetry.interpolate.field import Field
 from altimetry.region import Nodes, Region
 from altimetry.simulate.field import KnownField, Surface

@@ -15,9 +15,9 @@ from altimetry.mosaic.spectrum import USUAL_DEPTH_KM, Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import pack_surfaces
 from altimetry.mosaic.uncertainty import fit_heights
 from altimetry.mosaic.variances import COASTAL_KM, estimate_noise, first_guess, thinned
-from altimetry.pipeline.job import Job, Phase, Stage
+from altimetry.pipeline.engine.job import Job, Phase, Stage
+from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.stages import reference, slopes, tiles, tracks
-from altimetry.pipeline.store import Product
 
 SAMPLE_BLOCKS, SAMPLE_TILES = 5, 10
 COASTAL_BLOCKS, COASTAL_TILES = 3, 2  # the tiles are for each block

@@ -6,10 +6,10 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.geodesy.gravity import long_waves, short_waves, unknown_pull_mgal
 from altimetry.interpolate.field import Field
-from altimetry.pipeline.job import Job, Phase
-from altimetry.pipeline.references import pack_gravity, unpack_gravity
+from altimetry.pipeline.engine.job import Job, Phase
+from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.inputs.references import pack_gravity, unpack_gravity
 from altimetry.pipeline.stages import nodes, reference, spacing
-from altimetry.pipeline.store import Product
 from altimetry.region import Nodes, Region
 
 COARSE_NODES = 1_000_000  # in the one transform that spans the whole region

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from altimetry.formats.gridfile import Block, node_frame, write_blocks
+from altimetry.formats.grids.write import Block, write_blocks
 from altimetry.formats.variables import GRID
-from altimetry.pipeline.job import Job, Stage
+from altimetry.frames import node_frame
+from altimetry.pipeline.engine.job import Job, Stage
+from altimetry.pipeline.engine.store import checksum
 from altimetry.pipeline.stages import gravity, levels, nodes, reference, spacing
-from altimetry.pipeline.store import checksum
 
 NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "

@@ -13,9 +13,9 @@ from altimetry.mosaic.layout import enclosing, tile_boxes
 from altimetry.mosaic.level import levelled_patches, solve_levels, summarise_block
 from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM
 from altimetry.mosaic.tie import tie_mesh, tie_to_heights
-from altimetry.pipeline.job import Job, Phase
+from altimetry.pipeline.engine.job import Job, Phase
+from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.stages import fits, reference, slopes, tiles
-from altimetry.pipeline.store import Product
 
 PATCH_KM = (70.0, 400.0)
 MOST_PATCHES = 500_000

@@ -13,10 +13,10 @@ from altimetry.mosaic.distance import distance_km
 from altimetry.mosaic.error_maps import smoothed_levels, with_long_waves
 from altimetry.mosaic.layout import REACH_LIMITS_KM
 from altimetry.mosaic.surface import LAYERS
-from altimetry.pipeline.coasts import job_coast
-from altimetry.pipeline.job import Job, Phase
+from altimetry.pipeline.engine.job import Job, Phase
+from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.inputs.coasts import job_coast
 from altimetry.pipeline.stages import levels, reference, spacing, tiles
-from altimetry.pipeline.store import Product
 from altimetry.region import Region
 
 NEAR_KM = 25.0

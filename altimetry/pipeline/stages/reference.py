@@ -6,9 +6,10 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.geodesy.gravity import GravityField
 from altimetry.mosaic.layout import HALO_KM
-from altimetry.pipeline.config import Config
-from altimetry.pipeline.job import Job, Phase
-from altimetry.pipeline.references import (
+from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.engine.job import Job, Phase
+from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.inputs.references import (
     EGM96,
     load_reference,
     pack_fields,
@@ -18,7 +19,6 @@ from altimetry.pipeline.references import (
     unpack_field,
     unpack_gravity,
 )
-from altimetry.pipeline.store import Product
 from altimetry.region import Region
 
 

@@ -13,10 +13,9 @@ from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.scales import Scales
-from altimetry.pipeline import shelves
-from altimetry.pipeline.job import Job, Phase, Stage
-from altimetry.pipeline.stages import reference, tracks
-from altimetry.pipeline.store import Product
+from altimetry.pipeline.engine.job import Job, Phase, Stage
+from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.stages import by_area, reference, tracks
 from altimetry.profiles.averaging import HIGH_RATE_KM, pass_sea_states
 from altimetry.profiles.repeats import leading_passes
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
@@ -213,7 +212,7 @@ def _make_part(job: Job, number: int, product: Product) -> None:
         census = cells.count(lon, lat, 90.0 * (np.arange(len(lon)) % 2), SLOPES_PER_PIXEL)
     else:
         census = cells.count(slopes.slope_lon.values, slopes.slope_lat.values, slopes.slope_azimuth.values)
-    table = shelves.shelve(points.merge(slopes), config.data_region).merge(census)
+    table = by_area.shelve(points.merge(slopes), config.data_region).merge(census)
     product.write(table, counts=counts, step_km=np.median(np.abs(steps)) if len(steps) else None)
 
 

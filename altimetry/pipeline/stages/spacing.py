@@ -9,10 +9,10 @@ import xarray as xr
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
 from altimetry.formats.stagefile import join_tables
 from altimetry.mosaic.error_maps import spectrum_levels
-from altimetry.pipeline.config import MAX_NODES, Config
-from altimetry.pipeline.job import Job, Phase
+from altimetry.pipeline.config.settings import MAX_NODES, Config
+from altimetry.pipeline.engine.job import Job, Phase
+from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.stages import fits, tiles
-from altimetry.pipeline.store import Product
 from altimetry.region import Nodes, Region
 
 ROUND_ARCMIN = (0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 30.0)

@@ -18,11 +18,10 @@ from altimetry.mosaic.layout import (
     tiled_area,
 )
 from altimetry.mosaic.variances import COASTAL_KM
-from altimetry.pipeline import shelves
-from altimetry.pipeline.coasts import job_coast
-from altimetry.pipeline.job import Job, Phase, Stage
-from altimetry.pipeline.stages import slopes
-from altimetry.pipeline.store import Product
+from altimetry.pipeline.engine.job import Job, Phase, Stage
+from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.inputs.coasts import job_coast
+from altimetry.pipeline.stages import by_area, slopes
 from altimetry.region import Region
 
 BLOCK_SLOPES = (6_000, 60_000)  # owned by one block
@@ -89,7 +88,7 @@ def _plan(job: Job, _: int, product: Product) -> None:
 def _collect(job: Job, number: int, product: Product) -> None:
     tiles = job.plan("tiles").read("tile")
     tiles = tiles.isel(tile=tiles.tile_block.values == number)
-    data = shelves.read_box(slopes.parts(job), enclosing(tile_boxes(tiles, "tile")))
+    data = by_area.read_box(slopes.parts(job), enclosing(tile_boxes(tiles, "tile")))
     points, owned = MapPoints(data.x_km.values, data.y_km.values), np.zeros(data.sizes["point"], bool)
     for cell in tile_boxes(tiles, "cell"):
         owned[points.within(cell)] = True

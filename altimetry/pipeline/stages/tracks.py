@@ -9,14 +9,14 @@ import xarray as xr
 
 from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
-from altimetry.formats.tracks import anomaly_error
+from altimetry.formats.tracks.read import anomaly_error
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.mosaic.scales import sum_by_cell
-from altimetry.pipeline.config import Config
-from altimetry.pipeline.inputs import Reading, matching_files, unseen
-from altimetry.pipeline.job import Job, Phase, Stage, code_version, file_stamp
-from altimetry.pipeline.store import Product, make_key
+from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.engine.job import Job, Phase, Stage, code_version, file_stamp
+from altimetry.pipeline.engine.store import Product, make_key
+from altimetry.pipeline.inputs.tracks import Reading, matching_files, unseen
 from altimetry.profiles.edit import REASONS, edit_tracks
 from altimetry.profiles.passes import numbered_after
 from altimetry.profiles.repeats import gate_crossings

@@ -1,0 +1,1 @@
+"""Grids, gravity models and land masks, in and out."""

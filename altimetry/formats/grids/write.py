@@ -1,0 +1,78 @@
+"""Write netCDF grids that xarray, GMT and GDAL all place alike."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array
+from altimetry.formats.decode.netcdf import LOCK
+from altimetry.formats.files import replacing
+from altimetry.formats.stagefile import STAMP
+from altimetry.formats.variables import describe
+from altimetry.frames import grid_dims
+
+# The first row and column of a block of nodes, and its fields.
+Block = tuple[int, int, Mapping[str, Array]]
+
+
+def write_grid(path: Path, grid: xr.Dataset) -> None:
+    """Write a Dataset built on one of those in `altimetry.frames`."""
+    write_blocks(path, grid, [])
+
+
+def write_blocks(
+    path: Path, frame: xr.Dataset, blocks: Iterable[Block], notes: Mapping[str, Mapping[str, str]] | None = None
+) -> None:
+    """Write a frame, then fields that arrive block by block as float32. `notes` are extra attributes by field."""
+    dims = grid_dims(frame)
+    with replacing(path) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
+        _describe(file, {"Conventions": "CF-1.8", "node_offset": np.int32(0)} | frame.attrs | STAMP)
+        for dimension, size in frame.sizes.items():
+            file.createDimension(str(dimension), size)
+        for name, array in frame.coords.items():
+            variable = file.createVariable(str(name), array.dtype, tuple(map(str, array.dims)))
+            _describe(
+                variable,
+                (
+                    {"actual_range": np.sort(array.values[[0, -1]])}
+                    if name in dims and not frame.attrs.get("node_offset")
+                    else {}
+                )
+                | array.attrs,
+            )
+            variable[...] = array.values
+        links = {
+            "grid_mapping": "crs",
+            "coordinates": " ".join(map(str, sorted(set(frame.coords) - set(dims), key=str))),
+        }
+        ranges: dict[str, list[float]] = {}
+
+        def store(name: str, values: Array, on: tuple[str, ...], at: Any, attrs: Mapping[str, Any]) -> None:
+            if name not in file.variables:
+                fill = np.nan if values.dtype.kind == "f" else None
+                chunks = [min(size, 256) for size in values.shape]
+                variable = file.createVariable(name, values.dtype, on, fill_value=fill, chunksizes=chunks)
+                _describe(variable, {**describe(name), **attrs, **(links if "crs" in frame and on == dims else {})})
+            file[name][at] = values
+            if np.isfinite(values).any():
+                ranges.setdefault(name, []).extend([np.nanmin(values), np.nanmax(values)])
+
+        for name, array in frame.data_vars.items():
+            store(str(name), array.values, tuple(map(str, array.dims)), ..., array.attrs)
+        for row, column, fields in blocks:
+            for name, values in fields.items():
+                at = slice(row, row + values.shape[0]), slice(column, column + values.shape[1])
+                store(name, values.astype(np.float32), dims, at, (notes or {}).get(name, {}))
+        for name, extremes in ranges.items():
+            file[name].actual_range = np.array([min(extremes), max(extremes)])
+
+
+def _describe(item: Any, attrs: Mapping[str, Any]) -> None:
+    """Set attributes, with text as bytes: GMT cannot open a file that has netCDF-4 strings in its CRS."""
+    item.setncatts(
+        {k: v.encode(errors="replace") if isinstance(v, str) else v for k, v in attrs.items() if np.size(v) and str(v)}
+    )

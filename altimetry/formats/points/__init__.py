@@ -1,0 +1,1 @@
+"""Scattered values: soundings, and ship and land gravity."""

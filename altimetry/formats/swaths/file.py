@@ -1,0 +1,96 @@
+"""Read chosen lines of a swath from an open netCDF file, and find the lines that cross a region."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import arc_km, compact_longitudes, unit_vectors
+from altimetry.errors import InputError
+from altimetry.formats.decode.declared import in_degrees
+from altimetry.formats.decode.netcdf import attributes, numbers
+from altimetry.formats.swaths.geometry import PIXEL_KM
+from altimetry.formats.tracks.attributes import within_valid_range
+from altimetry.region import Region
+
+PROBE_STRIDE = 12  # columns from one that is searched for the region to the next
+BLOCK_LINES = 1000
+Extent = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class SwathFile:
+    """`lines` is always a rising array of line numbers, and the result has a row for each."""
+
+    path: Path
+    variables: Mapping[str, Any]
+    dimensions: tuple[str, str]  # of lines and of pixels
+    shape: tuple[int, int]
+    lon_name: str
+    lat_name: str
+
+    def stored(self, name: str, lines: Array, columns: slice = slice(None)) -> Array:
+        """A variable's unpacked values on every pixel, though it may have only one for each line or column."""
+        variable = self.variables[name]
+        if not set(variable.dimensions) <= set(self.dimensions):
+            raise InputError(f"{self.path}: {name} is not on the swath's lines and pixels. Fetch the file again.")
+        width = len(range(self.shape[1])[columns])
+        order = np.argsort([self.dimensions.index(dim) for dim in variable.dimensions])
+        lacking = tuple(axis for axis, dim in enumerate(self.dimensions) if dim not in variable.dimensions)
+        pieces = [np.zeros((0, width))]
+        for run in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1) if len(lines) else ():
+            cut = dict(zip(self.dimensions, (slice(run[0], run[-1] + 1), columns), strict=True))
+            values = numbers(variable, tuple(cut[dim] for dim in variable.dimensions)).transpose(order)
+            pieces.append(np.broadcast_to(np.expand_dims(values, lacking), (len(run), width)))
+        return np.concatenate(pieces)
+
+    def valid(self, name: str, lines: Array, columns: slice = slice(None)) -> Array:
+        """The same, and NaN outside the variable's valid range."""
+        return within_valid_range(self.stored(name, lines, columns), attributes(self.variables[name]))
+
+    def units(self, name: str) -> str:
+        return str(attributes(self.variables[name]).get("units", ""))
+
+    def has_values(self, name: str, likely_lines: Array) -> bool:
+        """Whether the variable is there and not all fill. The rest of it is read only if `likely_lines` are."""
+        if name not in self.variables:
+            return False
+        rest = np.setdiff1d(np.arange(self.shape[0]), likely_lines)
+        blocks = [likely_lines, *np.split(rest, range(BLOCK_LINES, len(rest), BLOCK_LINES))]
+        return any(np.isfinite(self.valid(name, block)).any() for block in blocks)
+
+    def positions(self, lines: Array, columns: slice = slice(None)) -> tuple[Array, Array]:
+        """Longitudes and latitudes in degrees, both NaN where either is unknown or impossible."""
+        # Valid ranges are passed over: tools that turn longitudes to -180..180 leave the range at 0..360.
+        lon, lat = (in_degrees(self.stored(n, lines, columns), self.units(n)) for n in (self.lon_name, self.lat_name))
+        known = (np.abs(lon) <= 720) & (np.abs(lat) <= 90)
+        return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
+
+    def lines_in(self, region: Region | None) -> tuple[Array, Extent | None]:
+        """The lines that have a position in the region, or anywhere; and the extent of the whole file."""
+        every = np.arange(self.shape[0])
+        if region is None:
+            lon, lat = self.positions(every)
+            return every[np.isfinite(lon).any(axis=1)], _extent(lon, lat)
+
+        probes = sorted({*range(0, self.shape[1], PROBE_STRIDE), self.shape[1] - 1})
+        lon, lat = np.concatenate([self.positions(every, slice(k, k + 1)) for k in probes], axis=-1)
+        apart_km = arc_km(np.linalg.norm(np.diff(unit_vectors(lon, lat), axis=1), axis=-1))
+        reach_km = np.nanmax(apart_km, initial=PROBE_STRIDE * PIXEL_KM)
+        near = region.widened(reach_km).contains(lon, lat).any(axis=1)
+        # A subsetter masks positions, and may leave some only between the probes.
+        candidates = every[near | np.isnan(lon).all(axis=1)]
+        close_lon, close_lat = self.positions(candidates)
+        extent = _extent(np.append(lon, close_lon), np.append(lat, close_lat))
+        return candidates[region.contains(close_lon, close_lat).any(axis=1)], extent
+
+
+def _extent(lon: Array, lat: Array) -> Extent | None:
+    known = np.isfinite(lon)
+    if not known.any():
+        return None
+    lon, lat = compact_longitudes(lon[known]), lat[known]
+    return float(lon.min()), float(lon.max()), float(lat.min()), float(lat.max())

@@ -1,0 +1,216 @@
+"""Read SWOT's 2 km swaths: the Basic and Expert products of levels 2 and 3, whole or subsetted."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
+from altimetry.errors import InputError
+from altimetry.formats.decode.netcdf import all_variables, attributes, is_netcdf, opened
+from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.swaths import geometry
+from altimetry.formats.swaths import swot_layouts as layouts
+from altimetry.formats.swaths.file import SwathFile
+from altimetry.formats.swaths.swath import Swath
+from altimetry.formats.swaths.swot_heights import Heights, add_terms, choose_terms
+from altimetry.formats.tracks.attributes import decoded_time_s, global_number, listing, stated_ellipsoid
+from altimetry.formats.tracks.read import LARGEST
+from altimetry.formats.tracks.values import mission_name
+from altimetry.interpolate.field import Field
+from altimetry.region import Region
+
+OUTSIDE, NO_POSITION = "outside the region", "missing position"
+CROSS_TRACK = "cross_track_distance"
+_USE_2_KM = "Use the 2 km Basic or Expert product of L2_LR_SSH or L3_LR_SSH."
+_CYCLE_AND_PASS = re.compile(r"SWOT_L[23]_LR_SSH_[a-z]+_(?P<cycle>\d{3})_(?P<pass>\d{3})(?!\d)", re.I)
+
+
+def is_swath(path: Path, options: ReadOptions) -> bool:
+    """Whether a file is one for `read_swath` to read or refuse. Only its header is looked at."""
+    if options.format not in ("auto", "level2") or options.record:
+        return False
+    try:
+        if not is_netcdf(path):
+            return False
+        with opened(path) as file:
+            return layouts.is_swot_swath(all_variables(file), attributes(file))
+    except InputError:
+        return False
+
+
+def read_swath(
+    path: Path, options: ReadOptions, region: Region | None = None, *, mean_surface: Field | None = None
+) -> Swath:
+    """The lines of a file that cross `region`, with heights above WGS84 and a count of the pixels dropped.
+
+    `options.mean_surface` serves files that lack their own; pass that grid as `mean_surface` to save reading it again.
+    """
+    with opened(path) as dataset:
+        attrs = attributes(dataset)
+        file = _swath_file(path, all_variables(dataset), options)
+        lines, extent = file.lines_in(region)
+        if extent is None and file.shape[0]:
+            raise InputError(f"{path}: {file.lon_name} or {file.lat_name} holds only fill values. Fetch it again.")
+        terms = choose_terms(file, lines, options)
+        lon, lat = file.positions(lines)
+        time_s = _line_times_s(file, lines, options)
+        known_s = time_s[np.isfinite(time_s)]
+        flown = slice(None, None, -1 if len(known_s) and known_s[-1] < known_s[0] else 1)
+        cross_km, rightwards, geometry_note = _cross_track_km(file, terms, lines, lon, lat, flown)
+
+        heights = add_terms(file, terms, lines, lon, lat, options, mean_surface)
+        if options.ellipsoid or heights.on_given_surface:
+            ellipsoid = ELLIPSOIDS[options.ellipsoid or "wgs84"]
+        else:
+            ellipsoid = stated_ellipsoid(path, attrs | attributes(file.variables[terms.measured]), "wgs84")
+
+        rules = [(NO_POSITION, np.isnan(lon))]
+        if region:
+            rules.append((OUTSIDE, ~region.contains(lon, lat)))
+        kept, dropped = _sift([*rules, *_rejections(file, terms, lines, heights, cross_km)], lon.shape)
+        dropped[OUTSIDE if region else NO_POSITION] += (file.shape[0] - len(lines)) * file.shape[1]
+        unflagged = "" if layouts.quality_name(file.variables, terms) else "the swath has no quality flag to heed"
+
+    shift_m = height_shift_m(lat, *ellipsoid)
+    nadir_lon, nadir_lat = geometry.nadir_positions(lon[flown], lat[flown], cross_km[flown])
+    swath = Swath(
+        time_s=time_s[flown],
+        nadir_lon=nadir_lon,
+        nadir_lat=nadir_lat,
+        lon=lon[flown, rightwards],
+        lat=lat[flown, rightwards],
+        height_m=np.where(kept, heights.height_m + shift_m, np.nan)[flown, rightwards],
+        mean_surface_m=(heights.mean_surface_m + shift_m)[flown, rightwards],
+        cross_km=cross_km[flown, rightwards],
+        format=f"SWOT level {terms.level}",
+        source=heights.source,
+        cycle=_label(path, attrs, "cycle"),
+        pass_number=_label(path, attrs, "pass"),
+        dropped=+dropped,
+        notes=tuple(filter(None, (*heights.notes, geometry_note, unflagged))),
+        extent=extent,
+    )
+    return replace(swath, mission=mission_name(options.mission)) if options.mission else swath
+
+
+def _swath_file(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> SwathFile:
+    """The file's lines and pixels, or the reason why this is not a product that can be read."""
+    if options.columns:
+        raise InputError(f"{path}: a SWOT swath's variables are picked by the reader. Remove the variables setting.")
+    if any(name.startswith(("left/", "right/")) for name in variables):
+        raise InputError(
+            f"{path}: is SWOT's 250 m Unsmoothed product, which lacks the tides and the crossover correction. "
+            + _USE_2_KM
+        )
+    if not (sums := layouts.height_sums(variables)):
+        raise InputError(
+            f"{path}: has no sea surface height, such as ssha_karin_2 or ssha_unfiltered; it has "
+            f"{listing(variables)}. {_USE_2_KM} Keep that variable when subsetting."
+        )
+    measured = variables[sums[0].measured]
+    if measured.ndim != 2 or not measured.shape[-1]:
+        raise InputError(f"{path}: {measured.name} is not an array of lines by pixels. Give each pass its own file.")
+    order = -1 if measured.dimensions[0] == layouts.PIXELS else 1
+    dimensions, shape = measured.dimensions[::order], measured.shape[::order]
+    if shape[1] > max(geometry.FULL_COLUMNS):
+        raise InputError(f"{path}: has {shape[1]} pixels a line, as the 250 m Unsmoothed product does. {_USE_2_KM}")
+    names = []
+    for name in ("longitude", "latitude"):
+        found = [n for n in (name, name[:3]) if n in variables and set(variables[n].dimensions) == set(dimensions)]
+        if not found:
+            raise InputError(f"{path}: lacks the {name} of each pixel. Fetch the file again with that variable.")
+        names.append(found[0])
+    return SwathFile(path, variables, dimensions, shape, names[0], names[1])
+
+
+def _line_times_s(file: SwathFile, lines: Array, options: ReadOptions) -> Array:
+    if "time" not in file.variables:
+        return np.full(len(lines), np.nan)
+    if not file.units("time") and not options.time_units:
+        options = options.model_copy(update={"time_units": "seconds since 2000-01-01"})
+    # Masking by a region spreads the time over the pixels, of which some are then fill.
+    stored = np.fmax.reduce(file.stored("time", lines), axis=1)
+    return decoded_time_s(file.path, file.variables["time"], lambda: stored, options)
+
+
+def _cross_track_km(
+    file: SwathFile, terms: layouts.HeightSum, lines: Array, lon: Array, lat: Array, flown: slice
+) -> tuple[Array, slice, str]:
+    """Each pixel's distance right of nadir, the order of columns in which it rises, and a note on any assumption."""
+    if not len(lines):
+        return np.zeros(lon.shape), slice(None), ""
+    distance_km = geometry.column_distances_km(lon, lat)
+    if len(distance_km) > 1 and np.median(np.diff(distance_km)) < geometry.PIXEL_KM / 4:
+        raise InputError(f"{file.path}: its pixels are as close as in the 250 m Unsmoothed product. {_USE_2_KM}")
+    stated_km = _stated_cross_km(file, terms, lines)
+    if np.isfinite(rises := np.diff(stated_km, axis=1)).any():
+        sign = -1 if np.nanmedian(rises) < 0 else 1
+    else:
+        sign = -1 if geometry.columns_run_leftwards(lon[flown], lat[flown]) else 1
+    rightwards = slice(None, None, sign)
+    from_left_km = distance_km if sign > 0 else distance_km[-1] - distance_km
+
+    note = ""
+    if np.isfinite(stated_km).any():
+        nadir_km = float(np.nanmedian(from_left_km - stated_km))
+    elif file.shape[1] in geometry.FULL_COLUMNS:
+        nadir_km = from_left_km[file.shape[1] // 2]
+    else:  # the gap is sought in the whole file, because a coast may hide it in the region
+        filled = np.isfinite(file.valid(terms.measured, np.arange(file.shape[0]))).sum(axis=0)
+        nadir_km, note = geometry.nadir_distance_km(from_left_km[rightwards], filled[rightwards])
+    return np.where(np.isfinite(stated_km), stated_km, from_left_km - nadir_km), rightwards, note
+
+
+def _stated_cross_km(file: SwathFile, terms: layouts.HeightSum, lines: Array) -> Array:
+    if CROSS_TRACK not in file.variables:
+        return np.full((len(lines), file.shape[1]), np.nan)
+    unit = file.units(CROSS_TRACK) or ("m" if terms.level == 2 else "km")
+    if (factor := unit_factor(unit, METRES)) is None:
+        raise InputError(f"{file.path}: {CROSS_TRACK} is in {unit!r}, which is not a length. Fetch the file again.")
+    return file.valid(CROSS_TRACK, lines) * factor / 1000
+
+
+def _rejections(
+    file: SwathFile, terms: layouts.HeightSum, lines: Array, heights: Heights, cross_km: Array
+) -> Iterator[tuple[str, Array]]:
+    """Each reason to drop pixels, the most telling first."""
+    flagged = dict(layouts.flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines)))
+    if layouts.NOT_OCEAN in flagged:
+        yield layouts.NOT_OCEAN, flagged.pop(layouts.NOT_OCEAN)
+    # The products flag the nadir gap and the edges as bad, though nothing is wrong there.
+    empty, from_nadir_km = np.isnan(heights.measured_m), np.abs(cross_km)
+    slack_km = geometry.PIXEL_KM / 2
+    in_gap, beyond_edge = from_nadir_km < geometry.NEAR_KM - slack_km, from_nadir_km > geometry.FAR_KM + slack_km
+    yield layouts.MISSING, empty & (in_gap | beyond_edge)
+    yield from flagged.items()
+    if heights.on_given_surface:
+        yield "off the mean surface", ~empty & np.isnan(heights.mean_surface_m)
+    yield layouts.MISSING, np.isnan(heights.height_m + heights.mean_surface_m)
+    if terms.level == 3:  # it sets the other instrument's heights in the middle of the gap
+        central = from_nadir_km < geometry.PIXEL_KM + slack_km
+        yield "from the nadir altimeter", central & (empty & in_gap).any(axis=1, keepdims=True)
+    yield "impossible height", np.abs(heights.height_m) > LARGEST["height"]
+
+
+def _sift(rules: Iterable[tuple[str, Array]], shape: tuple[int, ...]) -> tuple[Array, Counter[str]]:
+    """The pixels that pass every rule, and the count of the others by the first rule that they fail."""
+    kept = np.ones(shape, bool)
+    dropped: Counter[str] = Counter()
+    for reason, bad in rules:
+        dropped[reason] += int((kept & bad).sum())
+        kept &= ~bad
+    return kept, dropped
+
+
+def _label(path: Path, attrs: Mapping[str, Any], role: str) -> int:
+    """The cycle or the pass, from the attributes or else from the agency's file name; -1 if unknown."""
+    if (number := global_number(attrs, role)) is not None:
+        return int(number)
+    return int(named[role]) if (named := _CYCLE_AND_PASS.search(path.name)) else -1

@@ -1,0 +1,120 @@
+"""Choose the terms of a SWOT file's sea surface height, and add them up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.swaths.file import SwathFile
+from altimetry.formats.swaths.swot_layouts import (
+    BAD_CROSSOVER,
+    CROSSOVER,
+    MISSING,
+    OPTIONAL_TIDE,
+    HeightSum,
+    flagged_pixels,
+    height_sums,
+)
+from altimetry.interpolate.field import Field
+
+
+@dataclass(frozen=True)
+class Heights:
+    """Pixels on the ellipsoid of the file or, if `on_given_surface`, on that of the user's mean surface."""
+
+    measured_m: Array
+    height_m: Array
+    mean_surface_m: Array
+    source: str
+    notes: tuple[str, ...]
+    on_given_surface: bool
+
+
+def choose_terms(file: SwathFile, lines: Array, options: ReadOptions) -> HeightSum:
+    """The best sum for which the file has every term, somewhere if not on these lines."""
+    sums, surface_given = height_sums(file.variables), options.mean_surface is not None
+    present = [terms for terms in sums if set(terms.needs(surface_given)) <= set(file.variables)]
+    if not present:
+        lacking = [name for name in sums[0].needs(surface_given) if name not in file.variables]
+        raise _term_error(file, sums[0], lacking, "lacks")
+    if not len(lines):
+        return present[0]
+    for terms in present:
+        if all(file.has_values(name, lines) for name in terms.needs(surface_given)):
+            return terms
+    best = present[0]
+    if _all_flagged(file, best, lines):  # a cut over land or ice has no heights, and nothing wrong with it
+        return best
+    empty = [name for name in best.needs(surface_given) if not file.has_values(name, lines)]
+    raise _term_error(file, best, empty, "has only fill values in")
+
+
+def add_terms(
+    file: SwathFile, terms: HeightSum, lines: Array, lon: Array, lat: Array, options: ReadOptions, grid: Field | None
+) -> Heights:
+    """The height of each pixel. `grid` is `options.mean_surface`, if that has been read already."""
+
+    def metres(name: str) -> Array:
+        unit = options.units or file.units(name) or "m"
+        if (factor := unit_factor(unit, METRES)) is None:
+            raise InputError(f"{file.path}: {name} is in {unit!r}, which does not suit a height. Set units.")
+        return file.valid(name, lines) * factor
+
+    def offered(name: str) -> bool:
+        return file.has_values(name, lines) if len(lines) else name in file.variables
+
+    subtracted = terms.subtracted
+    if subtracted and offered(OPTIONAL_TIDE):
+        subtracted += (OPTIONAL_TIDE,)
+    measured_m = metres(terms.measured)
+    height_m = measured_m + sum(map(metres, terms.added)) - sum(map(metres, subtracted))
+    source = " - ".join([" + ".join([terms.measured, *terms.added]), *subtracted])
+
+    notes, given = [terms.note], False
+    if offered(terms.mean_surface):
+        surface_m, surface_name = metres(terms.mean_surface), terms.mean_surface
+        if options.mean_surface:
+            notes.append(f"mean_surface is not used for swaths that have their own, {terms.mean_surface}")
+    elif options.mean_surface:
+        surface_m, surface_name, given = np.full(lon.shape, np.nan), options.mean_surface.name, terms.is_anomaly
+        if (placed := np.isfinite(lon)).any():
+            grid = grid or read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
+            surface_m[placed] = grid.known_at(lon[placed], lat[placed])
+        if given:
+            notes.append("mean_surface was added; where it differs from the product's own, so will the result")
+    else:
+        surface_m, surface_name = np.full(lon.shape, np.nan if terms.is_anomaly else 0.0), terms.mean_surface
+        if not terms.is_anomaly:
+            notes.append(f"the swath has no {terms.mean_surface} to compare its heights with; set mean_surface")
+    if terms.is_anomaly:
+        height_m, source = height_m + surface_m, f"{source} + {surface_name}"
+    return Heights(measured_m, height_m, surface_m, source, tuple(filter(None, notes)), given)
+
+
+def _all_flagged(file: SwathFile, terms: HeightSum, lines: Array) -> bool:
+    """Whether flags reject every pixel, leaving aside those that only say that a term is absent."""
+    rejected = np.isnan(file.positions(lines)[0])
+    for reason, bad in flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines)):
+        if reason not in (BAD_CROSSOVER, MISSING):
+            rejected |= bad
+    return bool(rejected.all())
+
+
+def _term_error(file: SwathFile, terms: HeightSum, names: list[str], fault: str) -> InputError:
+    if CROSSOVER in names:
+        cure = (
+            "Without the crossover correction the swath tilts by about a metre. Fetch a Basic or Expert file in which "
+            "it is filled, and keep it when subsetting; or use level 3."
+        )
+    elif names == [terms.mean_surface]:
+        cure = (
+            "An anomaly alone holds no geoid. Fetch the file with that variable (at level 3, the Expert product has "
+            "it), or set mean_surface in its [[inputs]] block to the grid that was subtracted."
+        )
+    else:
+        cure = f"Fetch the file again with {', '.join(height_sums(file.variables)[0].needs(False))}, or leave it out."
+    return InputError(f"{file.path}: {fault} {', '.join(names)}, which the sea surface height needs. {cure}")

@@ -1,0 +1,1 @@
+"""Along-track records from every supported kind of file."""

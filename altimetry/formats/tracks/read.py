@@ -1,0 +1,131 @@
+"""Read any along-track file: detect its format, check that the values make sense, and put heights on WGS84."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from altimetry.arrays import robust_sigma
+from altimetry.ellipsoid import ELLIPSOIDS, RADIUS_KM, height_shift_m, unit_vectors
+from altimetry.errors import InputError
+from altimetry.formats.decode.netcdf import is_netcdf
+from altimetry.formats.decode.text import is_text
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.tracks.binary import GEOSAT, is_geosat, read_track_binary
+from altimetry.formats.tracks.netcdf import read_track_netcdf
+from altimetry.formats.tracks.text import read_track_text
+from altimetry.formats.tracks.values import mission_name
+from altimetry.interpolate.field import Field
+from altimetry.profiles.records import Records
+
+LARGEST = {"height": 200.0, "anomaly": 20.0, "slope": 2000.0}  # m, m and microradians
+SURELY_SLOPED_KM = 4000.0  # nowhere does the geoid stay near the ellipsoid for so long
+MANY_RECORDS = 400
+ANOMALY_CURE = (
+    "the mean sea surface, and with it the geoid, has been taken out. Use a product with full heights (from RADS, "
+    "export mss with sla), or set mean_surface in its [[inputs]] block to the grid that was subtracted."
+)
+
+
+def anomaly_error(path: Path | str) -> InputError:
+    return InputError(
+        f"{path}: the values stay so near zero that they must be sea-level anomalies: {ANOMALY_CURE} "
+        'If they are heights after all, set quantity = "height".'
+    )
+
+
+def read_raw(path: Path, options: ReadOptions) -> Records:
+    """A file's valid records, as heights, anomalies or slopes, still on the file's ellipsoid."""
+    records = _checked(path, _read(path, options))
+    if options.quantity and records.quantity != "slope":
+        records = replace(records, quantity=options.quantity)
+    elif records.quantity == "height":
+        records = _judged_by_values(records)
+    return replace(records, mission=mission_name(options.mission or records.mission) or "unknown")
+
+
+def read_records(path: Path, options: ReadOptions, mean_surface: Field | None = None) -> Records:
+    """A file's valid records, as heights on WGS84 or as slopes."""
+    records = read_raw(path, options)
+    ellipsoid = records.ellipsoid
+    if mean_surface and (records.quantity == "anomaly" or records.flat):
+        records = replace(records, value=records.value + mean_surface.known_at(records.lon, records.lat))
+        records = replace(records, quantity="height", flat=False).without(
+            np.isnan(records.value), "off the mean surface"
+        )
+        records = records.noting("a mean surface was added, so the result largely gives that surface back")
+        ellipsoid = None
+    elif records.quantity == "anomaly":
+        if records.flat:
+            raise anomaly_error(path)
+        raise InputError(f"{path}: holds only sea-level anomalies ({records.source}): {ANOMALY_CURE}")
+    ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else ellipsoid
+    if ellipsoid and records.quantity == "height":
+        records = replace(records, value=records.value + height_shift_m(records.lat, *ellipsoid))
+    return records
+
+
+def _read(path: Path, options: ReadOptions) -> Records:
+    kind = options.format
+    if options.record and kind in ("auto", "binary"):
+        return read_track_binary(path, options.record, options.byte_order)
+    if kind in ("netcdf", "openadb", "level2") or (kind in ("auto", "rads") and is_netcdf(path)):
+        return read_track_netcdf(path, options)
+    if kind in ("text", "rads") or (kind == "auto" and is_text(path)):
+        return read_track_text(path, options)
+    if kind == "geosat_jgm3" or is_geosat(path):
+        return read_track_binary(path, GEOSAT, options.byte_order)
+    raise InputError(
+        f"{path}: is neither netCDF nor text. If it is fixed-record binary, describe its record in its [[inputs]] "
+        "block (docs/formats.md); if it is an archive, unpack it."
+    )
+
+
+def _checked(path: Path, records: Records) -> Records:
+    """Count out the odd missing or impossible value; refuse a file in which they are the rule."""
+    for name, values in (("longitude", records.lon), ("latitude", records.lat)):
+        if len(values) and np.isnan(values).all():
+            raise InputError(f"{path}: every {name} is missing. Export the file again, or check the columns setting.")
+    records = records.without(np.isnan(records.lon + records.lat), "missing position")
+    records = records.without(np.isnan(records.value), "missing value")
+    records = records.without(np.isnan(records.time_s) & records.timed, "missing time")
+    wild = (np.abs(records.lat) > 90) | (np.abs(records.lon) > 720)
+    if wild.sum() > 0.05 * len(records):
+        row = int(wild.argmax())
+        cause = "look swapped" if np.abs(records.lon).max() <= 90 else "are not in degrees"
+        raise InputError(
+            f"{path}: a record has longitude {records.lon[row]:g} and latitude {records.lat[row]:g}, so longitude and "
+            f"latitude {cause}. Set them in its [[inputs]] block, like columns = {{lon = 2, lat = 1, ssh = 3}}."
+        )
+    records = records.without(wild, "impossible position")
+    huge = np.abs(records.value) > LARGEST[records.quantity]
+    if huge.sum() > 0.3 * len(records):
+        raise InputError(
+            f"{path}: {records.source} is typically {np.median(np.abs(records.value[huge])):.6g}, too large for a "
+            f'sea-surface {records.quantity}. State its units, like units = "mm"; or check the columns or the scale.'
+        )
+    return records.without(huge, f"impossible {records.quantity}")
+
+
+def _judged_by_values(records: Records) -> Records:
+    """Heights that stay near zero over thousands of km are anomalies. Over less, they are marked `flat`."""
+    if len(records) < 20:
+        return records
+    step = len(records) // 5000 + 1
+    low, middle, high = np.percentile(records.value[::step], [2, 50, 98])
+    if max(-low, high) > 2.5:
+        return records
+    vectors = unit_vectors(records.lon[::step], records.lat[::step])
+    if RADIUS_KM * np.linalg.norm(np.ptp(vectors, axis=0)) > SURELY_SLOPED_KM:
+        return replace(records, quantity="anomaly", flat=True)
+    # Anomalies are mostly noise and eddies; a low but real signal can be predicted from the records before it.
+    runs = sliding_window_view(records.value[:5000] - middle, 7)
+    noise_m = robust_sigma(runs[:, -1] - runs[:, :-1] @ np.linalg.lstsq(runs[:, :-1], runs[:, -1])[0])
+    flat = -0.8 < low < 0 < high < 0.8 and abs(middle) < 0.3 and noise_m > 0.02 * (high - low)
+    if flat and records.vouched:
+        return records.noting("the heights stay so near zero that they may be sea-level anomalies; check them")
+    # One short pass may lie where the geoid is near zero, so it is judged with its fellow files; a survey is not.
+    if flat and len(records) > MANY_RECORDS:
+        return replace(records, quantity="anomaly", flat=True)
+    return replace(records, flat=bool(flat))

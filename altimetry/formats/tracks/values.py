@@ -1,0 +1,59 @@
+"""What the along-track readers share: pass numbers, names of missions, and the choice of the measured values."""
+
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
+from altimetry.formats.options import ReadOptions
+from altimetry.profiles.records import Quantity
+
+
+def labels(values: Array | float | None, count: int) -> Array:
+    """Cycle or pass numbers for `count` records, from a column, one number, or nothing."""
+    column = np.broadcast_to(np.asarray(-1 if values is None else values, float), (count,))
+    known = np.abs(column) < 2**53
+    if (column[known] % 1).any():
+        column = np.unique(column, return_inverse=True)[1]
+    return np.where(known, column, -1).astype(np.int64)
+
+
+def mission_name(text: str) -> str:
+    """One spelling for each known mission; other names stay as they are.
+
+    >>> [mission_name(name) for name in ("GEOS-3", "OSTM/Jason-2", "Sentinel 3A", "My boat")]
+    ['geos3', 'jason2', 'sentinel3a', 'My boat']
+    """
+    plain = re.sub(r"[\s_-]|^ostm/|/altika$", "", text.strip().lower()).replace("sntnl", "sentinel")
+    plain = "cryosat2" if plain == "cryosat" else plain
+    known = r"geos3|seasat|geosat|gfo|topex|saral|envisat|ers[12]|jason[123]|cryosat2|sentinel[36][a-d]?|swot"
+    return plain if re.fullmatch(known, plain) else text.strip()
+
+
+def measured_values(
+    path: Path, roles: Collection[str], read: Callable[[str], tuple[Array, str, str]], options: ReadOptions
+) -> tuple[Array, Quantity, str]:
+    """The best that a file offers, in metres or microradians: heights, anomalies plus mean surface, slopes, anomalies.
+
+    `read` gives a role's values, stated unit and name. A role that the config names comes first.
+    """
+    offers = [("ssh",), ("sla", "mss"), ("slope",), ("sla",), ("adt",)]
+    offers.sort(key=lambda offer: not (set(offer) - {"mss"}) & set(options.columns))
+    used = next(offer for offer in offers if set(offer) <= set(roles))
+    total, names = np.zeros(1), []
+    for role in used:
+        values, unit, name = read(role)
+        factor = unit_factor(
+            options.units or unit or ("urad" if role == "slope" else "m"), MICRORADIANS if role == "slope" else METRES
+        )
+        if factor is None:
+            raise InputError(f"{path}: {name} is in {options.units or unit!r}, which does not suit {role}. Set units.")
+        total = total + values * factor
+        names.append(name)
+    if used == ("adt",):
+        raise InputError(f"{path}: {names[0]} is dynamic topography: the geoid has been taken out. Use full heights.")
+    return total, "slope" if used == ("slope",) else "anomaly" if used == ("sla",) else "height", " + ".join(names)

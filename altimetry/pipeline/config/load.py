@@ -1,0 +1,77 @@
+"""Read a job from TOML, and explain everything that is wrong with it at once."""
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from altimetry.errors import InputError, suggest
+from altimetry.formats.decode.text import read_lines
+from altimetry.pipeline.config.settings import Config
+
+Model = TypeVar("Model", bound=BaseModel)
+ConfigSource = Config | Mapping[str, Any] | str | PathLike[str]
+
+
+def load_config(source: ConfigSource) -> Config:
+    """A checked job, from a TOML file or from a mapping of the same layout, whose paths start at the working folder."""
+    if isinstance(source, Config):
+        return source
+    if isinstance(source, Mapping):
+        return validated(Config, source, "the config")
+    path = Path(source)
+    try:
+        table = tomllib.loads("\n".join(read_lines(path)).replace("\N{NO-BREAK SPACE}", " "))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}. `altimetry init` writes an example.") from None
+    return validated(Config, table, str(path), path.parent.resolve())
+
+
+def validated(model: type[Model], table: Mapping[str, Any], name: str, folder: Path | None = None) -> Model:
+    """Settings from a mapping, with paths that start at `folder`; or one error that lists every fault."""
+    try:
+        return model.model_validate(dict(table), context={"folder": folder or Path.cwd()})
+    except ValidationError as error:
+        faults = [_explain(model, fault) for fault in error.errors()]
+        heading = f"{name} has {len(faults)} fault{'s' * (len(faults) > 1)}:"
+        raise InputError("\n  ".join([heading, *faults])) from None
+
+
+def nested_model(annotation: Any) -> type[BaseModel] | None:
+    """The table that a field holds, looking through lists and options."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(nested_model, get_args(annotation))), None)
+
+
+def _explain(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
+    location = fault["loc"]
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if fault["type"] == "extra_forbidden":
+        return f"{place}: unknown key; {_nearest_key(model, location)}"
+    if fault["type"] == "missing":
+        return f"{place}: is missing; add it."
+    if fault["type"] == "literal_error":
+        choices = fault["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return f"{place}: {fault['input']!r} is not valid; {suggest(str(fault['input']), choices)}"
+    if location == ("inputs",) and fault["type"] == "list_type":
+        return "inputs: write [[inputs]], with double brackets, once for each mission."
+    if fault["type"] == "value_error":
+        return f"{place or 'job'}: {fault['ctx']['error']}."
+    return f"{place}: {fault['msg'].replace('Input should', 'should')}, not {str(fault['input'])[:60]!r}."
+
+
+def _nearest_key(model: type[BaseModel], location: tuple[Any, ...]) -> str:
+    for part in location[:-1]:
+        if part in model.model_fields:
+            model = nested_model(model.model_fields[part].annotation) or model
+    for table, field in Config.model_fields.items():
+        other = nested_model(field.annotation)
+        if other and location[-1] in other.model_fields:
+            return f"it belongs under [{'[inputs]' if table == 'inputs' else table}]."
+    if location[-1] in Config.model_fields:
+        return "it belongs at the top, above the first table."
+    return suggest(str(location[-1]), model.model_fields)

@@ -1,0 +1,229 @@
+"""The settings of a job. docs/config.md is made from these models."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
+
+from altimetry.formats.options import FilePath, ReadOptions, Settings
+from altimetry.pipeline.config.compute import Compute
+from altimetry.region import Nodes, Projection, Region
+from altimetry.version import FORMAT_VERSION
+
+MAX_NODES = 500_000_000
+OnError = Literal["stop", "skip"]
+Method = Literal["biharmonic", "collocation", "sandwell1987"]
+
+
+Patterns = Annotated[list[FilePath], BeforeValidator(lambda v: [v] if isinstance(v, str | Path) else v)]
+
+
+def _word_or_path(value: Any) -> Any:
+    """Forgive the letter case of "none". A file of that name is written "./none"."""
+    return "none" if isinstance(value, str) and value.strip().lower() == "none" else value
+
+
+FileOrNone = Annotated[
+    Literal["none"] | FilePath,
+    Field(union_mode="left_to_right"),
+    BeforeValidator(_word_or_path),
+    PlainSerializer(str, when_used="json"),
+]
+
+
+class RegionSettings(Settings):
+    """The area to grid, in degrees. 170..190 and 170..-170 mean the same."""
+
+    west: float = Field(ge=-360, le=360, description="Western longitude.")
+    east: float = Field(ge=-360, le=540, description="Eastern longitude.")
+    south: float = Field(ge=-85, le=85, description="Southern latitude.")
+    north: float = Field(ge=-85, le=85, description="Northern latitude.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        self.limits()
+        return self
+
+    def limits(self) -> Region:
+        return Region.of(self.west, self.east, self.south, self.north)
+
+
+class Input(ReadOptions):
+    """One block for each mission or kind of file."""
+
+    paths: Patterns = Field(min_length=1, description="Files or globs, relative to the config; `**` spans folders.")
+    on_error: OnError | None = Field(None, description="Overrides the job's `on_error` for this block.")
+    slope_sigma_urad: float | None = Field(
+        None, gt=0, description="Uncertainty of one flight's slopes: Seasat 2, GEOS-3 10, others from their noise."
+    )
+    noise_m: float | None = Field(None, ge=0.001, le=100, description="White noise of one height; else estimated.")
+    ocean_variability_m: float | None = Field(
+        None, ge=0, le=100, description="Size of errors that are correlated over 100 km of a pass; else estimated."
+    )
+    orbit_error_m: float | None = Field(None, ge=0.001, le=100, description="Size of the orbit error; else estimated.")
+    correlated_noise_m: float | None = Field(
+        None, ge=0, le=100, description="Size of noise that is correlated over a few km; else estimated."
+    )
+    coast_error_m: float | None = Field(
+        None, ge=0, le=100, description="Size, at the shore, of the error that land causes; else estimated."
+    )
+    roll_error_m: float | None = Field(
+        None, ge=0, le=100, description="Swaths: tilt that calibration leaves, at the outer edge; else estimated."
+    )
+    phase_error_m: float | None = Field(
+        None, ge=0, le=100, description="Swaths: offset, tilt and bend that it leaves on each side; else estimated."
+    )
+
+
+class Output(Settings):
+    """Where results go."""
+
+    directory: FilePath = Field(Path("out"), validate_default=True, description="Folder, relative to the config.")
+
+
+class Edit(Settings):
+    """Editing, in the `tracks` stage."""
+
+    margin_km: float = Field(100, ge=0, le=1000, description="Data this far outside the region still count.")
+    max_gap_km: float = Field(25, gt=0, description="No slope is taken across a longer gap.")
+    spike_sigmas: float = Field(5, ge=2, description="A height this many deviations from its neighbours is a spike.")
+    max_noise_m: float = Field(1.5, gt=0, description="Noisier passes are rejected.")
+
+
+class Slopes(Settings):
+    """Stacking and filtering, in the `slopes` stage."""
+
+    filter_km: float = Field(30, ge=0, le=500, description="Wavelength at which the Gaussian filter passes half.")
+    repeat_km: float = Field(
+        2, ge=0, le=10, description="Repeats of a track are stacked if this close; 0 stacks nothing."
+    )
+    hold_out: float = Field(0, ge=0, le=0.5, description="Share of ground tracks to leave out, as `validate` does.")
+    noisy_pass_ratio: float = Field(
+        5, gt=1, description="A pass this many times noisier than its mission's median is left out."
+    )
+
+
+class Tiles(Settings):
+    """The layout of tiles."""
+
+    slopes: int = Field(400, ge=50, le=5000, description="Slopes in a tile, within a factor of about 1.4.")
+    min_width_km: float | None = Field(
+        None, ge=10, le=500, description="Tiles stay this wide; by default 25 to 70, by what the data resolve."
+    )
+    max_distance_km: float | None = Field(
+        None, gt=0, le=500, description="Nodes farther from data are NaN; by default 50 to 160, by track spacing."
+    )
+
+
+class Fit(Settings):
+    """The fit of each tile."""
+
+    method: Method = Field("biharmonic", description="See [the method](method.md).")
+    force_spacing_km: float | None = Field(
+        None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise from the data."
+    )
+    tension: float = Field(0, ge=0, lt=1, description="Tension of `biharmonic`, acting over 25 km.")
+    depth_km: float | None = Field(
+        None, ge=0.5, le=20, description="Depth of the sources, for `collocation`; else estimated in each tile."
+    )
+
+    @model_validator(mode="after")
+    def _tension_applies(self) -> Self:
+        if self.tension and self.method != "biharmonic":
+            raise ValueError('tension applies only to method = "biharmonic"; remove one of them')
+        return self
+
+
+class Reference(Settings):
+    """Known fields that are removed before the fit."""
+
+    geoid: FileOrNone | None = Field(
+        None, description="A .gtx, netCDF or ICGEM .gfc geoid, removed and then restored; by default EGM96."
+    )
+    degree: int | None = Field(None, ge=2, le=2700, description="Cut that geoid at this spherical-harmonic degree.")
+    dynamic_topography: FilePath | None = Field(
+        None, description="A grid of the ocean's mean dynamic topography, removed for good: `geoid` then lacks it."
+    )
+
+    @model_validator(mode="after")
+    def _degree_applies(self) -> Self:
+        if self.degree and self.geoid == "none":
+            raise ValueError("degree needs a geoid to cut; name one, or remove the degree")
+        return self
+
+
+class CoastSettings(Settings):
+    """Where land is."""
+
+    mask: FileOrNone | None = Field(
+        None,
+        description="A grid that is above zero on land, such as a relief (or at sea, if its variable is named "
+        "`ocean`, `sea` or `water`); by default the shipped mask.",
+    )
+
+
+class Grid(Settings):
+    """The output grid."""
+
+    spacing_arcmin: float | Literal["auto"] = Field(
+        5.0, description="Node spacing in longitude, up to 120; `auto` suits it to what the data resolve."
+    )
+    projection: Projection = Field("mercator", description="`geographic` spaces the rows evenly in latitude.")
+
+    @field_validator("spacing_arcmin", mode="before")
+    @classmethod
+    def _spacing_makes_sense(cls, value: Any) -> Any:
+        with suppress(TypeError, ValueError):
+            if value == "auto" or 0 < float(value) <= 120:
+                return value
+        raise ValueError(f'should be "auto", or a number greater than 0 and at most 120, not {str(value)[:60]!r}')
+
+
+class Config(Settings):
+    """These keys go above the first table."""
+
+    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Version of this layout.")
+    on_error: OnError = Field("stop", description="`skip` lists an unreadable file or an empty glob, and goes on.")
+    region: RegionSettings
+    inputs: list[Input] = Field(min_length=1)
+    output: Output = Field({}, validate_default=True)
+    edit: Edit = Edit()
+    slopes: Slopes = Slopes()
+    tiles: Tiles = Tiles()
+    fit: Fit = Fit()
+    reference: Reference = Reference()
+    coast: CoastSettings = CoastSettings()
+    grid: Grid = Grid()
+    compute: Compute = Compute()
+
+    @model_validator(mode="after")
+    def _grid_fits(self) -> Self:
+        if self.grid.spacing_arcmin == "auto":
+            return self
+        rows, columns = self.nodes.shape
+        if rows * columns > MAX_NODES:
+            raise ValueError(
+                f"the grid would have {rows:,} x {columns:,} nodes, and the limit is {MAX_NODES:,}; "
+                "raise grid.spacing_arcmin or shrink the region"
+            )
+        if min(rows, columns) < 4:
+            raise ValueError(f"the grid would have only {rows} x {columns} nodes; lower grid.spacing_arcmin")
+        return self
+
+    def skips(self, block: int) -> bool:
+        """Whether an input block goes on past files that cannot be read."""
+        return (self.inputs[block].on_error or self.on_error) == "skip"
+
+    @property
+    def nodes(self) -> Nodes:
+        """The nodes of a set spacing. With "auto" only a run knows them, and these are the default's."""
+        return self.nodes_at(Grid().spacing_arcmin if self.grid.spacing_arcmin == "auto" else self.grid.spacing_arcmin)
+
+    def nodes_at(self, spacing_arcmin: Any) -> Nodes:
+        return Nodes(self.region.limits(), spacing_arcmin / 60, self.grid.projection)
+
+    @property
+    def data_region(self) -> Region:
+        """The region with its margin."""
+        return self.region.limits().widened(self.edit.margin_km)

@@ -1,0 +1,1 @@
+"""The dask graph, the stage store, schedulers and clusters: the only place that knows dask."""

@@ -1,0 +1,223 @@
+"""Find the input files, and read them into one table of passes."""
+
+import glob
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import run_starts
+from altimetry.ellipsoid import compact_longitudes, wrap_degrees
+from altimetry.errors import InputError
+from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.stagefile import join_tables
+from altimetry.formats.swaths.swath import Swath
+from altimetry.formats.swaths.swot import is_swath, read_swath
+from altimetry.formats.tracks.read import anomaly_error, read_records
+from altimetry.formats.variables import describe
+from altimetry.pipeline.config.load import validated
+from altimetry.profiles.passes import integrate_slopes, numbered_after, split_passes
+from altimetry.profiles.records import Records
+from altimetry.region import Region
+
+_KINDS = {"time": "f8", "lon": "f8", "lat": "f8", "ssh": "f8", "pass": "i4", "pass_file": "U1", "pass_mission": "U1"}
+_KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?", "pass_swath": "?"}
+_NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
+
+
+def matching_files(pattern: Path) -> list[Path]:
+    """The files that a path or glob names. Folders that exist are taken literally, brackets and all."""
+    if pattern.is_file():
+        return [pattern]
+    if pattern.is_dir():
+        raise InputError(f"{pattern}: is a folder. Name its files with a glob, such as {pattern / '*.nc'}")
+    root = next(parent for parent in pattern.absolute().parents if parent.is_dir())
+    names = glob.glob(str(pattern.absolute().relative_to(root)), root_dir=root, recursive=True)
+    files = [root / name for name in sorted(names) if not (root / name).is_dir()]
+    if not files:
+        raise InputError(f"{pattern}: matches no file. Check the path; in a config it starts at the config's folder.")
+    return files
+
+
+def unseen(files: Iterable[Path], seen: set[Path]) -> list[Path]:
+    """The files not yet in `seen` under any name, which are added to it."""
+    new = []
+    for path in files:
+        if (real := path.resolve()) not in seen:
+            seen.add(real)
+            new.append(path)
+    return new
+
+
+@dataclass
+class Reading:
+    """What reading some files gave, and what it cost."""
+
+    read: int = 0
+    inside: int = 0
+    flat: int = 0  # files whose values look like anomalies
+    dropped: Counter[str] = field(default_factory=Counter)
+    formats: Counter[str] = field(default_factory=Counter)
+    notes: Counter[str] = field(default_factory=Counter)
+    skipped: list[str] = field(default_factory=list)
+    extent: list[list[float]] = field(default_factory=list)  # west, east, south and north of each file
+    tables: list[dict[str, Any]] = field(default_factory=list)
+    swath_tables: list[dict[str, Any]] = field(default_factory=list)
+    passes: int = 0  # of tracks
+
+    @classmethod
+    def of(
+        cls,
+        files: Iterable[Path],
+        options: ReadOptions,
+        region: Region | None = None,
+        margin_km: float = 0,
+        skip: bool = False,
+    ) -> Self:
+        """Read files, or what they hold near a region. With `skip`, a file that cannot be read is listed."""
+        reading, surface = cls(), None
+        if options.mean_surface:
+            surface = read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
+            surface = surface.cut(region.widened(margin_km) if region else surface.region)
+        for path in files:
+            try:
+                if is_swath(path, options):
+                    wide = region and region.widened(margin_km)
+                    reading._add_swath(path, read_swath(path, options, wide, mean_surface=surface), region)
+                else:
+                    reading._add(path, read_records(path, options, surface), region, margin_km)
+            except InputError as error:
+                if not skip:
+                    raise
+                reading.skipped.append(str(error))
+        return reading
+
+    def _add(self, path: Path, records: Records, region: Region | None, margin_km: float) -> None:
+        self.flat += records.flat
+        self.read += len(records) + records.dropped.total()
+        self.formats[records.format] += 1
+        if len(records):
+            lon = compact_longitudes(wrap_degrees(records.lon))
+            self.extent.append([lon.min(), lon.max(), records.lat.min(), records.lat.max()])
+        if region:
+            self.inside += int(region.contains(records.lon, records.lat).sum())
+            records = records.without(
+                ~region.widened(margin_km).contains(records.lon, records.lat), "outside the region"
+            )
+        records, number = split_passes(records)
+        height_m = records.value
+        if records.quantity == "slope":
+            height_m, number = integrate_slopes(records, number)
+        first = np.flatnonzero(run_starts(number))
+        self.dropped += records.dropped
+        self.notes.update(records.notes)
+        self.tables.append(
+            {
+                "time": records.time_s,
+                "lon": region.unwrap(records.lon) if region else records.lon,
+                "lat": records.lat,
+                "ssh": height_m,
+                "pass": (number + self.passes).astype(np.int32),
+                "pass_file": np.full(len(first), str(path)),
+                "pass_mission": np.full(len(first), records.mission),
+                "pass_cycle": records.cycle[first],
+                "pass_number": records.pass_number[first],
+                "pass_from_slopes": np.full(len(first), records.quantity == "slope"),
+                "pass_swath": np.zeros(len(first), bool),
+            }
+        )
+        self.passes += len(first)
+
+    def _add_swath(self, path: Path, swath: Swath, region: Region | None) -> None:
+        line, column = at = np.nonzero(np.isfinite(swath.height_m))
+        self.read += len(line) + swath.dropped.total()
+        self.formats[swath.format] += 1
+        self.extent += [list(swath.extent)] if swath.extent else []
+        self.dropped += swath.dropped
+        self.notes.update(swath.notes)
+        if not len(line):
+            return
+        lon, lat, cross_km = swath.lon[at], swath.lat[at], swath.cross_km[at]
+        self.inside += int(region.contains(lon, lat).sum()) if region else 0
+        # Files may be cut at different columns, so columns are counted from nadir.
+        pixel_km = np.nanmedian(np.diff(swath.cross_km, axis=1)) if swath.cross_km.shape[1] > 1 else np.inf
+        nadir = np.floor(np.median(column - cross_km / pixel_km) + 0.25)
+        number = np.int32(len(self.swath_tables))
+        self.swath_tables.append(
+            {
+                "time": swath.time_s[line],
+                "lon": region.unwrap(lon) if region else lon,
+                "lat": lat,
+                "ssh": swath.height_m[at],
+                "pass": np.full(len(line), number),
+                "mean_surface": swath.mean_surface_m[at].astype(np.float32),
+                "cross_km": cross_km.astype(np.float32),
+                "line": line.astype(np.float32),
+                "column": (column - nadir).astype(np.float32),
+                "line_lon": swath.nadir_lon,
+                "line_lat": swath.nadir_lat,
+                "line_pass": np.full(len(swath.time_s), number),
+                "pass_file": [str(path)],
+                "pass_mission": [swath.mission],
+                "pass_cycle": [swath.cycle],
+                "pass_number": [swath.pass_number],
+                "pass_from_slopes": [False],
+                "pass_swath": [True],
+            }
+        )
+
+    def tracks(self) -> xr.Dataset:
+        """The along-track records and their passes, on two dimensions; `time` is in seconds since 1970."""
+        return _joined([_NO_TRACKS, *self.tables])
+
+    def swaths(self) -> xr.Dataset | None:
+        """The same of the swaths, with a pixel for a record, and with their lines on a third dimension."""
+        return _joined(self.swath_tables) if self.swath_tables else None
+
+    def everything(self) -> xr.Dataset:
+        swaths = self.swaths()
+        return self.tracks() if swaths is None else join_tables([self.tracks(), numbered_after(swaths, self.passes, 0)])
+
+
+def _joined(tables: list[dict[str, Any]]) -> xr.Dataset:
+    def dimension(name: str) -> str:
+        return "passes" if name.startswith("pass_") else "lines" if name.startswith("line_") else "record"
+
+    return xr.Dataset({name: (dimension(name), np.concatenate([t[name] for t in tables])) for name in tables[0]})
+
+
+def described(table: xr.Dataset) -> xr.Dataset:
+    """A table as users get it: with units, descriptions and real times."""
+    for name, column in table.variables.items():
+        column.attrs = describe(str(name))
+    for name in {"time", "rejected_time"} & set(table.variables):
+        seconds, attrs = table[name].values, {"long_name": table[name].long_name}
+        known = np.abs(seconds) < 9e9
+        time = (np.rint(np.where(known, seconds, 0) * 1e6).astype(np.int64) * 1000).astype("datetime64[ns]")
+        table[name] = table[name].dims, np.where(known, time, np.datetime64("NaT", "ns")), attrs
+    return table
+
+
+def read_tracks(paths: str | PathLike[str] | Sequence[str | PathLike[str]], **options: Any) -> xr.Dataset:
+    """Read along-track files or globs: `time`, `lon`, `lat`, `ssh` (m above WGS84) and each record's `pass`.
+
+    Each pixel of a swath is a record, and its file a pass, with `cross_km` and `mean_surface` beside them.
+
+    `options` are the keys of an ``[[inputs]]`` block that say how to read. Records that a product's flags reject are
+    left out and counted in the `dropped` attribute; spikes are not yet removed. `notes` says what had to be assumed.
+    """
+    patterns = [paths] if isinstance(paths, str | PathLike) else paths
+    files = unseen((path for pattern in patterns for path in matching_files(Path(pattern).expanduser())), set())
+    if not files:
+        raise InputError("no input files were given")
+    reading = Reading.of(files, validated(ReadOptions, options, "read_tracks"))
+    if reading.flat == len(files):
+        raise anomaly_error(files[0])
+    dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
+    return described(reading.everything()).assign_attrs(dropped=dropped, notes="; ".join(reading.notes))

@@ -1,0 +1,106 @@
+"""Open what a run left in its folder."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from altimetry.errors import InputError, suggest
+from altimetry.formats.decode.netcdf import LOCK, opened
+from altimetry.formats.stagefile import check_format_version, join_tables
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.config.load import load_config
+from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.engine.store import STAGES, Product, read_json
+from altimetry.pipeline.inputs.tracks import described
+from altimetry.pipeline.stages.by_area import in_flight_order
+from altimetry.profiles.passes import numbered_after
+
+LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily
+
+
+class Run:
+    """An output folder."""
+
+    def __init__(self, directory: str | PathLike[str]) -> None:
+        self.directory = Path(directory)
+
+    def record(self) -> dict[str, Any]:
+        """The content of run.json."""
+        record = read_json(self.directory / "run.json")
+        if record is None:
+            raise InputError(
+                f"{self.directory}: holds no readable run.json. Name a job's output folder, or run the job."
+            )
+        return record
+
+    def config(self) -> Config:
+        return load_config(self.record()["config"])
+
+    def manifest(self, stage: str) -> dict[str, Any]:
+        if stage not in STAGES:
+            raise InputError(f"there is no stage {stage!r}; {suggest(stage, STAGES)}")
+        manifest = read_json(self.directory / "stages" / stage / "manifest.json")
+        if manifest is None:
+            raise InputError(f"{self.directory}: holds no finished {stage} stage. Run the job to that stage first.")
+        return manifest
+
+    def products(self, stage: str, name: str = "part") -> list[Product]:
+        stems = [stem for stem in self.manifest(stage)["products"] if stem.split("-")[1] == name]
+        return [Product(self.directory / "stages" / stage / stem) for stem in stems]
+
+    def plan(self, stage: str) -> Product:
+        return self.products(stage, "plan")[0]
+
+    def track_parts(self, *dimensions: str) -> Iterator[xr.Dataset]:
+        """The parts of the `tracks` stage, with passes and segments numbered through the whole job."""
+        passes = segments = 0
+        for part in self.products("tracks"):
+            table = numbered_after(part.read("passes", *dimensions), passes, segments)
+            if table.sizes.get("record"):
+                segments = int(table.segment[-1]) + 1
+            passes += table.sizes["passes"]
+            yield table
+
+    def grid(self) -> xr.Dataset:
+        return open_grid(self.directory)
+
+
+def open_grid(path: Path) -> xr.Dataset:
+    """The grid of an output folder, or any netCDF file with `geoid`, `lon` and `lat`."""
+    path = path / "grid.nc" if path.is_dir() else path
+    with opened(path) as file:
+        check_format_version(getattr(file, "altimetry_format_version", 0), path)
+        if not {"geoid", "lon", "lat"} <= set(file.variables):
+            raise InputError(f"{path}: lacks geoid, lon or lat. Name a run's output folder or its grid.nc.")
+    with LOCK:
+        opener = xr.load_dataset if path.stat().st_size < LOADED_BYTES else xr.open_dataset
+        grid = opener(path, engine="netcdf4")
+    return grid if grid.lat[0] < grid.lat[-1] else grid.isel({grid.lat.dims[0]: slice(None, None, -1)})
+
+
+def field_of(grid: xr.Dataset, name: str = "geoid") -> Field:
+    return Field(grid.lon.values, grid.lat.values, grid[name].transpose(*grid.lat.dims, *grid.lon.dims).values)
+
+
+def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
+    """One stage of a run as a single Dataset; docs/products.md describes its variables."""
+    run = Run(directory)
+    manifest = run.manifest(stage)
+    if stage == "grid":
+        return run.grid()
+    if stage == "tracks":
+        table = join_tables(list(run.track_parts("record", "rejected", "lines")))
+    elif stage == "slopes":
+        table = in_flight_order(join_tables([part.read("point", "slope_point") for part in run.products(stage)]))
+        table = table.drop_vars(["x_km", "y_km", "slope_x_km", "slope_y_km"])
+        table = table.assign(pass_profile=run.plan(stage).read().pass_profile.copy())
+        table.attrs["missions"] = np.array(manifest["missions"]).tolist()
+    elif stage == "tiles":
+        table = run.plan(stage).read("tile").copy(deep=True)
+    else:
+        table = join_tables([part.read() for part in run.products(stage)])
+    return described(table)

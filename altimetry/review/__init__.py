@@ -1,0 +1,1 @@
+"""What reads a finished run: diagnostics, validation, crossovers and exports."""

@@ -1,0 +1,77 @@
+"""Export a stage to CSV, and the grid to GeoTIFF or .gtx."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from altimetry.errors import InputError, suggest
+from altimetry.formats.csvfile import write_csv
+from altimetry.formats.grids.geotiff import write_geotiff
+from altimetry.formats.grids.gtx import write_gtx
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.run_folder import Run, field_of, open_stage
+
+# Each stage's tables, the main one first, with their dimensions.
+TABLES = {
+    "tracks": {"records": "record", "rejected": "rejected", "passes": "passes", "lines": "lines"},
+    "slopes": {"slopes": "slope_point", "heights": "point"},
+    "tiles": {"tiles": "tile"},
+    "fits": {"tiles": "tile", "forces": "force"},
+}
+
+
+def export_stage(run: Run, stage: str, path: Path, part: str | None = None) -> str:
+    """Write the format that the file's ending names; `part` picks a table or a field. Returns what was written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".tif", ".tiff", ".gtx") or (stage != "grid" and suffix != ".csv"):
+        raise InputError(f"{path}: end the name with .csv, or for the grid stage also with .tif or .gtx.")
+    product = open_stage(run.directory, stage)
+    choices = (
+        [k for k, dimension in TABLES[stage].items() if dimension in product.dims]
+        if stage in TABLES
+        else [str(name) for name in product.data_vars]
+    )
+    if part and part not in choices:
+        raise InputError(f"the {stage} stage has no part {part!r}; {suggest(part, choices)}")
+    name = part or choices[0]
+    if suffix == ".csv":
+        frames = (
+            _grid_rows(product, [part] if part else choices)
+            if stage == "grid"
+            else [_table(product, TABLES[stage][name])]
+        )
+        return f"{write_csv(path, frames):,} rows"
+    if suffix == ".gtx":
+        field = field_of(product, name)
+        lat = np.linspace(field.lat[0], field.lat[-1], round(np.ptp(field.lat) / np.diff(field.lat).min()) + 1)
+        values = field.values if "lat" in product.dims else field.known_at(field.lon, lat[:, None])
+        write_gtx(path, Field(field.lon, lat, values))
+    else:
+        write_geotiff(path, product, name)
+    return name
+
+
+def _table(product: xr.Dataset, dimension: str) -> pd.DataFrame:
+    columns = {}
+    for name, array in product.items():
+        if array.dims == (dimension,):
+            columns[str(name)] = array.values
+        elif array.dims[0] == dimension:
+            columns |= {f"{name}_{k}": column for k, column in enumerate(array.values.T)}
+    if dimension == "record":
+        columns["mission"] = product.pass_mission.values[columns["pass"]]
+    if dimension == "passes":
+        columns = {"pass": np.arange(product.sizes["passes"])} | columns
+    if dimension == "force":
+        columns = {"tile_id": np.repeat(product.tile_id.values, product.fit_forces.values)} | columns
+    return pd.DataFrame(columns)
+
+
+def _grid_rows(grid: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
+    for start in range(0, grid.lat.size, 100):
+        rows = slice(start, start + 100)
+        lon, lat = np.meshgrid(grid.lon.values, grid.lat.values[rows])
+        yield pd.DataFrame({"lon": lon.ravel(), "lat": lat.ravel()} | {k: grid[k][rows].values.ravel() for k in names})

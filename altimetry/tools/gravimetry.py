@@ -1,0 +1,103 @@
+"""A gravimetric geoid from files of ship and land gravity."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from altimetry.ellipsoid import KM_PER_DEGREE, unit_vectors
+from altimetry.errors import InputError, suggest
+from altimetry.formats.points.read import read_points
+from altimetry.geodesy.averages import SPACING_DEG, average_gravity
+from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral
+from altimetry.geodesy.spectra import KERNEL_DEGREE
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.inputs.references import load_reference
+from altimetry.profiles.cruises import adjust_cruises
+from altimetry.tools.gridding import Canvas, span_of
+
+METHODS = ("integral", "collocation")
+MODIFIED_DEGREE = 10
+RESOLUTION_KM = 140.0  # the wavelength of which the filter and the kernel together pass about half
+
+
+def stokes_geoid(
+    paths: str | PathLike[str] | Sequence[str | PathLike[str]],
+    reference: str | PathLike[str],
+    reference_degree: int,
+    region: Sequence[float],
+    spacing: float,
+    *,
+    method: str = "integral",
+    cap_deg: float = 10.0,
+    modified_degree: int | None = None,
+    response_at: Sequence[float] | None = None,
+    columns: Mapping[str, int | str] | None = None,
+) -> xr.Dataset:
+    """`geoid` and its errors from free-air anomalies, and each cruise's adjustment, as `altimetry stokes` does."""
+    modified_degree = min(MODIFIED_DEGREE, reference_degree) if modified_degree is None else modified_degree
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}; {suggest(method, METHODS)}")
+    if not (2 <= reference_degree <= KERNEL_DEGREE and 0 <= modified_degree <= reference_degree and 1 <= cap_deg <= 30):
+        raise InputError(
+            f"the reference degree must be 2 to {KERNEL_DEGREE}, the modified degree no higher, "
+            "and the cap 1 to 30 degrees."
+        )
+    canvas = Canvas.over(region, spacing, cartesian=False)
+    assert canvas.region
+    area = canvas.region.widened((cap_deg + SPACING_DEG) * KM_PER_DEGREE)
+    files = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    given = read_points(files, columns, gravity=True)
+    near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
+    if not near.sizes["point"]:
+        raise InputError(
+            f"{files[0]}: no point lies in or near the region. The points span {span_of(given)}; change --region."
+        )
+    known = load_reference(Path(reference), reference_degree, area, 150)
+    points = adjust_cruises(near)
+    points["z"] = points.z - known.field.anomaly.at(points.x.values, points.y.values)
+    averages = average_gravity(points, area, reference_degree)
+    estimator = (
+        StokesIntegral(averages, cap_deg, modified_degree) if method == "integral" else SphericalCollocation(averages)
+    )
+
+    lon, lat = np.meshgrid(canvas.x, canvas.y)
+    fields = {
+        "geoid": estimator.geoid_m(unit_vectors(lon, lat).reshape(-1, 3)).reshape(lon.shape)
+        + known.field.geoid.at(lon, lat)
+    }
+    coarse = [
+        np.linspace(axis[0], axis[-1], min(len(axis), int(np.ptp(axis) / SPACING_DEG) + 2))
+        for axis in (canvas.x, canvas.y)
+    ]
+    parts = estimator.errors_m(unit_vectors(coarse[0], coarse[1][:, None]).reshape(-1, 3))
+    omission, noise = (
+        Field(coarse[0], coarse[1], part.reshape(len(coarse[1]), -1)).linear_at(lon, lat) for part in parts
+    )
+    fields |= {"geoid_error": np.hypot(omission, noise), "omission_error": omission, "noise_error": noise}
+    grid = canvas.frame().assign({name: (("lat", "lon"), values) for name, values in fields.items()})
+    for name in ("bias", "crossings", "rejected"):
+        grid[f"cruise_{name}"] = "cruise", points[name].values * 1
+    if response_at is not None:
+        if not canvas.region.contains(np.array(response_at[0]), np.array(response_at[1])):
+            raise InputError(f"the point for the degree response lies outside the region {canvas.region}.")
+        grid["degree_response"] = "degree", estimator.degree_response(unit_vectors(response_at[0], response_at[1]))
+    facts = {
+        "method": method,
+        "reference": f"{Path(reference).name} to degree {reference_degree}",
+        "tide_system": known.tide_system,
+        "resolution_km": RESOLUTION_KM,
+        "points_read": given.sizes["point"] + given.missing,
+        "points_without_a_value": given.missing,
+        "points_beyond_the_cap": given.sizes["point"] - near.sizes["point"],
+        "points_in_rejected_cruises": near.sizes["point"] - points.sizes["point"],
+        "cruises_rejected": ", ".join(points.name.values[points.rejected.values]) or "none",
+        "crossover_scatter_before_mgal": points.crossings_before_mgal,
+        "crossover_scatter_after_mgal": points.crossings_after_mgal,
+        "common_bias_mgal": averages.shift_mgal + 0.0,
+        "nodes_averaged": len(averages.observed),
+        "nodes_empty": len(averages.nodes) - len(averages.observed),
+    }
+    return grid.assign_attrs(facts, cruise_names="\n".join(points.name.values))

@@ -1,0 +1,130 @@
+"""Dynamic topography and currents from files of a sea surface and a geoid."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import KM_PER_DEGREE
+from altimetry.errors import InputError, suggest
+from altimetry.formats.files import file_and_variable
+from altimetry.formats.grids.icgem import is_icgem
+from altimetry.formats.grids.read import GridFile, read_grid_as_stored, read_height_grid
+from altimetry.frames import grid_dims
+from altimetry.geodesy import circulation
+from altimetry.geodesy.circulation import TIDE_SYSTEMS, Estimate
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.inputs.references import GEOID_NAMES, LARGEST_TOPOGRAPHY_M, load_reference, read_topography
+
+DEFAULT_ERROR_M = {"surface": 0.05, "geoid": 0.10, "hydrography": 0.10}
+FINEST_KM = 200.0
+
+
+def ocean_circulation(
+    surface: str | PathLike[str],
+    geoid: str | PathLike[str],
+    *,
+    hydrography: str | PathLike[str] | None = None,
+    tide_system: str | None = None,
+    resolution_km: float | None = None,
+    prior_m: float = 0.3,
+    errors_m: dict[str, float | None] | None = None,
+) -> xr.Dataset:
+    """Dynamic topography, currents and an improved geoid on the surface's nodes, as `altimetry circulation` does.
+
+    `errors_m` may give one error for the ``"surface"``, ``"geoid"`` or ``"hydrography"``, in place of the file's.
+    """
+    surface = Path(surface, "grid.nc") if Path(surface).is_dir() else Path(surface)
+    sea = read_height_grid(surface, ("geoid", "mss", "mean_sea_surface", "z"))
+    if sea.attrs.get("dynamic_topography_removed", "no") != "no":
+        raise InputError(f"{surface}: a dynamic topography was already taken out. Use a run without that setting.")
+    lon, lat, facts = sea.field.lon, sea.field.lat, dict[str, Any]()
+
+    def on_nodes(role: str, path: Path, grid: GridFile) -> Estimate:
+        values = _sampled(grid.field, sea.field)
+        if np.isnan(values + sea.field.values).all():
+            raise InputError(
+                f"{path}: covers {grid.field.region}, and shares no node with {surface}. Give one that does."
+            )
+        given, name = (errors_m or {}).get(role), f"{grid.name}_error"
+        if given is None and name in grid.others:
+            facts[f"{role}_error"] = f"{name} in {path.name}"
+            errors = read_height_grid(Path(f"{file_and_variable(path)[0]}?{name}")).field
+            return Estimate(values, errors.cut(sea.field.region).linear_at(lon, lat[:, None]))
+        size = DEFAULT_ERROR_M[role] if given is None else given
+        facts[f"{role}_error"] = f"{size:g} m, " + ("assumed, as the file has none" if given is None else "as given")
+        return Estimate(values, np.full(values.shape, size))
+
+    model = _read_geoid(Path(geoid), sea.field)
+    if model.attrs.get("dynamic_topography_removed") == "no" and "dynamic_topography_removed" not in sea.attrs:
+        raise InputError(f"{geoid}: is a run's sea surface, not a geoid. Give it first, and the geoid second.")
+    system, facts["geoid_tide_system"] = _tide_system(tide_system, model, Path(geoid))
+    above, below = on_nodes("surface", surface, sea), on_nodes("geoid", Path(geoid), model)
+    difference_m = above.value_m - below.value_m - circulation.to_mean_tide_m(system, lat)[:, None]
+    if np.nanmedian(np.abs(difference_m)) > LARGEST_TOPOGRAPHY_M:
+        raise InputError(
+            f"{geoid}: lies typically {np.nanmedian(np.abs(difference_m)):.0f} m from the sea. Is it a geoid on WGS84?"
+        )
+    if resolution_km is None:
+        coarsest_km = max(np.diff(field.lat).max() for field in (sea.field, model.field)) * KM_PER_DEGREE
+        resolution_km = max(FINEST_KM, 4 * coarsest_km, 2 * float(model.attrs.get("resolution_km", 0)))
+    difference = Estimate(difference_m, np.hypot(above.error_m, below.error_m))
+    topography = circulation.dynamic_topography(lon, lat, difference, resolution_km, prior_m)
+    if hydrography:
+        other = on_nodes("hydrography", Path(hydrography), read_topography(Path(hydrography)))
+        facts["hydrography_mean_difference_m"] = float(np.nanmean(other.value_m - topography.value_m))
+        topography = circulation.combined(topography, other)
+
+    east, north = circulation.geostrophic_currents_m_s(Field(lon, lat, topography.value_m))
+    fields = {
+        "dynamic_topography": topography.value_m,
+        "dynamic_topography_error": topography.error_m,
+        "east_current": east,
+        "north_current": north,
+        "geoid": above.value_m - topography.value_m,
+        "geoid_error": np.hypot(above.error_m, topography.error_m),
+    }
+    frame = read_grid_as_stored(surface if not surface.exists() else Path(f"{surface}?{sea.name}"))[0]
+    dims = grid_dims(frame)
+    frame = frame.drop_vars(list(frame.data_vars)).sortby(list(dims)).drop_attrs(deep=False)
+    facts |= {"resolution_km": resolution_km, "prior_m": prior_m, "tide_system": "mean_tide"}
+    return frame.assign({name: (dims, values.astype(np.float32)) for name, values in fields.items()}).assign_attrs(
+        facts
+    )
+
+
+def _sampled(field: Field, nodes: Field) -> Array:
+    if field is nodes:
+        return field.values
+    near = field.cut(nodes.region)
+    return (
+        near.known_at(nodes.lon, nodes.lat[:, None])
+        if min(near.values.shape) > 1
+        else np.full(nodes.values.shape, np.nan)
+    )
+
+
+def _read_geoid(path: Path, nodes: Field) -> GridFile:
+    if not is_icgem(path):
+        return read_height_grid(path, GEOID_NAMES)
+    reference = load_reference(path, None, nodes.region)
+    shortest_km = 6 * np.diff(reference.field.geoid.lat).max() * KM_PER_DEGREE
+    return GridFile(reference.field.geoid, attrs={"tide_system": reference.tide_system, "resolution_km": shortest_km})
+
+
+def _tide_system(given: str | None, geoid: GridFile, path: Path) -> tuple[str, str]:
+    """The geoid's tide system, and a sentence on how it is known."""
+    stated = str(geoid.attrs.get("tide_system", "")).strip()
+    stated = "" if stated.lower() == "unknown" else stated
+    system = re.sub(r"[\s-]+", "_", (given or stated or "tide_free").lower())
+    system = next((name for name in TIDE_SYSTEMS if system in name.split("_") and system != "tide"), system)
+    if system not in TIDE_SYSTEMS:
+        raise InputError(
+            f"{path}: the tide system {system!r} is not known. Set --tide-system; {suggest(system, TIDE_SYSTEMS)}"
+        )
+    source = "as given" if given else "as the file states" if stated else "assumed, as for EGM96 and EGM2008"
+    return system, f"{system} ({source}); the surface is taken to be mean_tide"
