@@ -9,7 +9,7 @@ import numpy as np
 from altimetry.arrays import Array
 
 Quantity = Literal["height", "anomaly", "slope"]
-_COLUMNS = ("time_s", "lon", "lat", "value", "cycle", "pass_number")
+_COLUMNS = ("time_s", "lon", "lat", "value", "cycle", "pass_number", "missions", "pass_row", "from_slopes")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ class Records:
     notes: tuple[str, ...] = ()
     vouched: bool = False  # CF's standard name says that the values are heights above the ellipsoid
     flat: bool = False  # the values look like anomalies, whatever they are called
+    missions: Array | None = None  # each record's mission, in a file that may hold several
+    pass_row: Array | None = None  # each record's pass, in a file whose passes are already split
+    from_slopes: Array | None = None  # true where a height is an integral of slopes, and so has no level
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -42,8 +45,20 @@ class Records:
     def timed(self) -> bool:
         return bool(np.isfinite(self.time_s).any())
 
+    @property
+    def mission_of_each(self) -> Array:
+        return np.full(len(self), self.mission) if self.missions is None else self.missions
+
     def take(self, rows: Array) -> Self:
-        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
+
+    def by_mission(self) -> list[Self]:
+        """The records of each mission, in order of appearance. The first part carries the counts and the notes."""
+        if self.missions is None or not len(self):
+            return [self]
+        first, *others = (self.take(self.missions == name) for name in dict.fromkeys(self.missions.tolist()))
+        return [first, *(replace(part, dropped=Counter(), notes=()) for part in others)]
 
     def without(self, bad: Array, reason: str) -> Self:
         """Drop rows, and count them under `reason`."""

@@ -3,9 +3,6 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
-from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError
 
@@ -34,10 +31,3 @@ def height_unit_in(text: str) -> str:
     ['cm', 'm', '']
     """
     return found["unit"] if (found := _HEIGHT_UNIT.search(text)) else ""
-
-
-def in_degrees(values: Array, unit: str) -> Array:
-    """Degrees east or north, from a coordinate that may be in radians, or count west or south."""
-    unit = unit.lower()
-    values = np.degrees(values) if re.search(r"\brad", unit) else values
-    return -values if re.search(r"(^|deg(rees?)?[ _]?|°\s?)(w|west|s|south)$", unit) else values

@@ -17,6 +17,7 @@ _NAMES = {
     "slope": "slope along_track_slope sea_surface_slope",
     "azimuth": "azimuth az heading",
     "pass": "pass pass_number pass_id pass_no track track_number track_id trajectory cruise survey_id",
+    "mission": "mission mission_name pass_mission",
     "cycle": "cycle cycle_number",
     "gravity": "gravity faa freeair free_air gravity_anomaly free_air_anomaly mgal",
     "weight": "weight weights w",

@@ -74,6 +74,11 @@ class Table:
         with self._placed(column):
             return to_seconds(cells, self.options.date_order)
 
+    def texts(self, column: int) -> Array:
+        """A column of names; "" where one is missing."""
+        names, row = np.unique(self.cells[:, column], return_inverse=True)
+        return np.array(["" if name.lower() in MISSING else name for name in names.tolist()], str)[row]
+
     def codes(self, column: int) -> Array:
         """Numbers for a column of labels, which may be names."""
         try:

@@ -1,6 +1,11 @@
-"""Units of length, slope and time, as files spell them."""
+"""Units of length, angle, slope and time, as files spell them."""
 
+import re
+
+import numpy as np
 import pandas as pd
+
+from altimetry.arrays import Array
 
 _LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0}
 _PREFIXES = {"": "m", "deci": "dm", "centi": "cm", "milli": "mm", "kilo": "km"}
@@ -29,6 +34,13 @@ def unit_factor(unit: str, table: dict[str, float]) -> float | None:
         return table[name] * float(" ".join(scale) or 1)
     except (KeyError, ValueError):
         return None
+
+
+def in_degrees(values: Array, unit: str) -> Array:
+    """Degrees east or north, from a coordinate that may be in radians, or count west or south."""
+    unit = unit.lower()
+    values = np.degrees(values) if re.search(r"\brad", unit) else values
+    return -values if re.search(r"(^|deg(rees?)?[ _]?|°\s?)(w|west|s|south)$", unit) else values
 
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "min": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0}

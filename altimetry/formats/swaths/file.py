@@ -10,8 +10,8 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import arc_km, compact_longitudes, unit_vectors
 from altimetry.errors import InputError
-from altimetry.formats.decode.declared import in_degrees
 from altimetry.formats.decode.netcdf import attributes, numbers
+from altimetry.formats.decode.units import in_degrees
 from altimetry.formats.swaths.geometry import PIXEL_KM
 from altimetry.formats.tracks.attributes import within_valid_range
 from altimetry.region import Region

@@ -22,6 +22,7 @@ from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot_heights import Heights, add_terms, choose_terms
 from altimetry.formats.tracks.attributes import decoded_time_s, global_number, listing, stated_ellipsoid
 from altimetry.formats.tracks.read import LARGEST
+from altimetry.formats.tracks.saved import is_saved
 from altimetry.formats.tracks.values import mission_name
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
@@ -40,7 +41,8 @@ def is_swath(path: Path, options: ReadOptions) -> bool:
         if not is_netcdf(path):
             return False
         with opened(path) as file:
-            return layouts.is_swot_swath(all_variables(file), attributes(file))
+            variables = all_variables(file)
+            return layouts.is_swot_swath(variables, attributes(file)) and not is_saved(variables, options)
     except InputError:
         return False
 

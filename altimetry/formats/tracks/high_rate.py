@@ -18,8 +18,8 @@ import numpy as np
 
 from altimetry.arrays import Array, robust_sigma
 from altimetry.errors import InputError
-from altimetry.formats.decode.declared import in_degrees
 from altimetry.formats.decode.netcdf import attributes, numbers
+from altimetry.formats.decode.units import in_degrees
 from altimetry.formats.tracks.high_rate_layouts import REPLACED_BY, Correction, Layout, Names
 from altimetry.formats.tracks.products import LIMITS, Product
 from altimetry.formats.tracks.resampling import Timing, timing_of

@@ -12,9 +12,9 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.declared import in_degrees
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.netcdf import all_variables, attributes, numbers, opened
+from altimetry.formats.decode.units import in_degrees
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.swot_layouts import is_swot_swath
 from altimetry.formats.tracks.attributes import (
@@ -27,6 +27,7 @@ from altimetry.formats.tracks.attributes import (
 )
 from altimetry.formats.tracks.high_rate import high_rate_records
 from altimetry.formats.tracks.products import CF, PRODUCTS, RADS, RADS_FLAG_MASK, RADS_FLAG_MASKS, Product, limits_for
+from altimetry.formats.tracks.saved import is_saved, saved_tracks
 from altimetry.formats.tracks.shape import refuse_map, track_numbers
 from altimetry.formats.tracks.values import labels, measured_values, mission_name
 from altimetry.profiles.records import Records
@@ -39,6 +40,9 @@ _RELATIVE = re.compile(r"anomal|(relative to|above) (the )?mean.sea", re.I)
 def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
     with opened(path) as file:
         variables, attrs = all_variables(file), attributes(file)
+        if is_saved(variables, options):
+            _check_size(path, variables["pass"])
+            return saved_tracks(path, variables, options)
         if is_swot_swath(variables, attrs):
             raise InputError(
                 f"{path}: is a SWOT swath, which is two-dimensional and cannot be read as tracks. Give it in an "

@@ -15,7 +15,7 @@ from altimetry.formats.options import ReadOptions
 from altimetry.formats.tracks.binary import GEOSAT, is_geosat, read_track_binary
 from altimetry.formats.tracks.netcdf import read_track_netcdf
 from altimetry.formats.tracks.text import read_track_text
-from altimetry.formats.tracks.values import mission_name
+from altimetry.formats.tracks.values import with_missions_named
 from altimetry.interpolate.field import Field
 from altimetry.profiles.records import Records
 
@@ -40,9 +40,9 @@ def read_raw(path: Path, options: ReadOptions) -> Records:
     records = _checked(path, _read(path, options))
     if options.quantity and records.quantity != "slope":
         records = replace(records, quantity=options.quantity)
-    elif records.quantity == "height":
+    elif records.quantity == "height" and records.pass_row is None:  # saved passes were judged when first read
         records = _judged_by_values(records)
-    return replace(records, mission=mission_name(options.mission or records.mission) or "unknown")
+    return with_missions_named(records, options)
 
 
 def read_records(path: Path, options: ReadOptions, mean_surface: Field | None = None) -> Records:
@@ -89,7 +89,8 @@ def _checked(path: Path, records: Records) -> Records:
             raise InputError(f"{path}: every {name} is missing. Export the file again, or check the columns setting.")
     records = records.without(np.isnan(records.lon + records.lat), "missing position")
     records = records.without(np.isnan(records.value), "missing value")
-    records = records.without(np.isnan(records.time_s) & records.timed, "missing time")
+    if records.pass_row is None:  # saved passes need no times, and some may have come without
+        records = records.without(np.isnan(records.time_s) & records.timed, "missing time")
     wild = (np.abs(records.lat) > 90) | (np.abs(records.lon) > 720)
     if wild.sum() > 0.05 * len(records):
         row = int(wild.argmax())

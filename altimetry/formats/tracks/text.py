@@ -10,9 +10,9 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, geodesic_steps
 from altimetry.errors import InputError
 from altimetry.formats.decode.cells import CLOCK, MISSING
-from altimetry.formats.decode.declared import ellipsoid_in, height_unit_in, in_degrees
+from altimetry.formats.decode.declared import ellipsoid_in, height_unit_in
 from altimetry.formats.decode.table import Table, read_text_table
-from altimetry.formats.decode.units import METRES, time_scale, unit_factor
+from altimetry.formats.decode.units import METRES, in_degrees, time_scale, unit_factor
 from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
 from altimetry.formats.tracks.products import LIMITS, RADS_FLAG_MASK, RADS_FLAG_MASKS
@@ -72,6 +72,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         quantity,
         ellipsoid,
         notes=tuple(notes),
+        missions=table.texts(columns["mission"]) if "mission" in columns else None,
     )
     if rads:
         return _as_rads(records, table, columns)
@@ -89,7 +90,10 @@ def _refuse_dump(path: Path) -> None:
 
 
 def _columns(table: Table, options: ReadOptions) -> tuple[dict[str, int], list[str]]:
-    columns, width = table.find(options.columns, {*ROLES, *CALENDAR, "adt", "x", "y", "z"}), table.cells.shape[1]
+    columns, width = (
+        table.find(options.columns, {*ROLES, *CALENDAR, "mission", "adt", "x", "y", "z"}),
+        table.cells.shape[1],
+    )
     unlabelled = all(text[0] in "#%!/>" for text in table.remarks.values())
     if not columns and width == 3 and unlabelled:
         return {"lon": 0, "lat": 1, "ssh": 2}, [

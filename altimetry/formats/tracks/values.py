@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
 from altimetry.formats.options import ReadOptions
-from altimetry.profiles.records import Quantity
+from altimetry.profiles.records import Quantity, Records
 
 
 def labels(values: Array | float | None, count: int) -> Array:
@@ -32,6 +33,16 @@ def mission_name(text: str) -> str:
     plain = "cryosat2" if plain == "cryosat" else plain
     known = r"geos3|seasat|geosat|gfo|topex|saral|envisat|ers[12]|jason[123]|cryosat2|sentinel[36][a-d]?|swot"
     return plain if re.fullmatch(known, plain) else text.strip()
+
+
+def with_missions_named(records: Records, options: ReadOptions) -> Records:
+    """Each record's mission in its one spelling: the user's, else the record's own, else the file's."""
+    of_file = mission_name(options.mission or records.mission) or "unknown"
+    if options.mission or records.missions is None:
+        return replace(records, mission=of_file, missions=None)
+    spellings, row = np.unique(records.missions, return_inverse=True)
+    names = [mission_name(spelling) or of_file for spelling in spellings.tolist()]
+    return replace(records, mission=", ".join(sorted(set(names))) or of_file, missions=np.array(names, str)[row])
 
 
 def measured_values(

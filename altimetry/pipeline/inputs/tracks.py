@@ -11,12 +11,13 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import run_starts
+from altimetry.arrays import Array, run_starts
 from altimetry.ellipsoid import compact_longitudes, wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.grids.read import read_height_grid
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
+from altimetry.formats.swaths.saved import read_saved_swaths
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot import is_swath, read_swath
 from altimetry.formats.tracks.read import anomaly_error, read_records
@@ -85,13 +86,18 @@ class Reading:
         if options.mean_surface:
             surface = read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
             surface = surface.cut(region.widened(margin_km) if region else surface.region)
+        wide = region and region.widened(margin_km)
         for path in files:
             try:
                 if is_swath(path, options):
-                    wide = region and region.widened(margin_km)
                     reading._add_swath(path, read_swath(path, options, wide, mean_surface=surface), region)
                 else:
-                    reading._add(path, read_records(path, options, surface), region, margin_km)
+                    records = read_records(path, options, surface)
+                    swaths = [] if records.pass_row is None else read_saved_swaths(path, options, wide)
+                    reading._add(path, records, region, margin_km)
+                    for swath in swaths:
+                        reading._add_swath(path, swath, region)
+                        reading.formats[swath.format] -= 1  # the file is counted once, with its tracks
             except InputError as error:
                 if not skip:
                     raise
@@ -110,10 +116,20 @@ class Reading:
             records = records.without(
                 ~region.widened(margin_km).contains(records.lon, records.lat), "outside the region"
             )
-        records, number = split_passes(records)
-        height_m = records.value
+        if records.pass_row is None:
+            for part in records.by_mission():
+                self._add_passes(path, *split_passes(part), region)
+        else:
+            order = np.lexsort((records.time_s, records.pass_row))
+            number = np.unique(records.pass_row[order], return_inverse=True)[1]
+            self._add_passes(path, records.take(order), number, region)
+
+    def _add_passes(self, path: Path, records: Records, number: Array, region: Region | None) -> None:
+        height_m, from_slopes = records.value, records.from_slopes
         if records.quantity == "slope":
             height_m, number = integrate_slopes(records, number)
+        if from_slopes is None:
+            from_slopes = np.full(len(records), records.quantity == "slope")
         first = np.flatnonzero(run_starts(number))
         self.dropped += records.dropped
         self.notes.update(records.notes)
@@ -125,10 +141,10 @@ class Reading:
                 "ssh": height_m,
                 "pass": (number + self.passes).astype(np.int32),
                 "pass_file": np.full(len(first), str(path)),
-                "pass_mission": np.full(len(first), records.mission),
+                "pass_mission": records.take(first).mission_of_each,
                 "pass_cycle": records.cycle[first],
                 "pass_number": records.pass_number[first],
-                "pass_from_slopes": np.full(len(first), records.quantity == "slope"),
+                "pass_from_slopes": from_slopes[first],
                 "pass_swath": np.zeros(len(first), bool),
             }
         )

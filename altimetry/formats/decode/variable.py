@@ -1,0 +1,165 @@
+"""The one decoder of netCDF variables: what they stand for, packing, missing values, units and times."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.formats.decode import missing
+from altimetry.formats.decode.cells import CellError, to_seconds
+from altimetry.formats.decode.names import role_and_unit
+from altimetry.formats.decode.netcdf import attributes
+from altimetry.formats.decode.units import in_degrees, time_scale
+
+NOT_A_TIME = np.iinfo(np.int64).min  # xarray stores NaT so, and declares no fill value
+_RELATIVE = re.compile(r"anomal|(relative to|above) (the )?mean.sea", re.I)
+_ROLES_BY_UNIT = {"lon": r"degrees?_?(e|east|w|west)", "lat": r"degrees?_?(n|north|s|south)", "time": r"\w+ since .*"}
+_OF_STORAGE = {"scale_factor", "add_offset", "_unsigned", "_fillvalue", "missing_value"}
+_OF_STORAGE |= {"valid_range", "valid_min", "valid_max"}
+
+
+def role_of(variable: Any) -> str:
+    """What a variable stands for (or ""): by its units, else its standard name, else its name."""
+    attrs = attributes(variable)
+    for role, pattern in _ROLES_BY_UNIT.items():
+        if re.fullmatch(pattern, str(attrs.get("units", "")).lower()):
+            return role
+    role = role_and_unit(str(attrs.get("standard_name", "")))[0] or role_and_unit(variable.name)[0]
+    return "sla" if role == "ssh" and _RELATIVE.search(str(attrs.get("long_name", ""))) else role
+
+
+def unit_of(variable: Any) -> str:
+    """The unit in the attributes, else in a name such as ``ssh_cm``, else ""."""
+    role, in_name = role_and_unit(variable.name)
+    return str(attributes(variable).get("units", in_name if role else ""))
+
+
+def is_numeric(variable: Any) -> bool:
+    return np.dtype(variable.dtype).kind in "iuf"
+
+
+def lasting_attributes(variable: Any) -> dict[str, Any]:
+    """The attributes that still hold once a variable is decoded, spelt as in the file."""
+    return {name: variable.getncattr(name) for name in variable.ncattrs() if name.lower() not in _OF_STORAGE}
+
+
+def unpacked(variable: Any, index: Any = ...) -> Array:
+    """A variable in float64, with NaN for fill values only.
+
+    This is for flags, labels, times and axes, where a value beyond the valid range still tells something.
+    """
+    if not is_numeric(variable):
+        raise InputError(f"{_path(variable)}: variable {variable.name} holds text, not numbers.")
+    variable.set_auto_maskandscale(False)
+    raw, attrs = np.asarray(variable[index]), attributes(variable)
+    with np.errstate(invalid="ignore"):
+        values = _with_true_sign(raw, attrs).astype(np.float64)
+    default = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else ()
+    not_a_time = NOT_A_TIME if raw.dtype.str[1:] == "i8" else ()
+    for fill in (attrs.get("_fillvalue", default), attrs.get("missing_value", ()), not_a_time):
+        for value in () if isinstance(fill, str) else np.ravel(fill):
+            values[raw == (raw.dtype.type(value) if raw.dtype.kind == "f" else value)] = np.nan
+    scale, offset = _packing(attrs)
+    return values * scale + offset
+
+
+def numbers(variable: Any, index: Any = ...) -> Array:
+    """A measurement in float64 and in its own unit, with NaN for every kind of missing value."""
+    values = _unmarked(variable, index)
+    lowest, highest = _valid_range(variable)
+    return np.where((values < lowest) | (values > highest), np.nan, values)
+
+
+def degrees(variable: Any, index: Any = ...) -> Array:
+    """Degrees east or north, with NaN for every kind of missing value."""
+    values = _unmarked(variable, index)
+    lowest, highest = _valid_range(variable)
+    # Tools that turn longitudes to -180..180 leave the range at 0..360, so a value may be a turn away from it.
+    turns = (0, -360, 360) if highest - lowest > 359 else (0,)
+    valid = np.any([(lowest <= values + turn) & (values + turn <= highest) for turn in turns], axis=0)
+    return in_degrees(np.where(valid, values, np.nan), unit_of(variable))
+
+
+def axis_degrees(variable: Any) -> Array:
+    """Degrees east or north along a grid's axis, which has no missing values."""
+    return in_degrees(unpacked(variable), unit_of(variable))
+
+
+def seconds(variable: Any, index: Any = ..., *, time_units: str | None = None, date_order: str | None = None) -> Array:
+    """Seconds since 1970, from numbers or from dates as text. `time_units` overrides the file's."""
+    if not is_numeric(variable):
+        dates = texts(variable, index)
+        try:
+            return to_seconds(dates.ravel().tolist(), date_order).reshape(dates.shape)
+        except CellError as error:
+            raise InputError(f"{_path(variable)}: {variable.name}, record {error.row + 1}: {error}.") from None
+    unit = "jday" if variable.name.startswith("jday.") else unit_of(variable) or "s"
+    scale = time_scale(time_units or unit)
+    if scale is None:
+        raise InputError(
+            f'{_path(variable)}: {variable.name} is in {unit!r}. Set time_units, like "seconds since 1985-01-01".'
+        )
+    unit_s, epoch_s = scale
+    return unpacked(variable, index) * unit_s + epoch_s
+
+
+def texts(variable: Any, index: Any = ...) -> Array:
+    """Labels as strings, from strings, rows of characters or numbers; "" where one is missing."""
+    if is_numeric(variable):
+        values, row = np.unique(unpacked(variable, index), return_inverse=True)
+        return np.array(["" if np.isnan(value) else f"{value:.16g}" for value in values], str)[row]
+    variable.set_auto_maskandscale(False)
+    variable.set_auto_chartostring(False)
+    raw = np.asarray(variable[index])
+    if raw.dtype.kind == "S":
+        rows = np.ascontiguousarray(raw).view(f"S{raw.shape[-1]}")[..., 0] if raw.ndim > 1 else raw
+        raw = np.strings.decode(rows, "utf-8", "replace")
+    return np.strings.strip(raw.astype(str))
+
+
+def _path(variable: Any) -> Path:
+    return Path(variable.group().filepath())
+
+
+def _packing(attrs: dict[str, Any]) -> tuple[float, float]:
+    """The scale and the offset. A float32 scale such as 0.0001 is meant as the decimal that it prints as."""
+    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
+    return float(str(np.ravel(scale)[0])), float(str(np.ravel(offset)[0]))
+
+
+def _with_true_sign(stored: Array, attrs: dict[str, Any]) -> Array:
+    unsigned = stored.dtype.kind == "i" and str(attrs.get("_unsigned")).lower() == "true"
+    return stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
+
+
+def _unmarked(variable: Any, index: Any) -> Array:
+    """Unpacked values, less the usual marks of a hole unless the variable is packed or names a mark of its own."""
+    attrs = attributes(variable)
+    fills = [np.ravel(attrs[name]) for name in ("_fillvalue", "missing_value") if name in attrs]
+    has_own = any(fill.dtype.kind in "iuf" and np.isfinite(fill).any() for fill in fills)
+    marks = () if has_own or _packing(attrs) != (1, 0) else missing.EVERYWHERE
+    return missing.blanked(unpacked(variable, index), marks)
+
+
+def _valid_range(variable: Any) -> tuple[float, float]:
+    """CF's valid range, unpacked and widened by the rounding. Limits are packed if they are given as integers."""
+    attrs = attributes(variable)
+    scale, offset = _packing(attrs)
+    stated = np.ravel(attrs.get("valid_range", ()))
+    ends = stated if len(stated) == 2 else [attrs.get("valid_min", ""), attrs.get("valid_max", "")]
+    half_step = abs(scale) / 2 if scale != 1 and np.dtype(variable.dtype).kind in "iu" else 0.0
+    limits = {-1: -np.inf, 1: np.inf}
+    for side, end in zip((-1, 1), map(np.ravel, ends), strict=True):
+        if end.dtype.kind in "iu":
+            limit = float(_with_true_sign(end, attrs)[0]) * scale + offset
+            side = -side if scale < 0 else side
+        elif end.dtype.kind == "f" and np.isfinite(end[0]):
+            limit = float(end[0])
+        else:
+            continue
+        limits[side] = limit + side * (half_step + 1e-7 * abs(limit))
+    return limits[-1], limits[1]

@@ -1,0 +1,92 @@
+"""Put the pixels in a saved table of passes back on the lines and columns of their swaths."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.ellipsoid import ELLIPSOIDS, compact_longitudes, height_shift_m, wrap_degrees
+from altimetry.errors import InputError
+from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
+from altimetry.formats.decode.variable import unpacked
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.swaths.geometry import FULL_COLUMNS
+from altimetry.formats.swaths.swath import Swath
+from altimetry.formats.tracks.saved import FORMAT, is_saved, of_passes, saved_records
+from altimetry.formats.tracks.values import with_missions_named
+from altimetry.profiles.records import Records
+from altimetry.region import Region
+
+OF_PIXELS = ("line", "column", "cross_km", "mean_surface")
+OF_LINES = ("line_lon", "line_lat", "line_pass")
+
+
+def read_saved_swaths(path: Path, options: ReadOptions, region: Region | None = None) -> list[Swath]:
+    """The swaths in a saved table, without their pixels outside `region`; none for any other file."""
+    if not is_netcdf(path):
+        return []
+    with opened(path) as file:
+        variables = all_variables(file)
+        if not is_saved(variables, options):
+            return []
+        swath_rows = np.flatnonzero(of_passes(variables, "pass_swath", 0))
+        if not len(swath_rows):
+            return []
+        records = with_missions_named(saved_records(path, variables, options), options)
+        if not np.isin(np.asarray(records.pass_row), swath_rows).any():
+            return []
+        if lacking := [name for name in (*OF_PIXELS, *OF_LINES) if name not in variables]:
+            raise InputError(f"{path}: holds swaths but lacks {', '.join(lacking)}. Save it with all its variables.")
+        table = {name: unpacked(variables[name]) for name in (*OF_PIXELS, *OF_LINES)}
+    swaths = []
+    for row in swath_rows:
+        pixels, lines = np.flatnonzero(records.pass_row == row), table["line_pass"] == row
+        if len(pixels):
+            own = {name: table[name][pixels] for name in OF_PIXELS} | {name: table[name][lines] for name in OF_LINES}
+            swaths.append(_swath(path, records.take(pixels), own, options, region))
+    return swaths
+
+
+def _swath(path: Path, pixels: Records, own: Mapping[str, Array], options: ReadOptions, region: Region | None) -> Swath:
+    lines = len(own["line_lon"])
+    if not ((own["line"] >= 0) & (own["line"] < lines) & (np.abs(own["column"]) <= max(FULL_COLUMNS))).all():
+        raise InputError(f"{path}: a swath has pixels off its lines or columns. Save it with all its lines.")
+    line, column = own["line"].astype(int), (own["column"] - own["column"].min()).astype(int)
+    width = column.max() + 1
+
+    def spread(values: Array, elsewhere: Array | float = np.nan) -> Array:
+        lattice = np.full((lines, width), elsewhere)
+        lattice[line, column] = values
+        return lattice
+
+    time_s = np.full(lines, np.nan)
+    time_s[line] = pixels.time_s
+    seen, first = np.unique(column, return_index=True)
+    usual_cross_km = np.interp(np.arange(width), seen, own["cross_km"][first])
+    shift_m = height_shift_m(pixels.lat, *ELLIPSOIDS[options.ellipsoid]) if options.ellipsoid else 0.0
+
+    known = np.isfinite(pixels.lon + pixels.lat + pixels.value)
+    kept = known & region.contains(pixels.lon, pixels.lat) if region else known
+    extent = None
+    if known.any():
+        lon, lat = compact_longitudes(wrap_degrees(pixels.lon[known])), pixels.lat[known]
+        extent = float(lon.min()), float(lon.max()), float(lat.min()), float(lat.max())
+    return Swath(
+        time_s=time_s,
+        nadir_lon=own["line_lon"],
+        nadir_lat=own["line_lat"],
+        lon=spread(pixels.lon),
+        lat=spread(pixels.lat),
+        height_m=spread(np.where(kept, pixels.value + shift_m, np.nan)),
+        mean_surface_m=spread(own["mean_surface"] + shift_m),
+        cross_km=spread(own["cross_km"], usual_cross_km),
+        format=FORMAT,
+        source=pixels.source,
+        mission=str(pixels.mission_of_each[0]),
+        cycle=int(pixels.cycle[0]),
+        pass_number=int(pixels.pass_number[0]),
+        dropped=+Counter({"missing value": int((~known).sum()), "outside the region": int((known & ~kept).sum())}),
+        extent=extent,
+    )

@@ -1,0 +1,77 @@
+"""Read back a saved table of passes: the output of `read_tracks`, or the `tracks` stage of a run."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError, suggest
+from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.tracks.values import labels, measured_values
+from altimetry.profiles.records import Records
+
+FORMAT = "saved tracks"
+
+
+def is_saved(variables: Mapping[str, Any], options: ReadOptions) -> bool:
+    """Whether a file has records that point to rows on a dimension of passes."""
+    described = any(name.startswith("pass_") and v.dimensions == ("passes",) for name, v in variables.items())
+    pointing = "pass" in variables and variables["pass"].dimensions == ("record",)
+    return described and pointing and options.format in ("auto", "netcdf") and not options.record
+
+
+def of_passes(variables: Mapping[str, Any], name: str, absent: float) -> Array:
+    """A number for each pass, which is `absent` where the file gives none."""
+    if name in variables:
+        return np.nan_to_num(unpacked(variables[name]), nan=absent)
+    return np.full(len(variables["pass"].group().dimensions["passes"]), absent)
+
+
+def saved_tracks(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Records:
+    """The records of the passes that are not swaths."""
+    records = saved_records(path, variables, options)
+    return records.take(of_passes(variables, "pass_swath", 0)[records.pass_row] == 0)
+
+
+def saved_records(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Records:
+    """Every record as stored, the pixels of swaths among them."""
+
+    def variable(role: str) -> Any:
+        name = str(options.columns.get(role, role))
+        if name not in variables or variables[name].dimensions[:1] != ("record",):
+            raise InputError(f"{path}: has no variable {name!r} on its records; {suggest(name, variables)}")
+        return variables[name]
+
+    def measured(role: str) -> tuple[Array, str, str]:
+        return numbers(variable(role)), unit_of(variable(role)), variable(role).name
+
+    from_slopes = of_passes(variables, "pass_from_slopes", 0) != 0
+    row = labels(unpacked(variables["pass"]), variables["pass"].size)
+    if ((row < 0) | (row >= len(from_slopes))).any():
+        raise InputError(
+            f"{path}: pass must be a row of the {len(from_slopes)} passes, counted from 0. "
+            "Select records only, and keep all the passes."
+        )
+    height_m, _, source = measured_values(path, ["ssh"], measured, options)
+    time_s = np.full(len(row), np.nan)
+    if "time" in variables or "time" in options.columns:
+        time_s = seconds(variable("time"), time_units=options.time_units, date_order=options.date_order)
+    records = Records(
+        time_s,
+        degrees(variable("lon")),
+        degrees(variable("lat")),
+        height_m,
+        labels(of_passes(variables, "pass_cycle", -1)[row], len(row)),
+        labels(of_passes(variables, "pass_number", -1)[row], len(row)),
+        FORMAT,
+        source,
+        pass_row=row,
+        from_slopes=from_slopes[row],
+    )
+    if "pass_mission" in variables:
+        return replace(records, missions=texts(variables["pass_mission"])[row])
+    return records
