@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs install clean
+.PHONY: demo test notebook lint docs install clean
 
 demo: install
 	$(BIN)/altimetry demo demo
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+
+notebook: install
+	workflows/run_notebook.sh $(BIN)/python
 
 lint: install
 	$(BIN)/ruff check .

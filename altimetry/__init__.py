@@ -3,18 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from altimetry.errors import AltimetryError, InputError
+from altimetry.errors import AltimetryError, AltimetryWarning, InputError
 from altimetry.version import __version__
 
 if TYPE_CHECKING:
     from altimetry.interpolate.spline import BiharmonicSpline
     from altimetry.pipeline.config.load import load_config
-    from altimetry.pipeline.inputs.tracks import read_tracks
+    from altimetry.pipeline.inputs.reading import read_tracks
     from altimetry.pipeline.run_folder import open_stage
     from altimetry.pipeline.runner import run
+    from altimetry.tools.fields import gravity_from_geoid, sample_grid
     from altimetry.tools.gravimetry import stokes_geoid
     from altimetry.tools.gridding import fill_grid, grid_points
     from altimetry.tools.ocean import ocean_circulation
+    from altimetry.tools.steps import along_track_slopes, edit_tracks, find_crossovers, grid_tracks
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -24,22 +26,35 @@ _HOMES = {
     "load_config": "pipeline.config.load",
     "ocean_circulation": "tools.ocean",
     "open_stage": "pipeline.run_folder",
-    "read_tracks": "pipeline.inputs.tracks",
+    "read_tracks": "pipeline.inputs.reading",
     "run": "pipeline.runner",
     "stokes_geoid": "tools.gravimetry",
+    "along_track_slopes": "tools.steps",
+    "edit_tracks": "tools.steps",
+    "find_crossovers": "tools.steps",
+    "grid_tracks": "tools.steps",
+    "gravity_from_geoid": "tools.fields",
+    "sample_grid": "tools.fields",
 }
 __all__ = [
     "AltimetryError",
+    "AltimetryWarning",
     "BiharmonicSpline",
     "InputError",
     "__version__",
+    "along_track_slopes",
+    "edit_tracks",
     "fill_grid",
+    "find_crossovers",
+    "gravity_from_geoid",
     "grid_points",
+    "grid_tracks",
     "load_config",
     "ocean_circulation",
     "open_stage",
     "read_tracks",
     "run",
+    "sample_grid",
     "stokes_geoid",
 ]
 

@@ -1,5 +1,7 @@
 """Errors whose message is meant for the user."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +12,18 @@ class AltimetryError(Exception):
 
 class InputError(AltimetryError, ValueError):
     """A wrong config, argument or input file. Exit status 2."""
+
+
+class AltimetryWarning(UserWarning):
+    """Something about the data or the result that the user should know. The command line prints the same."""
+
+
+def warn(message: str) -> None:
+    """Warn, in the name of the first caller outside this package."""
+    depth, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("altimetry."):
+        depth, frame = depth + 1, frame.f_back
+    warnings.warn(message, AltimetryWarning, stacklevel=depth)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

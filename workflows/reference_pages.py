@@ -1,12 +1,15 @@
-"""Rewrite the generated ends of docs/config.md and docs/products.md from the code (`make docs`)."""
+"""Rewrite the generated ends of docs/config.md, products.md and python.md from the code (`make docs`)."""
 
+import inspect
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+import altimetry
 from altimetry.formats import variables
 from altimetry.formats.options import BinaryField
 from altimetry.pipeline.config.load import nested_model
@@ -45,9 +48,41 @@ def _variables() -> Iterator[str]:
         yield from (f"| `{key}` | {units} | {text} |\n" for key, (units, text) in getattr(variables, name).items())
 
 
+def _as_markdown(docstring: str) -> Iterator[str]:
+    """A docstring in numpy's style."""
+    summary, *sections = re.split(r"\n\n(\w+)\n-+\n", docstring.replace("``", "`"))
+    yield f"{summary}\n"
+    for title, text in zip(sections[::2], sections[1::2], strict=True):
+        if title == "Examples":
+            prose, _, code = text.partition(">>>")
+            yield f"\n{prose}```pycon\n>>>{code}\n```\n"
+        elif title == "References":
+            yield f"\nSource: {text}\n"
+        else:
+            yield f"\n{title}:\n\n"
+            for head, body in re.findall(r"^(\S.*)((?:\n +.*)*)", text, re.M):
+                name, _, kind = head.partition(" : ")
+                yield f"- `{name}`{f': {kind}' * bool(kind)}. {' '.join(body.split())}".rstrip() + "\n"
+
+
+def _functions() -> Iterator[str]:
+    for name in altimetry.__all__:
+        item = getattr(altimetry, name)
+        if callable(item) and not (isinstance(item, type) and issubclass(item, Exception)):
+            for title, member in [(name, item), *([(f"{name}.fit", item.fit)] if isinstance(item, type) else [])]:
+                signature = inspect.signature(member)
+                bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+                yield f"\n### {title}\n\n`{title}{inspect.Signature(bare)}`\n\n"
+                yield from _as_markdown(inspect.getdoc(member) or "")
+
+
 def pages() -> dict[Path, str]:
     """Each page as it should be."""
-    ends = {DOCS / "config.md": _table("Top level", Config), DOCS / "products.md": _variables()}
+    ends = {
+        DOCS / "config.md": _table("Top level", Config),
+        DOCS / "products.md": _variables(),
+        DOCS / "python.md": _functions(),
+    }
     return {path: path.read_text("utf-8").partition(MARK)[0] + MARK + "".join(end) for path, end in ends.items()}
 
 

@@ -27,7 +27,7 @@ def check_dense_size(rows: int, columns: int, cure: str) -> None:
 
 def as_points(points: ArrayLike, name: str = "points", dimensions: int | None = None) -> Array:
     """A finite array with a row a point. A flat array is many 1-D points, or one point where `dimensions` fits."""
-    array = np.atleast_1d(np.asarray(points, float))
+    array: Array = np.atleast_1d(np.ma.filled(np.ma.asarray(points, float), np.nan))
     if array.ndim == 1:
         array = array[None] if dimensions not in (None, 1) else array[:, None]
     if array.ndim != 2 or dimensions not in (None, array.shape[1]):
@@ -39,7 +39,7 @@ def as_points(points: ArrayLike, name: str = "points", dimensions: int | None = 
 
 def as_column(values: ArrayLike | None, count: int, name: str) -> Array:
     """One finite number a point; ones if `values` is None."""
-    column = np.ones(count) if values is None else np.asarray(values, float)
+    column = np.ones(count) if values is None else np.ma.filled(np.ma.asarray(values, float), np.nan)
     if column.shape != (count,):
         raise InputError(f"{name} must have one entry for each of the {count} points, not shape {column.shape}")
     if not np.isfinite(column).all():
@@ -52,13 +52,27 @@ def as_column(values: ArrayLike | None, count: int, name: str) -> Array:
 class BiharmonicSpline:
     """w(x) = plane + sum of a_j phi(x - x_j), fitted by weighted least squares in any number of dimensions.
 
-    `forces` are the positions x_j. By default there is one at each value and a pair astride each slope, and they
-    balance, which gives the natural spline through the data. Fewer forces give a smoother fit. In four or more
-    dimensions phi is unbounded, so `forces` must be given, off the data. Slopes alone leave the constant free: the
-    surface is then zero at the middle of their extent.
+    phi is r^3 in one dimension, r^2 (ln r - 1) in two and r in three. Slopes alone leave the constant free: the surface
+    is then zero at the middle of their extent.
 
-    After `fit`, `misfit` is the rms of the weighted residuals and `condition` the condition number of the system.
+    Parameters
+    ----------
+    forces : array of shape (forces, dimensions), optional
+        The positions x_j. By default there is one at each value and a pair astride each slope, and they balance, which
+        gives the natural spline through the data. Fewer forces give a smoother fit. In four or more dimensions phi is
+        unbounded, so they must be given, off the data.
 
+    Attributes
+    ----------
+    misfit, condition : float
+        After `fit`, the rms of the weighted residuals, and the condition number of the system.
+
+    References
+    ----------
+    Sandwell (1987), Geophys. Res. Lett. 14, 139-142.
+
+    Examples
+    --------
     >>> spline = BiharmonicSpline().fit([0, 1, 2], [0, 1, 0], slope_points=[0, 2], slopes=[0, 0])
     >>> spline.predict([0.5]).round(6).tolist(), spline.gradient([0.5]).round(6).tolist()
     ([0.5], [[1.5]])
@@ -78,7 +92,19 @@ class BiharmonicSpline:
         directions: ArrayLike | None = None,
         slope_weights: ArrayLike | None = None,
     ) -> Self:
-        """Fit `values` at `points`, and `slopes` along `directions` at `slope_points`. Weights are 1 / variance."""
+        """Fit values, slopes or both, and return the spline.
+
+        Parameters
+        ----------
+        points, slope_points : arrays of shape (n, dimensions)
+            Where the values and the slopes are, in any one unit of length.
+        values, slopes : arrays of shape (n,)
+            Slopes are in the values' unit for each unit of length.
+        directions : array of shape (n, dimensions)
+            Along which each slope was taken; not needed in one dimension.
+        weights, slope_weights : arrays of shape (n,), optional
+            1 / variance.
+        """
         at, slope_at, unit = slope_geometry(points, values, slope_points, slopes, directions)
         heights = as_column(values, len(at), "values")
         rises = as_column(slopes, len(slope_at), "slopes")

@@ -15,6 +15,7 @@ from altimetry.interpolate.field import Field
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.store import STAGES, Product, read_json
+from altimetry.pipeline.inputs.reading import Tracks
 from altimetry.pipeline.inputs.tracks import described
 from altimetry.pipeline.stages.by_area import in_flight_order
 from altimetry.profiles.passes import numbered_after
@@ -87,14 +88,38 @@ def field_of(grid: xr.Dataset, name: str = "geoid") -> Field:
 
 
 def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
-    """One stage of a run as a single Dataset; docs/products.md describes its variables."""
+    """One stage of a run, joined from its files into a single Dataset.
+
+    Parameters
+    ----------
+    directory : path
+        A job's output folder, from this release or an earlier one.
+    stage : {"tracks", "slopes", "tiles", "fits", "grid"}
+
+    Returns
+    -------
+    xarray.Dataset
+        Each variable has its `units` and a `long_name`; docs/products.md lists them.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> from altimetry import run
+    >>> lat, folder = 15 + 0.06 * np.arange(40), tempfile.TemporaryDirectory()
+    >>> job = {"region": {"west": -71, "east": -69, "south": 15, "north": 18}, "output": {"directory": folder.name}}
+    >>> _ = run(job | {"inputs": [{"paths": {"lon": 0 * lat - 70, "lat": lat, "ssh": 2 * lat}}]}, until="slopes")
+    >>> open_stage(folder.name, "slopes").slope.units
+    'microradian'
+    >>> folder.cleanup()
+    """
     run = Run(directory)
     manifest = run.manifest(stage)
     if stage == "grid":
         return run.grid()
     if stage == "tracks":
-        table = join_tables(list(run.track_parts("record", "rejected", "lines")))
-    elif stage == "slopes":
+        table = described(join_tables(list(run.track_parts("record", "rejected", "lines"))))
+        return Tracks(table.variables, attrs=table.attrs)
+    if stage == "slopes":
         table = in_flight_order(join_tables([part.read("point", "slope_point") for part in run.products(stage)]))
         table = table.drop_vars(["x_km", "y_km", "slope_x_km", "slope_y_km"])
         table = table.assign(pass_profile=run.plan(stage).read().pass_profile.copy())

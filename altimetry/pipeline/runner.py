@@ -2,7 +2,7 @@
 
 import platform
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -12,25 +12,25 @@ from typing import Any
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from altimetry.errors import InputError, suggest
+from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.files import SCRATCH_NAME, write_text
 from altimetry.formats.options import Settings
 from altimetry.formats.stagefile import is_stamped
 from altimetry.mosaic.noise import COMPONENTS
-from altimetry.pipeline.config.load import ConfigSource, load_config
-from altimetry.pipeline.config.settings import Config
+from altimetry.notebook import Progress, shown_progress
+from altimetry.pipeline.config.load import ConfigSource, load_config, validated
+from altimetry.pipeline.config.settings import Config, Output
 from altimetry.pipeline.engine import cache
 from altimetry.pipeline.engine.graph import BLAS, build_graph
 from altimetry.pipeline.engine.job import Job, code_version, file_stamp
 from altimetry.pipeline.engine.schedulers import scheduler
 from altimetry.pipeline.engine.store import STAGES, checksum, make_key, read_json, write_json
+from altimetry.pipeline.inputs.objects import handed_over, with_files
 from altimetry.pipeline.run_folder import open_stage
 from altimetry.pipeline.stages.tracks import plan_batches
 
 LANES_PER_WORKER = 12
 LIBRARIES = ("numpy", "scipy", "xarray", "dask", "netCDF4", "pyproj")
-# Called with what is being done, the tasks finished, and their total.
-Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,63 @@ class Outcome:
     record: dict[str, Any]
 
 
-def run(config: ConfigSource, until: str = "grid", force: bool = False) -> xr.Dataset:
-    """Run a job, given as a TOML file or a mapping, and return the grid (with `until`, that stage's product).
+def run(
+    config: ConfigSource,
+    until: str = "grid",
+    force: bool = False,
+    *,
+    client: Any = None,
+    progress: Progress | bool = True,
+) -> xr.Dataset:
+    """Run a job, keeping every stage in its output folder. What the command line prints as warnings is warned of.
 
-    Stages that are up to date are kept, unless `force` is set.
+    Parameters
+    ----------
+    config : path or mapping
+        A TOML file, or a mapping of the same layout. In a mapping, an object may stand in the place of any input file.
+        It is stored under the output folder's `objects/`, so that the job can resume and a cluster can read it.
+    until : {"tracks", "slopes", "tiles", "fits", "grid"}
+        The last stage to run.
+    force : bool
+        Redo the stages that are up to date, too.
+    client : dask.distributed.Client, optional
+        Runs the work, in place of ``[compute]``, and is left open. Its workers must see the output folder.
+    progress : bool or function
+        True shows a bar in a notebook. A function is called with the current phase, the tasks done and their total.
+
+    Returns
+    -------
+    xarray.Dataset
+        That stage's product, as from `open_stage`: by default the grid.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> lat = 15 + 0.06 * np.arange(40)
+    >>> job = {
+    ...     "region": {"west": -71, "east": -69, "south": 15, "north": 16},
+    ...     "inputs": [{"paths": {"lon": 0 * lat - 70, "lat": lat, "ssh": 2 * lat}}],
+    ...     "edit": {"margin_km": 0},
+    ... }
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run(job | {"output": {"directory": folder}}, until="tracks").sizes["record"]
+    17
     """
-    settings = load_config(config)
-    execute(settings, until, force)
+    with handed_over(_objects_folder(config)) as handover, shown_progress("altimetry", progress) as on_progress:
+        settings = load_config(with_files(config, handover) if isinstance(config, Mapping) else config)
+        outcome = execute(settings, until, force, on_progress, client)
+    for message in outcome.record["warnings"]:
+        warn(handover.worded(message))
     return open_stage(settings.output.directory, until)
+
+
+def _objects_folder(config: ConfigSource) -> Path | None:
+    """Where a mapping's objects go; None if it is a file, or its output table is at fault and will be refused."""
+    try:
+        output = validated(Output, config.get("output", {}), "output") if isinstance(config, Mapping) else None
+    except (InputError, TypeError, ValueError):
+        return None
+    return output.directory / "objects" if output else None
 
 
 def plan_job(config: Config) -> tuple[Job, dict[str, Any]]:
@@ -84,7 +133,9 @@ def up_to_date(job: Job, stage: str) -> bool:
     return stage != "grid" or (store.manifest() or {})["grid_checksum"] == checksum(job.directory / "grid.nc")
 
 
-def execute(config: Config, until: str = "grid", force: bool = False, progress: Progress | None = None) -> Outcome:
+def execute(
+    config: Config, until: str = "grid", force: bool = False, progress: Progress | None = None, client: Any = None
+) -> Outcome:
     wanted = stages_until(until)
     job, inputs = plan_job(config)
     with _claimed(job.directory):
@@ -94,7 +145,7 @@ def execute(config: Config, until: str = "grid", force: bool = False, progress: 
                 job.store(stage).sweep(everything=True)
             if "tracks" in todo:
                 job.plan("tracks").write(xr.Dataset(), **inputs)
-            _compute(job, todo, progress)
+            _compute(job, todo, progress, client)
             for stage in todo:
                 job.store(stage).sweep()
         record = _record(job, inputs, todo)
@@ -104,7 +155,7 @@ def execute(config: Config, until: str = "grid", force: bool = False, progress: 
     return Outcome(todo, record)
 
 
-def _compute(job: Job, stages: list[str], progress: Progress | None) -> None:
+def _compute(job: Job, stages: list[str], progress: Progress | None, client: Any) -> None:
     done: set[str] = set()
 
     def on_done(key: str) -> None:
@@ -113,7 +164,7 @@ def _compute(job: Job, stages: list[str], progress: Progress | None) -> None:
             progress(labels[key], len(done), len(labels))
 
     try:
-        with BLAS.limit(limits=1), scheduler(job.config.compute, job.directory) as (compute, workers):
+        with BLAS.limit(limits=1), scheduler(job.config.compute, job.directory, client) as (compute, workers):
             last, labels = build_graph(job, stages, LANES_PER_WORKER * workers, secrets.token_hex(4))
             compute(last, on_done)
     finally:

@@ -110,3 +110,12 @@ def numbered_after(table: xr.Dataset, passes: int, segments: int) -> xr.Dataset:
     """A table of passes, with its numbers counted on from those of earlier tables."""
     shifts = dict.fromkeys(("pass", "rejected_pass", "line_pass", "gate_pass"), passes) | {"segment": segments}
     return table.assign({name: table[name] + shift for name, shift in shifts.items() if name in table})
+
+
+def some_passes(table: xr.Dataset, wanted: Array) -> xr.Dataset:
+    """The `wanted` passes of a table with their records and lines, numbered anew. Rejected records are left behind."""
+    table, renumbered = table.drop_dims("rejected", errors="ignore").isel(passes=wanted), np.cumsum(wanted) - 1
+    for name in {"pass", "line_pass"} & set(table):
+        table = table.isel({table[name].dims[0]: wanted[table[name].values]})
+        table[name] = table[name].copy(data=renumbered[table[name].values])
+    return table

@@ -10,9 +10,10 @@ import xarray as xr
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.csvfile import write_csv
+from altimetry.formats.options import ReadOptions
 from altimetry.formats.points.read import read_points
 from altimetry.formats.stagefile import join_tables
-from altimetry.pipeline.inputs.tracks import read_tracks
+from altimetry.pipeline.inputs.reading import read_files
 from altimetry.pipeline.run_folder import Run
 from altimetry.profiles.crossovers import adjust_crossings, find_crossings
 
@@ -50,14 +51,19 @@ def crossings_of(
         tracks = run_tracks(Run(sources[0]))[0]
     else:
         try:
-            tracks = read_tracks(sources)
+            tracks = read_files(sources, ReadOptions())
         except InputError as error:
             cure = "For ship gravity, add --cruises. For files that need settings, run a job and name its folder."
             raise InputError(f"{error}\n{cure}") from None
+    return pass_crossings_of(tracks, str(sources[0]), max_gap_km, tilt)
+
+
+def pass_crossings_of(tracks: xr.Dataset, source: str, max_gap_km: float, tilt: bool) -> xr.Dataset:
+    """`pass_crossings`, with a count of the swaths' pixels, which cannot be all that the `source` holds."""
     pixels = int(in_swath(tracks).sum())
     if pixels and pixels == tracks.sizes["record"]:
         raise InputError(
-            f"{sources[0]}: holds only swaths, which overlap and do not cross at points. "
+            f"{source}: holds only swaths, which overlap and do not cross at points. "
             "Check them with `altimetry validate --hold-out`, or `altimetry inspect --pass`."
         )
     return pass_crossings(tracks, max_gap_km, tilt).assign_attrs({"swath_pixels_left_out": pixels} if pixels else {})
@@ -66,6 +72,19 @@ def crossings_of(
 def _solved(crossings: xr.Dataset, lon: np.ndarray, names: list[str], tilt: bool, unit: str) -> xr.Dataset:
     crossings["lon"] = "crossing", wrap_degrees(crossings.lon.values, lon.min(initial=180) - 1e-6)
     return adjust_crossings(crossings, len(names), tilt).assign(name=("track", names)).assign_attrs(unit=unit)
+
+
+def described_crossings(crossings: xr.Dataset) -> xr.Dataset:
+    """Crossings of passes, with their units."""
+    units = {
+        "lon": "degrees_east",
+        "lat": "degrees_north",
+        "along_km_1": "km",
+        "along_km_2": "km",
+        "tilt": "m / (1000 km)",
+    }
+    units |= dict.fromkeys(("value_1", "value_2", "difference", "adjusted", "bias"), "m")
+    return crossings.assign({name: crossings[name].assign_attrs(units=unit) for name, unit in units.items()})
 
 
 def write_crossings(crossings: xr.Dataset, path: Path) -> Path:

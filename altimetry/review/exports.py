@@ -12,6 +12,7 @@ from altimetry.formats.csvfile import write_csv
 from altimetry.formats.grids.geotiff import write_geotiff
 from altimetry.formats.grids.gtx import write_gtx
 from altimetry.interpolate.field import Field
+from altimetry.pipeline.inputs.reading import records_frame
 from altimetry.pipeline.run_folder import Run, field_of, open_stage
 
 # Each stage's tables, the main one first, with their dimensions.
@@ -62,7 +63,7 @@ def _table(product: xr.Dataset, dimension: str) -> pd.DataFrame:
         elif array.dims[0] == dimension:
             columns |= {f"{name}_{k}": column for k, column in enumerate(array.values.T)}
     if dimension == "record":
-        columns["mission"] = product.pass_mission.values[columns["pass"]]
+        return records_frame(product)
     if dimension == "passes":
         columns = {"pass": np.arange(product.sizes["passes"])} | columns
     if dimension == "force":

@@ -13,10 +13,11 @@ from altimetry.formats.grids.read import read_grid, read_height_grid
 from altimetry.formats.points.read import read_points
 from altimetry.geodesy.admittance import ReliefRelation, relate_to_relief
 from altimetry.interpolate.field import Field
+from altimetry.notebook import Progress
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.inputs.references import require_cover
 from altimetry.pipeline.run_folder import Run, field_of
-from altimetry.pipeline.runner import Progress, execute
+from altimetry.pipeline.runner import execute
 from altimetry.profiles.crossovers import scatter
 from altimetry.profiles.passes import along_track_km
 from altimetry.review.diagnostics import misfits_by_mission, misfits_by_pass

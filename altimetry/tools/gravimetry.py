@@ -14,6 +14,8 @@ from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral
 from altimetry.geodesy.spectra import KERNEL_DEGREE
 from altimetry.interpolate.field import Field
+from altimetry.notebook import shown_progress
+from altimetry.pipeline.inputs.objects import Source, Sources, handed_over, listed
 from altimetry.pipeline.inputs.references import load_reference
 from altimetry.profiles.cruises import adjust_cruises
 from altimetry.tools.gridding import Canvas, span_of
@@ -23,9 +25,10 @@ MODIFIED_DEGREE = 10
 RESOLUTION_KM = 140.0  # the wavelength of which the filter and the kernel together pass about half
 
 
+@shown_progress("stokes_geoid")
 def stokes_geoid(
-    paths: str | PathLike[str] | Sequence[str | PathLike[str]],
-    reference: str | PathLike[str],
+    paths: Sources,
+    reference: Source,
     reference_degree: int,
     region: Sequence[float],
     spacing: float,
@@ -36,7 +39,51 @@ def stokes_geoid(
     response_at: Sequence[float] | None = None,
     columns: Mapping[str, int | str] | None = None,
 ) -> xr.Dataset:
-    """`geoid` and its errors from free-air anomalies, and each cruise's adjustment, as `altimetry stokes` does."""
+    """A gravimetric geoid from ship and land gravity, as `altimetry stokes` gives.
+
+    N = N_reference + R / (4 pi g) x the integral, over a cap, of S(psi) (anomaly - reference's anomaly), where S is
+    Stokes's kernel with Molodenskii's modification. Each cruise's bias is first found from its crossings.
+
+    Parameters
+    ----------
+    paths : path, Dataset, DataFrame or array, or a list of them
+        Longitude, latitude and free-air anomaly (mGal), and perhaps the cruise.
+    reference : path, Dataset or DataArray
+        A global geoid; a path may also be a .gfc model.
+    reference_degree : int
+        The spherical-harmonic degree up to which it is removed and restored.
+    region : (west, east, south, north), in degrees
+    spacing : float
+        Of the nodes, in degrees.
+    method : {"integral", "collocation"}
+    cap_deg : float
+        The radius of the cap, from 1 to 30 degrees.
+    modified_degree : int, optional
+        The degree up to which the kernel is modified; by default 10, or the reference's if that is lower.
+    response_at : (lon, lat), optional
+        Adds `degree_response`, what the estimate there keeps of each degree.
+    columns : dict, optional
+        A name or number for any of ``x``, ``y``, ``z``, ``track`` and ``weight``.
+
+    Returns
+    -------
+    xarray.Dataset
+        `geoid` and `geoid_error` (m), that error's `omission_error` and `noise_error`, and each `cruise_bias` (mGal).
+
+    References
+    ----------
+    Zlotnicki (1983), PhD thesis, MIT.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> level = xr.DataArray(np.zeros((37, 72)), [("lat", np.arange(-90, 91, 5)), ("lon", np.arange(0, 360, 5))])
+    >>> lon, lat = (axis.ravel() for axis in np.mgrid[-3:3:0.4, -3:3:0.4])
+    >>> gravity = {"lon": lon, "lat": lat, "faa": 30 * np.exp(-(lon**2) - lat**2)}
+    >>> geoid = stokes_geoid(gravity, level, 4, (-1, 1, -1, 1), 1, cap_deg=2).geoid
+    >>> bool(geoid.sel(lon=0, lat=0) == geoid.max())
+    True
+    """
     modified_degree = min(MODIFIED_DEGREE, reference_degree) if modified_degree is None else modified_degree
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; {suggest(method, METHODS)}")
@@ -48,14 +95,15 @@ def stokes_geoid(
     canvas = Canvas.over(region, spacing, cartesian=False)
     assert canvas.region
     area = canvas.region.widened((cap_deg + SPACING_DEG) * KM_PER_DEGREE)
-    files = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
-    given = read_points(files, columns, gravity=True)
-    near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
-    if not near.sizes["point"]:
-        raise InputError(
-            f"{files[0]}: no point lies in or near the region. The points span {span_of(given)}; change --region."
-        )
-    known = load_reference(Path(reference), reference_degree, area, 150)
+    with handed_over() as handover:
+        files = [handover.file(source, "gravity") for source in listed(paths)]
+        given = read_points(files, columns, gravity=True)
+        near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
+        if not near.sizes["point"]:
+            raise InputError(
+                f"{files[0]}: no point lies in or near the region. The points span {span_of(given)}; change --region."
+            )
+        known = load_reference(handover.file(reference, "reference"), reference_degree, area, 150)
     points = adjust_cruises(near)
     points["z"] = points.z - known.field.anomaly.at(points.x.values, points.y.values)
     averages = average_gravity(points, area, reference_degree)
@@ -84,9 +132,10 @@ def stokes_geoid(
         if not canvas.region.contains(np.array(response_at[0]), np.array(response_at[1])):
             raise InputError(f"the point for the degree response lies outside the region {canvas.region}.")
         grid["degree_response"] = "degree", estimator.degree_response(unit_vectors(response_at[0], response_at[1]))
+    reference_name = Path(reference).name if isinstance(reference, str | PathLike) else "an object in memory"
     facts = {
         "method": method,
-        "reference": f"{Path(reference).name} to degree {reference_degree}",
+        "reference": f"{reference_name} to degree {reference_degree}",
         "tide_system": known.tide_system,
         "resolution_km": RESOLUTION_KM,
         "points_read": given.sizes["point"] + given.missing,

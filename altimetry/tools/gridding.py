@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +14,8 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, compact_longitudes, ground_scale, meridian_km_per_degree
 from altimetry.errors import InputError, suggest
 from altimetry.formats.grids.read import read_grid_as_stored
-from altimetry.formats.points.read import read_points
+from altimetry.formats.points.read import ROLES, read_points
+from altimetry.formats.variables import POINTS
 from altimetry.frames import cartesian_frame, geographic_frame, grid_dims
 from altimetry.interpolate.gaps import FITS, fill_gaps
 from altimetry.interpolate.green_spline import GreenSpline
@@ -25,11 +24,12 @@ from altimetry.interpolate.kriging import Kriging
 from altimetry.interpolate.methods import UNBLOCKED_POINTS, Recipe, make_gridder
 from altimetry.interpolate.spline import as_column, as_points
 from altimetry.mosaic.distance import distance_km
+from altimetry.notebook import shown_progress
+from altimetry.pipeline.inputs.objects import Source, handed_over, is_path
 from altimetry.region import Region, axis_nodes, node_count
 
 MAX_NODES = 25_000_000
 MARGIN = 0.15  # of the region: of many points, those farther outside it are not used
-Source = str | PathLike[str] | xr.Dataset | ArrayLike
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,16 @@ class Canvas:
 
 
 def load_points(source: Source, cartesian: bool, columns: Mapping[str, int | str] | None = None) -> xr.Dataset:
-    """Points from a text file, or from rows of x, y, z and perhaps a weight."""
-    if isinstance(source, xr.Dataset):
-        return source
-    if isinstance(source, str | PathLike):
-        return read_points([Path(source)], columns, geographic=not cartesian)
-    rows = as_points(source)
+    """Points from a file or an object. Plain rows are x, y, z and perhaps a weight."""
+    if isinstance(source, xr.Dataset) and "missing" in source.attrs and set(ROLES) <= set(source):
+        return source  # already loaded
+    if isinstance(source, np.ma.MaskedArray) and source.ndim == 2 and source.shape[1] in (3, 4):
+        source = pd.DataFrame(source, columns=["x", "y", "z", "weight"][: source.shape[1]])
+    named = isinstance(source, xr.Dataset | xr.DataArray | pd.DataFrame | Mapping)
+    if named or is_path(source) or getattr(getattr(source, "dtype", None), "names", None):
+        with handed_over() as handover:
+            return read_points([handover.file(source, "points")], columns, geographic=not cartesian)
+    rows = as_points(np.asarray(source))
     if rows.shape[1] not in (3, 4):
         raise InputError(f"points must be rows of x, y, z and perhaps a weight, not of shape {rows.shape}")
     weight = as_column(rows[:, 3] if rows.shape[1] == 4 else None, len(rows), "weights")
@@ -118,6 +122,7 @@ def near_canvas(points: xr.Dataset, canvas: Canvas) -> xr.Dataset:
     return points.isel(point=canvas.holds(at, MARGIN)) if len(at) > UNBLOCKED_POINTS else points
 
 
+@shown_progress("grid_points")
 def grid_points(
     source: Source,
     method: str,
@@ -129,18 +134,50 @@ def grid_points(
     trend: int | None = None,
     mask_distance: float | None = None,
     resolution_at: Sequence[float] | None = None,
+    columns: Mapping[str, int | str] | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Grid a file of points, or rows of x, y, z, as `altimetry grid` does; `region` is west, east, south and north.
+    """Grid scattered values by a classic method, as `altimetry grid` does.
 
-    The result has `z`; kriging adds `z_error`. The Green's-function methods add `singular_values` and `resolution` for
-    the datum nearest to `resolution_at`, which with an inexact `solver` is by default the middle of the grid.
+    docs/gridding.md gives each method's equation and source.
 
+    Parameters
+    ----------
+    source : path, Dataset, DataArray, DataFrame or array
+        Positions and values. The columns of a plain array are x, y, z and perhaps a weight (1 / variance).
+    method : {"biharmonic", "tension", "minimum-curvature", "polynomial", "kriging", "bspline", "finite-element"}
+    region : (west, east, south, north)
+        In degrees, or if `cartesian` in the units of x and y.
+    spacing : float
+        Of the nodes, in the same units.
+    cartesian : bool
+        Whether x and y are lengths on a plane.
+    block : {"auto", "median", "mean", "none"}
+        The average over each node's cell that is fitted; "auto" takes medians of over 2,500 points.
+    trend : int, optional
+        The degree, up to 3, of a polynomial that is removed and restored.
+    mask_distance : float, optional
+        Nodes farther from data are NaN; in km, or if `cartesian` in the units of x and y.
+    resolution_at : (x, y), optional
+        For "biharmonic" and "tension", adds `resolution` and `singular_values` for the datum nearest to it. An inexact
+        `solver` adds them for the middle of the grid.
+    columns : dict, optional
+        A name or number for any of ``x``, ``y``, ``z`` and ``weight``.
+    **options
+        The method's own, named as the command's flags are, such as `tension` or `variogram`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `z`, in the units of the values, and from kriging `z_error`. The attributes count what was used and left out.
+
+    Examples
+    --------
     >>> grid = grid_points([[0, 0, 1], [2, 0, 3], [0, 2, 1]], "biharmonic", (0, 2, 0, 2), 1, cartesian=True)
     >>> grid.z.values[1].round(6)
     array([1., 2., 3.])
     """
-    canvas, given = Canvas.over(region, spacing, cartesian), load_points(source, cartesian)
+    canvas, given = Canvas.over(region, spacing, cartesian), load_points(source, cartesian, columns)
     gridder, points = make_gridder(method, *canvas.axes, **options), near_canvas(given, canvas)
     if resolution_at is not None and method not in ("biharmonic", "tension"):
         raise InputError(f"{method} has no resolution function; biharmonic and tension have.")
@@ -165,9 +202,11 @@ def grid_points(
                     ("mode", tile.singular_values),
                 )
     far = canvas.distances(points.x.values, points.y.values) > mask_distance if mask_distance else False
-    arrays = {
+    arrays: dict[str, tuple[Any, ...]] = {
         name: (grid_dims(grid), np.where(far, np.nan, v.reshape(len(canvas.y), -1))) for name, v in fields.items()
     }
+    if "resolution" in arrays:  # not the wavelength of that name in grid.nc
+        arrays["resolution"] += (dict(zip(("units", "long_name"), POINTS["resolution"], strict=True)),)
     counts = {
         "limits_of_the_nodes": f"{canvas.x[0]:g}/{canvas.x[-1]:g}/{canvas.y[0]:g}/{canvas.y[-1]:g}",
         "points_read": given.sizes["point"] + given.missing,
@@ -189,17 +228,52 @@ def _choices(gridder: Gridder, options: Mapping[str, Any]) -> dict[str, Any]:
     return chosen | ({"roughness": roughness} if (roughness := getattr(gridder, "chosen_roughness", None)) else {})
 
 
-def fill_grid(path: str | PathLike[str], method: str = "fourier", window: int | None = None) -> xr.Dataset:
-    """A grid file's variable with its NaNs filled, on the same axes, and a mask `filled`, as `altimetry fill` does."""
+@shown_progress("fill_grid")
+def fill_grid(path: Source, method: str = "fourier", window: int | None = None) -> xr.Dataset:
+    """Fill the gaps of a grid, as `altimetry fill` does.
+
+    "fourier" fits waves to the known cells of a window, from long to short, so that lineaments carry across a gap.
+
+    Parameters
+    ----------
+    path : path, Dataset, DataArray or two-dimensional array
+        NaN and masked cells are the gaps. An array's axes are its row and column numbers.
+    method : {"fourier", "cubic"}
+    window : {16, 32, 64, 128}, optional
+        Its side, in cells; by default chosen for each gap.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variable, under its own name and on its own axes, and `filled`, which is 1 where a cell was a gap.
+
+    References
+    ----------
+    Asada (1996).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> ramp = np.add.outer(np.arange(20.0), np.arange(20.0))
+    >>> ramp[8, 9] = np.nan
+    >>> round(float(fill_grid(ramp, "cubic").z[8, 9]), 2)
+    17.0
+    """
     if method not in FITS:
         raise InputError(f"there is no method {method!r}; {suggest(method, FITS)}")
     if window not in (None, 16, 32, 64, 128):
         raise InputError(f"the window is {window} cells; choose 16, 32, 64 or 128.")
-    grid, name = read_grid_as_stored(Path(path))
-    values = grid[name].values
-    gap = ~np.isfinite(values)
-    if gap.all() or values.size > MAX_NODES:
-        raise InputError(f"{path}: {name} must have some known cells, and at most {MAX_NODES:,} in all.")
+    if isinstance(path, np.ndarray | list) and np.ndim(path) == 2:
+        path = xr.DataArray(np.ma.filled(np.ma.asarray(path, float), np.nan), dims=("y", "x"))
+    if isinstance(path, xr.DataArray):
+        numbered = [dim for dim in path.dims if not any(dim in axis.dims for axis in path.coords.values())]
+        path = path.assign_coords({dim: np.arange(path.sizes[dim]) for dim in numbered})
+    with handed_over() as handover:
+        grid, name = read_grid_as_stored(file := handover.file(path, "grid"))
+        values = grid[name].values
+        gap = ~np.isfinite(values)
+        if gap.all() or values.size > MAX_NODES:
+            raise InputError(f"{file}: {name} must have some known cells, and at most {MAX_NODES:,} in all.")
     with threadpool_limits(1):
         filled, beyond = fill_gaps(values.astype(float), method, window)
     grid[name] = grid[name].copy(data=np.where(gap, filled, values).astype(values.dtype))

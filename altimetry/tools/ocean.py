@@ -1,7 +1,6 @@
 """Dynamic topography and currents from files of a sea surface and a geoid."""
 
 import re
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,32 +12,88 @@ from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.errors import InputError, suggest
 from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.icgem import is_icgem
-from altimetry.formats.grids.read import GridFile, read_grid_as_stored, read_height_grid
-from altimetry.frames import grid_dims
+from altimetry.formats.grids.read import GridFile, read_height_grid
+from altimetry.formats.variables import describe
 from altimetry.geodesy import circulation
 from altimetry.geodesy.circulation import TIDE_SYSTEMS, Estimate
 from altimetry.interpolate.field import Field
+from altimetry.notebook import shown_progress
+from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import GEOID_NAMES, LARGEST_TOPOGRAPHY_M, load_reference, read_topography
+from altimetry.tools.fields import frame_as_stored, grid_file
 
 DEFAULT_ERROR_M = {"surface": 0.05, "geoid": 0.10, "hydrography": 0.10}
 FINEST_KM = 200.0
 
 
 def ocean_circulation(
-    surface: str | PathLike[str],
-    geoid: str | PathLike[str],
+    surface: Source,
+    geoid: Source,
     *,
-    hydrography: str | PathLike[str] | None = None,
+    hydrography: Source | None = None,
     tide_system: str | None = None,
     resolution_km: float | None = None,
     prior_m: float = 0.3,
     errors_m: dict[str, float | None] | None = None,
 ) -> xr.Dataset:
-    """Dynamic topography, currents and an improved geoid on the surface's nodes, as `altimetry circulation` does.
+    """The ocean's dynamic topography, its surface currents and an improved geoid, as `altimetry circulation` gives.
 
-    `errors_m` may give one error for the ``"surface"``, ``"geoid"`` or ``"hydrography"``, in place of the file's.
+    The topography is (surface - geoid) Z / (Z + E), smoothed, where Z is its prior variance and E the error variance of
+    the difference. The currents are geostrophic: u = -(g / f) d/dy and v = (g / f) d/dx of it.
+
+    Parameters
+    ----------
+    surface : path, run folder, Dataset or DataArray
+        The mean sea surface, in metres above WGS84.
+    geoid : path, Dataset or DataArray
+        A geoid that owes nothing to altimetry; a path may also be a .gfc model.
+    hydrography : path, Dataset or DataArray, optional
+        Another estimate of the topography, in metres, which joins by inverse-variance weights.
+    tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
+        The geoid's; by default as it states, else tide-free.
+    resolution_km : float, optional
+        The wavelength to which the difference is smoothed; by default from the grids, and at least 200.
+    prior_m : float
+        The expected size of the topography.
+    errors_m : dict, optional
+        One error for the ``"surface"``, ``"geoid"`` or ``"hydrography"``, in place of its own.
+
+    Returns
+    -------
+    xarray.Dataset
+        `dynamic_topography` and `geoid` (m) with their errors, and `east_current` and `north_current` (m/s), on the
+        surface's nodes.
+
+    References
+    ----------
+    Zlotnicki (1983), PhD thesis, MIT.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> geoid = xr.DataArray(np.full((21, 21), 20.0), [("lat", np.arange(20.0, 41)), ("lon", np.arange(21.0))])
+    >>> ocean = ocean_circulation(geoid - 0.02 * (geoid.lat - 30), geoid, tide_system="mean_tide")
+    >>> bool(ocean.east_current.sel(lat=30, lon=10) > 0)  # the sea stands higher to the south, so it flows east
+    True
     """
-    surface = Path(surface, "grid.nc") if Path(surface).is_dir() else Path(surface)
+    with handed_over() as handover, shown_progress("ocean_circulation"):
+        files = grid_file(handover.file(surface, "surface")), handover.file(geoid, "geoid")
+        other = None if hydrography is None else handover.file(hydrography, "hydrography")
+        result = _circulation(*files, other, tide_system, resolution_km, prior_m, errors_m)
+    return result.assign_attrs(
+        {key: handover.worded(text) for key, text in result.attrs.items() if isinstance(text, str)}
+    )
+
+
+def _circulation(
+    surface: Path,
+    geoid: Path,
+    hydrography: Path | None,
+    tide_system: str | None,
+    resolution_km: float | None,
+    prior_m: float,
+    errors_m: dict[str, float | None] | None,
+) -> xr.Dataset:
     sea = read_height_grid(surface, ("geoid", "mss", "mean_sea_surface", "z"))
     if sea.attrs.get("dynamic_topography_removed", "no") != "no":
         raise InputError(f"{surface}: a dynamic topography was already taken out. Use a run without that setting.")
@@ -59,11 +114,11 @@ def ocean_circulation(
         facts[f"{role}_error"] = f"{size:g} m, " + ("assumed, as the file has none" if given is None else "as given")
         return Estimate(values, np.full(values.shape, size))
 
-    model = _read_geoid(Path(geoid), sea.field)
+    model = _read_geoid(geoid, sea.field)
     if model.attrs.get("dynamic_topography_removed") == "no" and "dynamic_topography_removed" not in sea.attrs:
         raise InputError(f"{geoid}: is a run's sea surface, not a geoid. Give it first, and the geoid second.")
-    system, facts["geoid_tide_system"] = _tide_system(tide_system, model, Path(geoid))
-    above, below = on_nodes("surface", surface, sea), on_nodes("geoid", Path(geoid), model)
+    system, facts["geoid_tide_system"] = _tide_system(tide_system, model, geoid)
+    above, below = on_nodes("surface", surface, sea), on_nodes("geoid", geoid, model)
     difference_m = above.value_m - below.value_m - circulation.to_mean_tide_m(system, lat)[:, None]
     if np.nanmedian(np.abs(difference_m)) > LARGEST_TOPOGRAPHY_M:
         raise InputError(
@@ -75,7 +130,7 @@ def ocean_circulation(
     difference = Estimate(difference_m, np.hypot(above.error_m, below.error_m))
     topography = circulation.dynamic_topography(lon, lat, difference, resolution_km, prior_m)
     if hydrography:
-        other = on_nodes("hydrography", Path(hydrography), read_topography(Path(hydrography)))
+        other = on_nodes("hydrography", hydrography, read_topography(hydrography))
         facts["hydrography_mean_difference_m"] = float(np.nanmean(other.value_m - topography.value_m))
         topography = circulation.combined(topography, other)
 
@@ -88,13 +143,11 @@ def ocean_circulation(
         "geoid": above.value_m - topography.value_m,
         "geoid_error": np.hypot(above.error_m, topography.error_m),
     }
-    frame = read_grid_as_stored(surface if not surface.exists() else Path(f"{surface}?{sea.name}"))[0]
-    dims = grid_dims(frame)
-    frame = frame.drop_vars(list(frame.data_vars)).sortby(list(dims)).drop_attrs(deep=False)
+    frame, dims = frame_as_stored(surface, sea)
     facts |= {"resolution_km": resolution_km, "prior_m": prior_m, "tide_system": "mean_tide"}
-    return frame.assign({name: (dims, values.astype(np.float32)) for name, values in fields.items()}).assign_attrs(
-        facts
-    )
+    return frame.assign(
+        {name: (dims, values.astype(np.float32), describe(name)) for name, values in fields.items()}
+    ).assign_attrs(facts)
 
 
 def _sampled(field: Field, nodes: Field) -> Array:

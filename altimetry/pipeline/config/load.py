@@ -17,7 +17,25 @@ ConfigSource = Config | Mapping[str, Any] | str | PathLike[str]
 
 
 def load_config(source: ConfigSource) -> Config:
-    """A checked job, from a TOML file or from a mapping of the same layout, whose paths start at the working folder."""
+    """Check a job's settings, and fill in the defaults.
+
+    Parameters
+    ----------
+    source : path or mapping
+        A TOML file, whose paths start at its folder; or a mapping of the same layout, whose paths start at the working
+        folder.
+
+    Returns
+    -------
+    Config
+        The settings, with a table for an attribute. An `InputError` lists all the faults at once.
+
+    Examples
+    --------
+    >>> region = {"west": -90, "east": -55, "south": 7, "north": 27}
+    >>> load_config({"region": region, "inputs": [{"paths": "seasat/*.nc"}]}).fit.method
+    'biharmonic'
+    """
     if isinstance(source, Config):
         return source
     if isinstance(source, Mapping):

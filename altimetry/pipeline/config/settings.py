@@ -12,6 +12,8 @@ from altimetry.region import Nodes, Projection, Region
 from altimetry.version import FORMAT_VERSION
 
 MAX_NODES = 500_000_000
+LATITUDE_LIMIT = 85  # beyond it the Mercator map, on which tiles are laid out, stretches too fast
+WIDEST_MARGIN_KM = 1000  # enough to reach the pole from there
 OnError = Literal["stop", "skip"]
 Method = Literal["biharmonic", "collocation", "sandwell1987"]
 
@@ -37,8 +39,8 @@ class RegionSettings(Settings):
 
     west: float = Field(ge=-360, le=360, description="Western longitude.")
     east: float = Field(ge=-360, le=540, description="Eastern longitude.")
-    south: float = Field(ge=-85, le=85, description="Southern latitude.")
-    north: float = Field(ge=-85, le=85, description="Northern latitude.")
+    south: float = Field(ge=-LATITUDE_LIMIT, le=LATITUDE_LIMIT, description="Southern latitude.")
+    north: float = Field(ge=-LATITUDE_LIMIT, le=LATITUDE_LIMIT, description="Northern latitude.")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -85,7 +87,9 @@ class Output(Settings):
 class Edit(Settings):
     """Editing, in the `tracks` stage."""
 
-    margin_km: float = Field(100, ge=0, le=1000, description="Data this far outside the region still count.")
+    margin_km: float = Field(
+        100, ge=0, le=WIDEST_MARGIN_KM, description="Data this far outside the region still count."
+    )
     max_gap_km: float = Field(25, gt=0, description="No slope is taken across a longer gap.")
     spike_sigmas: float = Field(5, ge=2, description="A height this many deviations from its neighbours is a spike.")
     max_noise_m: float = Field(1.5, gt=0, description="Noisier passes are rejected.")

@@ -93,11 +93,16 @@ def _started(compute: Compute, workers: int, directory: Path) -> Iterator[Any]:
 
 @contextmanager
 def cluster_runner(
-    compute: Compute, workers: int, directory: Path
+    compute: Compute, workers: int, directory: Path, client: Any = None
 ) -> Iterator[tuple[Callable[[Delayed, Callable[[str], None]], None], int]]:
     """A function that computes a graph, and the number of workers to plan for."""
     with ExitStack() as stack:
-        if "://" in compute.scheduler:
+        cluster = None
+        if client is not None:
+            if not isinstance(client, Client) or client.status != "running":
+                raise InputError(f"client is {client!r}. Give a dask.distributed.Client that is open, or none.")
+            workers = max(workers, sum(client.nthreads().values()))
+        elif "://" in compute.scheduler:
             try:
                 client = stack.enter_context(Client(compute.scheduler, timeout=20, set_as_default=False))
             except OSError as error:
@@ -114,7 +119,7 @@ def cluster_runner(
             raise AltimetryError(
                 f"no worker started in {compute.wait_minutes:g} minutes. See the queue, and the logs in {directory}."
             ) from None
-        if compute.adaptive and "://" not in compute.scheduler:
+        if compute.adaptive and cluster is not None:
             cluster.adapt(minimum=compute.min_workers, maximum=max(workers, compute.cores), wait_count=15)
         yield partial(_compute, client), workers
 

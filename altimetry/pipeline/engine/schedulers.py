@@ -33,16 +33,16 @@ def worker_count(compute: Compute) -> int:
 
 
 @contextmanager
-def scheduler(compute: Compute, directory: Path) -> Iterator[tuple[Runner, int]]:
-    """A runner and its number of workers.
+def scheduler(compute: Compute, directory: Path, client: Any = None) -> Iterator[tuple[Runner, int]]:
+    """A runner and its number of workers. A `client` of the caller's takes the place of the settings.
 
     `auto` forks one process for each core where that is safe (Linux, no other thread), or else uses threads.
     """
     workers = worker_count(compute)
-    if compute.scheduler not in ("auto", "synchronous", "threads"):
+    if client is not None or compute.scheduler not in ("auto", "synchronous", "threads"):
         from altimetry.pipeline.engine.clusters import cluster_runner  # slow to import
 
-        with cluster_runner(compute, workers, directory) as runner:
+        with cluster_runner(compute, workers, directory, client) as runner:
             yield runner
         return
     if workers == 1:

@@ -2,9 +2,8 @@
 
 import glob
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,9 +19,8 @@ from altimetry.formats.stagefile import join_tables
 from altimetry.formats.swaths.saved import read_saved_swaths
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot import is_swath, read_swath
-from altimetry.formats.tracks.read import anomaly_error, read_records
+from altimetry.formats.tracks.read import read_records
 from altimetry.formats.variables import describe
-from altimetry.pipeline.config.load import validated
 from altimetry.profiles.passes import integrate_slopes, numbered_after, split_passes
 from altimetry.profiles.records import Records
 from altimetry.region import Region
@@ -218,22 +216,3 @@ def described(table: xr.Dataset) -> xr.Dataset:
         time = (np.rint(np.where(known, seconds, 0) * 1e6).astype(np.int64) * 1000).astype("datetime64[ns]")
         table[name] = table[name].dims, np.where(known, time, np.datetime64("NaT", "ns")), attrs
     return table
-
-
-def read_tracks(paths: str | PathLike[str] | Sequence[str | PathLike[str]], **options: Any) -> xr.Dataset:
-    """Read along-track files or globs: `time`, `lon`, `lat`, `ssh` (m above WGS84) and each record's `pass`.
-
-    Each pixel of a swath is a record, and its file a pass, with `cross_km` and `mean_surface` beside them.
-
-    `options` are the keys of an ``[[inputs]]`` block that say how to read. Records that a product's flags reject are
-    left out and counted in the `dropped` attribute; spikes are not yet removed. `notes` says what had to be assumed.
-    """
-    patterns = [paths] if isinstance(paths, str | PathLike) else paths
-    files = unseen((path for pattern in patterns for path in matching_files(Path(pattern).expanduser())), set())
-    if not files:
-        raise InputError("no input files were given")
-    reading = Reading.of(files, validated(ReadOptions, options, "read_tracks"))
-    if reading.flat == len(files):
-        raise anomaly_error(files[0])
-    dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
-    return described(reading.everything()).assign_attrs(dropped=dropped, notes="; ".join(reading.notes))

@@ -1,0 +1,206 @@
+"""Hand objects in memory to the readers of files.
+
+An object is written to a scratch file, and read from there. Its names, units and masks are therefore heeded by the very
+code that heeds a file's, and cannot come to mean something else.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from altimetry.errors import InputError
+from altimetry.formats.decode.netcdf import LOCK
+from altimetry.formats.files import replacing
+from altimetry.profiles.passes import some_passes
+
+Source: TypeAlias = str | PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | ArrayLike
+Sources: TypeAlias = Source | Sequence[Source]
+_RANGES = ("valid_min", "valid_max", "valid_range")
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | PathLike)
+
+
+def listed(sources: Any) -> list[Any]:
+    """One source or several, as a list. A list of rows of numbers is one source."""
+    whole = str | PathLike | xr.Dataset | xr.DataArray | pd.DataFrame
+    if isinstance(sources, whole | np.ndarray | Mapping) or not hasattr(sources, "__iter__"):
+        return [sources]
+    items = list(sources)
+    return items if all(isinstance(item, whole) or np.ndim(item) == 2 for item in items) else [items]
+
+
+class Handover:
+    """Writes objects into a folder, under names that depend only on their content, so that a job can resume."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._labels = folder, dict[str, str]()
+
+    def file(self, source: Any, role: str, name: str = "z") -> Path:
+        """A path as it is, or else a file that holds the object. `name` is given to a DataArray that has none."""
+        if is_path(source):
+            return Path(source)
+        label = f"the {'Dataset' if isinstance(source, xr.Dataset) else type(source).__name__} given as {role}"
+        if isinstance(source, xr.DataArray):
+            source = source.to_dataset(name=name if source.name is None else str(source.name))
+        content = _storable(source) if isinstance(source, xr.Dataset) else _as_frame(source, label)
+        path = self.folder / f"object-{_digest(content)}.{'nc' if isinstance(content, xr.Dataset) else 'csv'}"
+        self._labels[str(path)] = label
+        if not path.exists():
+            with replacing(path, durable=False) as scratch, LOCK:
+                if isinstance(content, xr.Dataset):
+                    content.to_netcdf(scratch, engine="netcdf4")
+                else:
+                    header = not all(isinstance(column, int | np.integer) for column in content.columns)
+                    content.to_csv(
+                        scratch, index=False, header=header, na_rep="NaN", date_format="%Y-%m-%dT%H:%M:%S.%f"
+                    )
+        return path
+
+    def tracks(self, sources: Any) -> list[Path]:
+        """Files for some tracks. Those that `read_tracks` joined are parted again, since editing goes by files."""
+        files = []
+        for source in listed(sources):
+            source = _profiles_as_tracks(source) if isinstance(source, xr.Dataset) else source
+            parts = [source]
+            if isinstance(source, xr.Dataset) and source.sizes.get("passes") and {"pass", "pass_file"} <= set(source):
+                origin = source.pass_file.values
+                parts = [some_passes(source, origin == name) for name in dict.fromkeys(origin)]
+                parts = [part for part in parts if part.sizes["record"]] or [source]
+            files += [self.file(part, "tracks", "ssh") for part in parts]
+        return files
+
+    def worded(self, text: str) -> str:
+        """A message with each object in place of its file."""
+        for path, label in self._labels.items():
+            text = text.replace(path, label).replace(Path(path).name, label)
+        return text
+
+
+@contextmanager
+def handed_over(folder: Path | None = None) -> Iterator[Handover]:
+    """A `Handover` whose errors name the objects. With no `folder`, its files are gone afterwards."""
+    with tempfile.TemporaryDirectory(prefix="altimetry-") as scratch:
+        handover = Handover(folder or Path(scratch).resolve())
+        try:
+            yield handover
+        except InputError as error:
+            if (message := handover.worded(str(error))) == str(error):
+                raise
+            raise InputError(message) from None
+
+
+def with_files(config: Mapping[str, Any], handover: Handover) -> dict[str, Any]:
+    """A job's settings, with a file in the place of each object."""
+
+    def swapped(table: Any, *keys: str) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        objects = [key for key in keys if isinstance(table.get(key), xr.Dataset | xr.DataArray | pd.DataFrame)]
+        return dict(table) | {key: os.fspath(handover.file(table[key], key)) for key in objects}
+
+    def block(table: Any) -> Any:
+        if isinstance(table, Mapping) and not all(map(is_path, listed(table.get("paths", [])))):
+            table = dict(table) | {"paths": handover.tracks(table["paths"])}
+        return swapped(table, "mean_surface")
+
+    settings = dict(config)
+    if isinstance(settings.get("inputs"), list | tuple):
+        settings["inputs"] = [block(table) for table in settings["inputs"]]
+    for name, keys in (("reference", ("geoid", "dynamic_topography")), ("coast", ("mask",))):
+        if name in settings:
+            settings[name] = swapped(settings[name], *keys)
+    return settings
+
+
+def _profiles_as_tracks(table: xr.Dataset) -> xr.Dataset:
+    """The heights of a `slopes` stage, as tracks with a pass for each profile; any other table as it is."""
+    if not {"height", "profile", "mission", "slope_profile"} <= set(table) or "missions" not in table.attrs:
+        return table
+    if "cross_km" in table:
+        raise InputError(
+            "stacked swaths cannot be read again. Pass the swaths themselves, as `read_tracks` gives them."
+        )
+    _, first, number = np.unique(table.profile.values, return_index=True, return_inverse=True)
+    tracks = table[["lon", "lat", "height"]].rename(point="record", height="ssh").drop_attrs(deep=False)
+    missions = np.atleast_1d(table.attrs["missions"])[table.mission.values[first]]
+    return tracks.assign({"pass": ("record", number), "pass_mission": ("passes", missions)})
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """A plain copy that netCDF can hold. The values are written as they are now, never packed again."""
+    indexes = [
+        name for name, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex) and name in dataset.dims
+    ]
+    dataset = dataset.reset_index(indexes)
+    variables = {}
+    for name, variable in dataset.variables.items():
+        values, attrs, encoding = variable.values, _plain(variable.attrs), dict[str, Any]()
+        for key in set(_RANGES) & set(attrs):  # xarray unpacks the values, but not their range
+            if np.asarray(attrs[key]).dtype.kind in "iu" and {"scale_factor", "add_offset"} & set(variable.encoding):
+                attrs[key] = attrs[key] * float(variable.encoding.get("scale_factor", 1)) + float(
+                    variable.encoding.get("add_offset", 0)
+                )
+        if values.dtype.kind == "M":
+            values = (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+            attrs["units"] = "seconds since 1970-01-01"
+        elif values.dtype.kind == "O" and all(isinstance(value, str) for value in values.flat):
+            values = values.astype(str)
+        if "grid_mapping" in variable.encoding:
+            attrs["grid_mapping"] = variable.encoding["grid_mapping"]
+        if values.dtype.kind == "f" and "missing_value" in attrs and "_FillValue" not in attrs:
+            encoding["_FillValue"] = None
+        variables[str(name)] = xr.Variable(tuple(map(str, variable.dims)), values, attrs, encoding)
+    return xr.Dataset(variables, attrs=_plain(dataset.attrs)).set_coords(list(map(str, dataset.coords)))
+
+
+def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as netCDF has them: text, numbers, or a flat list of either."""
+
+    def storable(value: Any) -> bool:
+        return not isinstance(value, Mapping) and np.ndim(value) < 2 and np.asarray(value).dtype.kind in "iufU"
+
+    return {str(key): value if storable(value) else str(value) for key, value in attrs.items() if value is not None}
+
+
+def _as_frame(source: Any, label: str) -> pd.DataFrame:
+    """A table with its index among the columns if that means something, masked values as NaN, and times in UTC."""
+    if isinstance(source, np.ndarray) and source.dtype.names:
+        source = {name: source[name] for name in source.dtype.names}
+    try:
+        frame = pd.DataFrame(source)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{label}: is no table or grid. Give a path, a Dataset, a DataArray, a DataFrame or rows."
+        ) from None
+    timed = isinstance(frame.index, pd.DatetimeIndex)
+    frame = frame.rename_axis("time") if timed and frame.index.name is None else frame
+    frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame.columns])
+    for name in frame.select_dtypes("datetimetz"):
+        frame[name] = frame[name].dt.tz_convert(None)
+    return frame
+
+
+def _digest(content: xr.Dataset | pd.DataFrame) -> str:
+    digest = hashlib.sha256()
+    if isinstance(content, pd.DataFrame):
+        digest.update(repr(list(content.columns)).encode() + pd.util.hash_pandas_object(content).to_numpy().tobytes())
+        return digest.hexdigest()[:16]
+    digest.update(repr(content.attrs).encode())
+    for name, variable in content.variables.items():
+        values = variable.values.astype(str) if variable.dtype.kind == "O" else variable.values
+        digest.update(
+            repr((name, variable.dims, values.shape, values.dtype, variable.attrs)).encode() + values.tobytes()
+        )
+    return digest.hexdigest()[:16]

@@ -1,0 +1,189 @@
+"""Single steps on a grid: its gravity, and its values at given places."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from altimetry.errors import InputError, warn
+from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
+from altimetry.formats.files import file_and_variable
+from altimetry.formats.grids.read import GridFile, read_grid, read_grid_as_stored, read_height_grid
+from altimetry.formats.variables import describe
+from altimetry.frames import grid_dims
+from altimetry.geodesy.gravity import long_waves, short_waves
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.inputs.objects import Source, handed_over
+from altimetry.pipeline.inputs.references import EGM96, GEOID_NAMES, load_reference, pack_gravity, unpack_gravity
+from altimetry.pipeline.stages.gravity import COARSE_NODES, HALO
+from altimetry.pipeline.stages.grid import NO_LONG_WAVES
+from altimetry.region import Region
+
+NEVER_NEGATIVE = ("_error", "distance_to_data", "resolution")  # a cubic could overshoot these below zero
+
+
+def grid_file(path: Path) -> Path:
+    """A grid's file, given that or a run's folder."""
+    return path / "grid.nc" if path.is_dir() else path
+
+
+def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, str]]:
+    """The coordinates and CRS of a grid's file, with both axes rising; and its dimensions of latitude and longitude."""
+    stored = read_grid_as_stored(Path(f"{path}?{grid.name}") if grid.others and path.exists() else path)[0]
+    rows, columns = grid_dims(stored)
+    if columns.lower().startswith(("lat", "y")):
+        rows, columns = columns, rows
+    frame = stored.drop_vars(list(stored.data_vars)).drop_attrs(deep=False).sortby(rows)
+    # Longitudes that cross 180 degrees rise all the same, and must keep their order.
+    falling = np.median(np.diff(frame[columns].values)) < 0
+    return frame.isel({columns: slice(None, None, -1 if falling else 1)}), (rows, columns)
+
+
+def _field_names(path: Path) -> list[str]:
+    if not is_netcdf(file := file_and_variable(path)[0]):
+        return []
+    with opened(file) as source:
+        return list(all_variables(source))
+
+
+def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dataset:
+    """The free-air gravity anomaly and its vertical gradient, from a grid of the geoid, as the `grid` stage finds them.
+
+    With N the geoid less the reference, the anomaly's transform is g (|k| - 3 / 2R) N, taken on the Mercator map, and
+    the gradient is -g times the Laplacian of N. The reference's own gravity is added back. In holes and beyond the
+    edges N is faded out, so the result is least sure within some 20 km of them.
+
+    Parameters
+    ----------
+    geoid : path, run folder, Dataset or DataArray
+        Heights above WGS84 on evenly spaced longitudes, in metres unless it states other units.
+    reference : path, Dataset, DataArray or "none", optional
+        A global geoid or a .gfc model, which gives the long wavelengths. By default the shipped EGM96.
+
+    Returns
+    -------
+    xarray.Dataset
+        `gravity_anomaly` (mGal), `vertical_gravity_gradient` (Eotvos) and the `geoid` (m), on the same nodes.
+
+    Examples
+    --------
+    A mass 10 km down that raises the geoid by 1 m pulls with 1 m / 10 km of gravity:
+
+    >>> import numpy as np, xarray as xr
+    >>> degrees = np.linspace(-2, 2, 201)
+    >>> away_km = 111.0 * np.hypot(degrees, degrees[:, None])
+    >>> geoid = xr.DataArray(10 / np.hypot(away_km, 10), {"lat": degrees, "lon": degrees}, ("lat", "lon"))
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore"):  # that the long wavelengths are missing
+    ...     gravity = gravity_from_geoid(geoid, reference="none")
+    >>> round(float(gravity.gravity_anomaly.max()), -1)
+    100.0
+    """
+    with handed_over() as handover:
+        path = grid_file(handover.file(geoid, "geoid", "geoid"))
+        given = read_height_grid(path, GEOID_NAMES)
+        field, steps = given.field, np.diff(given.field.lon)
+        if min(field.values.shape) < 4 or np.ptp(steps) > 0.01 * steps.mean() or np.abs(field.lat).max() > 89:
+            raise InputError(
+                f"{path}: needs four nodes each way, evenly spaced longitudes, and no pole. Cut or regrid it."
+            )
+        if not np.isfinite(field.values).any():
+            raise InputError(f"{path}: {given.name} has no value. Give a grid that has.")
+        known, complete = None, False
+        if not (isinstance(reference, str) and reference.strip().lower() == "none"):
+            model = load_reference(
+                EGM96 if reference is None else handover.file(reference, "reference"), None, field.region
+            )
+            known, complete = unpack_gravity(pack_gravity(model.field)), model.complete
+        frame, dims = frame_as_stored(path, given)
+    if not complete:
+        warn(NO_LONG_WAVES.partition(":")[0] + ": leave out the reference, so that EGM96 restores them.")
+
+    lon, lat = field.lon, field.lat[:, None]
+    residual = Field(lon, field.lat, field.values - (known.geoid.at(lon, lat) if known else 0))
+    anomaly, gradient = _residual_gravity(residual, bool(known))
+    if known:
+        anomaly, gradient = anomaly + known.anomaly.at(lon, lat), gradient + known.gradient.at(lon, lat)
+    fields = {"geoid": field.values, "gravity_anomaly": anomaly, "vertical_gravity_gradient": gradient}
+    hole = np.isnan(field.values)
+    return frame.assign({name: (dims, np.where(hole, np.nan, v), describe(name)) for name, v in fields.items()})
+
+
+def _residual_gravity(residual: Field, fades: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The stage's two transforms, with the whole grid as one block."""
+    stride = max(
+        int(np.ceil(np.sqrt(residual.values.size / COARSE_NODES))), 2 if min(residual.values.shape) > 16 else 1
+    )
+    block, coarse = residual, Field(residual.lon[::stride], residual.lat[::stride], residual.values[::stride, ::stride])
+    if residual.closed:
+        turn = residual.one_turn()
+        count = -(-len(turn.lon) // stride)
+        sampled = turn.values[::stride, np.rint(np.arange(count) * len(turn.lon) / count).astype(int)]
+        coarse = Field(turn.lon[0] + 360 * np.arange(count) / count, coarse.lat, sampled)
+        columns = np.arange(-HALO * stride, len(residual.lon) + HALO * stride)
+        block = Field(turn.lon[0] + 360 * columns / len(turn.lon), turn.lat, turn.values[:, columns % len(turn.lon)])
+    long = long_waves(coarse, residual.closed, fades).cut(Region(*block.lon[[0, -1]], *block.lat[[0, -1]]))
+    at = block.lon, block.lat[:, None]
+    anomaly, gradient = short_waves(Field(block.lon, block.lat, block.values - long.geoid.at(*at)))
+    first = int(np.abs(block.lon - residual.lon[0]).argmin())
+    inside = slice(first, first + len(residual.lon))
+    return (anomaly + long.anomaly.at(*at))[:, inside], (gradient + long.gradient.at(*at))[:, inside]
+
+
+def sample_grid(grid: Source, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
+    """Every field of a grid at some longitudes and latitudes, whether the grid is geographic or Mercator.
+
+    Values come from a bicubic spline, as in `altimetry validate`; errors, which must stay positive, are bilinear.
+
+    Parameters
+    ----------
+    grid : path, run folder, Dataset or DataArray
+    lon, lat : numbers, arrays or DataArrays, in degrees
+        They are broadcast against each other. Longitudes may be on any turn.
+
+    Returns
+    -------
+    xarray.Dataset
+        The grid's fields with their units, on the dimensions of DataArrays, or else on `point`. They are NaN outside
+        the grid and next to its holes.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> degrees = np.arange(5.0)
+    >>> grid = xr.Dataset({"geoid": (("lat", "lon"), np.outer(degrees, degrees))}, {"lat": degrees, "lon": degrees})
+    >>> sample_grid(grid, [1.5, 361.5, 9], 2).geoid.values.round(6).tolist()
+    [3.0, 3.0, nan]
+    """
+    x, y = _places(lon, lat)
+    known, fields = np.isfinite(x.values + y.values), {}
+    with handed_over() as handover:
+        path = grid_file(handover.file(grid, "grid"))
+        first = read_grid(path, _field_names(path))
+        if not first.geographic:
+            raise InputError(f"{path}: has no longitudes and latitudes. Use xarray's interp on a plane.")
+        names = first.others if not file_and_variable(path)[1] else ()
+        for name in names or [first.name]:
+            one, values = read_grid(Path(f"{path}?{name}")) if names else first, np.full(x.shape, np.nan)
+            field = one.field.cut(one.field.region) if one.field.closed else one.field
+            sample = field.linear_at if name.endswith(NEVER_NEGATIVE) else field.known_at
+            values[known] = sample(x.values[known], y.values[known])
+            fields[name] = x.dims, values, {k: one.attrs[k] for k in ("units", "long_name") if k in one.attrs}
+    return xr.Dataset(fields, x.coords).assign_coords(lon=x.variable, lat=y.variable)
+
+
+def _places(lon: ArrayLike, lat: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:
+    """The two as DataArrays of one shape, with masked places as NaN."""
+    try:
+        if all(isinstance(v, xr.DataArray) or np.ndim(v) == 0 for v in (lon, lat)):
+            x, y = xr.broadcast(xr.DataArray(lon), xr.DataArray(lat))
+        else:
+            arrays = np.broadcast_arrays(*(np.ma.filled(np.ma.asarray(v, float), np.nan) for v in (lon, lat)))
+            dims = ["point"] if arrays[0].ndim == 1 else [f"point_{axis}" for axis in range(arrays[0].ndim)]
+            x, y = (xr.DataArray(values, dims=dims) for values in arrays)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"lon and lat must be degrees, of one shape or broadcastable ({error}).") from None
+    if (np.abs(y) > 90).any():
+        raise InputError(f"a latitude is {float(np.abs(y).max()):g}, so lon and lat look swapped. Give lon first.")
+    return x.astype(float), y.astype(float)
