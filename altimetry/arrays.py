@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 MAD_TO_SIGMA = 1.4826
 GAUSSIAN_SIGMA_PER_WAVELENGTH = np.sqrt(np.log(2) / 2) / np.pi  # of a filter that halves that wavelength
+URAD_PER_M_PER_KM = 1000.0  # a rise of a metre in a km is this many microradians
 
 
 def run_starts(*labels: Array) -> Array:

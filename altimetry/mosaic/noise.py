@@ -19,10 +19,16 @@ COMPONENTS: tuple[str, ...] = ("noise_m", "ocean_variability_m", "orbit_error_m"
 COMPONENTS += ("roll_error_m", "phase_error_m")
 TERMS = (*COMPONENTS, "ocean_km", "correlated_km", "coast_km", "coast_bias_m")
 WHITE, OCEAN, ORBIT, CORRELATED, COAST, ROLL, PHASE, OCEAN_KM, CORRELATED_KM, COAST_KM, COAST_BIAS = range(len(TERMS))
-FREE_M = 1000.0  # the "orbit error" of profiles that were integrated from slopes
+# The "orbit error" of profiles that were integrated from slopes: so large that their level says nothing.
+FREE_M = 1000.0
 MATERN_RATE = 2.15  # makes the ocean's correlation fall to 1 / e over its length
 WALK_LENGTHS = 50  # an exponential covariance this many times longer than a tile is a random walk within it
-LAGS = 1500  # covariances are looked up at this many distances along the longest profile
+LAGS = 1500  # covariances are looked up at this many distances along the longest profile, at most
+LAGS_PER_HEIGHT = 6  # which places each height to about a twelfth of the step between heights
+NO_COAST_M = 1e-3  # a profile with less error than this from land is spared the work of adding it
+# Unresolved signal is taken as a ring of waves at this multiple of the limiting wavenumber. The ring has a width, so
+# its covariance dies away, over this many radians of the limiting wave.
+RING_WAVENUMBER, RING_FADE = 1.25, 5
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Unresolved:
     def covariance(self, apart_km: Array) -> Array:
         """That of a narrow ring of waves just short of the limit, since the spectrum falls steeply."""
         phase = 2 * np.pi * apart_km / self.wavelength_km
-        return self.variance_m2 * j0(1.25 * phase) * np.exp(-((phase / 5) ** 2))
+        return self.variance_m2 * j0(RING_WAVENUMBER * phase) * np.exp(-((phase / RING_FADE) ** 2))
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,7 @@ class Passes:
 
     @cached_property
     def filled(self) -> Array:
+        """Which places of a padded array, of profiles by heights, hold a height."""
         return np.arange(self.count.max()) < self.count[:, None]
 
     @cached_property
@@ -121,30 +128,41 @@ class Passes:
         """All but the white noise and the constant offset. Entries in the padding mean nothing."""
         apart_km, index = self._lags
         sizes = noise.sizes[self.mission, :, None]
-
-        ratio = apart_km * MATERN_RATE / noise.sizes[:, OCEAN_KM, None]
-        ocean = (1 + ratio) * np.exp(-ratio)  # Matern's, of order 3/2
-        walk = WALK_LENGTHS * np.exp(-ratio / MATERN_RATE / WALK_LENGTHS)  # what noise in slopes becomes in heights
-        ocean = (
-            np.where(noise.from_slopes[:, None], walk, ocean)[self.mission] * self.variance_m2(noise, OCEAN)[:, None]
-        )
-        # Averaging over a span widens a Gaussian covariance by the variance of two boxes, and keeps its area.
-        span_km = np.nan_to_num(group_mean(self.missions, self.span_km, len(noise.sizes)))[:, None]
-        width_km = np.hypot(noise.sizes[:, CORRELATED_KM, None], span_km / np.sqrt(6))
-        short = (np.exp(-0.5 * (apart_km / width_km) ** 2) * noise.sizes[:, CORRELATED_KM, None] / width_km)[
-            self.mission
-        ]
-        short /= self.flights[:, None]
         sea_state = group_mean(self.owner, self.sea_state)[:, None]
-        # Half of the orbit's variance is once a revolution, which tilts the profile.
-        tilt = np.sqrt(self.variance_m2(noise, ORBIT) / 2)[:, None] * self._from_start_km / RADIUS_KM
 
-        by_lag = ocean + short * (sizes[:, CORRELATED] * sea_state) ** 2 + unresolved.covariance(apart_km)
+        # What depends only on the distance r between two heights: C(r) = ocean + correlated noise + unresolved signal.
+        short = self._short_correlation(noise, apart_km)
+        correlated = short * (sizes[:, CORRELATED] * sea_state) ** 2
+        by_lag = self._ocean_m2(noise, apart_km) + correlated + unresolved.covariance(apart_km)
+
+        # Half of the orbit's variance is once a revolution, which tilts the profile: C_ij += t_i t_j.
+        tilt = np.sqrt(self.variance_m2(noise, ORBIT) / 2)[:, None] * self._from_start_km / RADIUS_KM
         covariance = by_lag.ravel()[index] + tilt[:, :, None] * tilt[:, None, :]
+
+        # Land adds correlated noise whose size c falls from the shore: C_ij += c_i c_j short(r).
         coast_m = self.padded(self.near_land(noise)) * sizes[:, COAST]
-        coastal = np.flatnonzero(coast_m.max(axis=1) > 1e-3)
+        coastal = np.flatnonzero(coast_m.max(axis=1) > NO_COAST_M)
         covariance[coastal] += short.ravel()[index[coastal]] * coast_m[coastal, :, None] * coast_m[coastal, None, :]
         return covariance
+
+    def _ocean_m2(self, noise: Noise, apart_km: Array) -> Array:
+        """The covariance of ocean variability, with shape (profiles, distances)."""
+        ratio = apart_km * MATERN_RATE / noise.sizes[:, OCEAN_KM, None]
+        matern = (1 + ratio) * np.exp(-ratio)  # of order 3/2
+        walk = WALK_LENGTHS * np.exp(-ratio / MATERN_RATE / WALK_LENGTHS)  # what noise in slopes becomes in heights
+        by_mission = np.where(noise.from_slopes[:, None], walk, matern)
+        return by_mission[self.mission] * self.variance_m2(noise, OCEAN)[:, None]
+
+    def _short_correlation(self, noise: Noise, apart_km: Array) -> Array:
+        """The covariance of correlated noise of unit size, once averaged and stacked; shape (profiles, distances).
+
+        Averaging over a span widens a Gaussian by the variance of two boxes, 2 span^2 / 12, and keeps its area.
+        """
+        own_km = noise.sizes[:, CORRELATED_KM, None]
+        span_km = np.nan_to_num(group_mean(self.missions, self.span_km, len(noise.sizes)))[:, None]
+        width_km = np.hypot(own_km, span_km / np.sqrt(6))
+        by_mission = np.exp(-0.5 * (apart_km / width_km) ** 2) * own_km / width_km
+        return by_mission[self.mission] / self.flights[:, None]
 
     @cached_property
     def _from_start_km(self) -> Array:
@@ -156,7 +174,7 @@ class Passes:
 
         Positions are rounded, not distances, so that every covariance stays positive definite.
         """
-        count = min(LAGS, 6 * self.filled.shape[1])
+        count = min(LAGS, LAGS_PER_HEIGHT * self.filled.shape[1])
         step_km = max(self.length_km.max(), 1.0) / (count - 1)
         place = np.rint(self._from_start_km / step_km).astype(np.int32)
         row = count * np.arange(len(place), dtype=np.int32)[:, None, None]

@@ -6,6 +6,13 @@ where the prior is diagonal, so that any spectrum can be tried on the same norma
 Differencing and filtering the data, the model and the noise alike, and then whitening, leaves the same problem as
 fitting the heights with a free offset for each pass. The fit is solved in that form, with a prior on the offsets that
 is as wide as the orbit error: with bad orbits only slopes count, and with good ones the heights count too.
+
+With A the design matrix, d the heights, C their errors' covariance and S the coefficients' prior covariance:
+
+    _basis      choose the modes, down to where the signal is lost in the noise
+    _design     A = [modes, plane, biases]
+    Weighted    the sums A' C^-1 A and A' C^-1 d
+    _solve      x = (A' C^-1 A + S^-1)^-1 A' C^-1 d, then a likelier S and a C that allows for outliers, and again
 """
 
 from collections.abc import Iterator
@@ -14,7 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array, divide
+from altimetry.arrays import URAD_PER_M_PER_KM, Array, divide
 from altimetry.ellipsoid import RADIUS_KM, unit_vectors
 from altimetry.interpolate.cosines import Cosines, shortest_within
 from altimetry.interpolate.penalised import Posterior, posterior
@@ -23,22 +30,29 @@ from altimetry.mosaic.layout import MapPoints, tile_boxes
 from altimetry.mosaic.noise import COAST, COAST_BIAS, CORRELATED, CORRELATED_KM, Noise, Passes, Unresolved
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
-from altimetry.mosaic.weighting import Weighted, parts_of
+from altimetry.mosaic.weighting import DATA, UNKNOWNS, Weighted, parts_of
 
-FEWEST_HEIGHTS = 20
+FEWEST_HEIGHTS = 20  # the plane and the biases take at least five, and fewer than this leave little for the modes
 FAINTEST = 0.1  # waves with less than this share of the noise's power are left out: a fit would keep under a tenth
 MARGIN_WAVELENGTHS = 0.7  # round the data, in which the surface can level out as the cosines require
 MOST_MODES = 520  # the time of a fit grows as the square of this, for each height
 LARGEST_SYSTEM = 3000  # modes, even if the user asks for closer forces
-FEWEST_MODES = 30
+FEWEST_MODES = 30  # even a sparse tile gets a few waves each way; the prior holds those that its data do not see
 MODES_PER_HEIGHT = 0.4  # more would add only what lies between distant tracks, where nothing is seen
-REFIT = 0.8  # a tile is fitted again if its spectrum calls for waves this much shorter
+# A tile is fitted again if its spectrum calls for waves this much shorter, which is half as many modes again.
+REFIT = 0.8
+MISJUDGED = 2  # or if the noise, with the signal that the modes omit, proves wrong by this factor in variance
+QUIET_PERCENT = 20  # that noise is taken from the quieter heights, since they carry the fit
+COVERAGE_SQUARES = 6  # along each side of a tile, to measure the area with data: finer ones would fall between tracks
 # Priors, wide enough to leave the data free, of the terms beside the modes.
 LEVEL_M, PLANE_URAD, MISSION_BIAS_M = 100.0, 300.0, 2.0
 COAST_BIAS_SHARE = 0.4  # of the coast's error: how far one tile's bias may differ from the job's
 FOOTPRINT = 0.35  # of the spacing of pixels: the Gaussian that passes about half of the shortest wave they can carry
-ROUNDS = 6
+ROUNDS = 6  # at most, of a fit: each costs a factorisation, so this bounds the time of a tile that does not settle
 SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
+# Tracks lie side by side if they scatter across their direction by more than repeats do (within 2 km of one another),
+# and by more than this share of their scatter along it, which a single curving track could otherwise pass for.
+APART_KM, APART_SHARE = 3, 0.05
 PASS_COLUMNS = ("profile", "mission", "along_km", "flights", "samples", "span_km", "sea_state", "coast_km")
 
 
@@ -72,14 +86,15 @@ class Tile:
     def noise_power(self, noise: Noise) -> float:
         """The power, in m^2 km^2, of the short-wave noise that these data would leave if they were spread evenly."""
         passes, sizes = self.passes, noise.sizes[self.passes.missions]
+        # A Gaussian covariance of width w sums, over heights a step apart, to about sqrt(2 pi) w / step of them.
         alike = np.sqrt(2 * np.pi) * sizes[:, CORRELATED_KM] / np.maximum(passes.span_km, sizes[:, CORRELATED_KM])
         alike = np.where(np.isnan(passes.cross_km), alike, 0)  # in a swath they are eddies, and far longer
-        variance_m2 = (
-            passes.white_m2(noise) + alike / 2 * (sizes[:, CORRELATED] * passes.sea_state) ** 2 / passes.stacked
-        )
-        side_km = self.extent_km / 6  # only squares with data count, so that land does not thin them
-        squares = len(np.unique(self.at // side_km @ [1, 100]))
-        return float(squares * side_km.prod() / np.sum(1 / variance_m2))
+        correlated_m2 = alike / 2 * (sizes[:, CORRELATED] * passes.sea_state) ** 2 / passes.stacked
+        variance_m2 = passes.white_m2(noise) + correlated_m2
+        # power = area / sum(1 / variance). Only squares with data count, so that land does not thin them.
+        side_km = self.extent_km / COVERAGE_SQUARES
+        square = self.at // side_km @ [1, 2 * COVERAGE_SQUARES]  # a different number for each
+        return float(len(np.unique(square)) * side_km.prod() / np.sum(1 / variance_m2))
 
 
 @dataclass(frozen=True)
@@ -92,6 +107,21 @@ class Solution:
     level_m: float
     weighted: Weighted
 
+    @property
+    def modes(self) -> slice:
+        """Where the modes lie among the coefficients."""
+        return slice(0, self.basis.size)
+
+    @property
+    def plane(self) -> slice:
+        """Where the constant, the slope east and the slope north lie."""
+        return slice(self.basis.size, self.basis.size + 3)
+
+    @property
+    def surface(self) -> slice:
+        """The modes and the plane: all but the biases."""
+        return slice(0, self.plane.stop)
+
 
 def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = None) -> Solution:
     """Fit with the modes that the data seem able to see; and again with more, if the signal proves to reach further."""
@@ -100,25 +130,23 @@ def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = No
     solution = _solve(tile, basis, model.prior, noise, spectrum)
     finer = _basis(tile, model, noise, solution.spectrum)
     assumed_m2, found_m2 = (s.variance_below(basis.shortest) for s in (spectrum, solution.spectrum))
-    white_m2 = np.percentile(solution.weighted.nominal_m2, 20)
-    misjudged = not 1 / 2 < (found_m2 + white_m2) / (assumed_m2 + white_m2) < 2
+    white_m2 = np.percentile(solution.weighted.nominal_m2, QUIET_PERCENT)
+    misjudged = not 1 / MISJUDGED < (found_m2 + white_m2) / (assumed_m2 + white_m2) < MISJUDGED
     if finer.shortest < REFIT * basis.shortest or misjudged:
         return _solve(tile, finer, model.prior, noise, solution.spectrum)
     return solution
 
 
 def _basis(tile: Tile, model: Model, noise: Noise, spectrum: Spectrum) -> Cosines:
+    """The modes down to the wavelength that is wanted, as far as their number allows."""
     extent_km = tile.extent_km
     if model.force_spacing_km:
         wanted_km, most = 2 * model.force_spacing_km, LARGEST_SYSTEM
     else:
-        wanted_km, most = (
-            float(spectrum.wavelength_km(FAINTEST * tile.noise_power(noise))),
-            min(MOST_MODES, int(MODES_PER_HEIGHT * len(tile.at))),
-        )
-    finest_km, coarsest_km = (
-        shortest_within(extent_km.prod(), modes) for modes in (max(most, FEWEST_MODES), FEWEST_MODES)
-    )
+        wanted_km = float(spectrum.wavelength_km(FAINTEST * tile.noise_power(noise)))
+        most = min(MOST_MODES, int(MODES_PER_HEIGHT * len(tile.at)))
+    finest_km = shortest_within(extent_km.prod(), max(most, FEWEST_MODES))
+    coarsest_km = shortest_within(extent_km.prod(), FEWEST_MODES)
     shortest_km = float(np.clip(wanted_km, finest_km, coarsest_km))
     width_km, height_km = extent_km + 2 * MARGIN_WAVELENGTHS * shortest_km
     return Cosines(width_km, height_km, shortest_km)
@@ -132,16 +160,17 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
     weighted = Weighted(tile.passes, table, noise, unresolved)
     sums = weighted.normal_equations()
     for round_ in range(1, ROUNDS + 1):
+        # The prior: S = diag(sigma^2), in which a mode's variance is its share of the power P(k).
         sigma = np.r_[np.sqrt(spectrum.power(k) * basis.share), fixed_sigma]
-        fit = posterior(sums[:-1, :-1], sums[-1, :-1], sigma)
+        # The fit: x = (A' C^-1 A + S^-1)^-1 A' C^-1 d.
+        fit = posterior(sums[UNKNOWNS, UNKNOWNS], sums[DATA, UNKNOWNS], sigma)
         if round_ == ROUNDS:
             break
+        # The spectrum: at the likeliest, the modes' (x / sigma)^2 sum to the freedom that the data give them.
         freedom = fit.freedom[modes]
         likelier = prior.likeliest(spectrum, k, (fit.coefficients[modes] / sigma[modes]) ** 2, freedom)
-        # Only modes that the data half see feel a change of their prior.
-        change2 = np.average(
-            np.log(likelier.power(k) / spectrum.power(k)) ** 2, weights=freedom * (1 - freedom) + 1e-12
-        )
+        change2 = _felt_change2(spectrum.power(k), likelier.power(k), freedom)
+        # The outliers: C grows where the misfit d - A x stands out.
         if weighted.reweigh(fit.coefficients):
             sums = weighted.normal_equations()
         elif change2 < SETTLED**2:
@@ -150,26 +179,31 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
     return Solution(basis, spectrum, fit, level_m, weighted)
 
 
+def _felt_change2(power: Array, new_power: Array, freedom: Array) -> float:
+    """The mean square change in ln power, over the modes that the data half see: only those feel their prior."""
+    return np.average(np.log(new_power / power) ** 2, weights=freedom * (1 - freedom) + 1e-12)
+
+
 def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float) -> tuple[Array, Array]:
     """The transposed design matrix, with the data as its last row; and the priors of the terms after the modes."""
     passes, sizes = tile.passes, noise.sizes[tile.passes.missions]
     missions, near_land = np.unique(passes.mission), passes.near_land(noise)
     fixed = [
         (np.ones(len(tile.at)), LEVEL_M),
-        *((column, PLANE_URAD / 1000) for column in tile.at.T),
+        *((column, PLANE_URAD / URAD_PER_M_PER_KM) for column in tile.at.T),
         *((passes.missions == mission, MISSION_BIAS_M) for mission in missions),
         (near_land * sizes[:, COAST], COAST_BIAS_SHARE),
     ]
     table = np.empty((basis.size + len(fixed) + 1, len(tile.at)))
     for rows, swath in parts_of(passes):
         modes = table[: basis.size, rows]
-        if swath:
+        if swath:  # a pixel sees each wave through its footprint, of width w: times exp(-(k w)^2 / 2)
             basis.fill_design(modes, tile.at[rows])
             modes *= np.exp(-0.5 * (FOOTPRINT * passes.span_km[rows.start] * basis.wavenumber[:, None]) ** 2)
         else:
             basis.fill_design(modes, *_averaged_over(tile.take(rows)))
-    table[basis.size : -1] = [row for row, _ in fixed]
-    table[-1] = tile.height_m - level_m - near_land * sizes[:, COAST_BIAS]
+    table[basis.size : DATA] = [row for row, _ in fixed]
+    table[DATA] = tile.height_m - level_m - near_land * sizes[:, COAST_BIAS]
     return table, np.array([sigma for _, sigma in fixed])
 
 
@@ -180,7 +214,7 @@ def _averaged_over(tile: Tile) -> list[Array]:
         return [tile.at]
     ahead = tile.at[passes.first + passes.count - 1] - tile.at[passes.first]
     ahead = divide(ahead, np.linalg.norm(ahead, axis=1, keepdims=True), 0)[passes.owner]
-    step = ahead * passes.span_km[:, None] / np.sqrt(12)
+    step = ahead * passes.span_km[:, None] / np.sqrt(12)  # the deviation of an even spread over the span
     return [tile.at - step, tile.at + step]
 
 
@@ -206,5 +240,5 @@ def tiles_of(block: xr.Dataset) -> Iterator[Tile | None]:
 def _side_by_side(block: xr.Dataset, rows: Array) -> bool:
     """Whether tracks that do not cross are several, and lie apart, so that their heights give a cross-track slope."""
     vectors = unit_vectors(block.lon.values[rows], block.lat.values[rows])
-    spread_km = RADIUS_KM * np.sqrt(np.linalg.eigvalsh(vectors.T @ vectors / len(rows)).clip(0))
-    return len(np.unique(block.profile.values[rows])) > 2 and spread_km[0] > max(3, 0.05 * spread_km[1])
+    across_km, along_km, _ = RADIUS_KM * np.sqrt(np.linalg.eigvalsh(vectors.T @ vectors / len(rows)).clip(0))
+    return len(np.unique(block.profile.values[rows])) > 2 and across_km > max(APART_KM, APART_SHARE * along_km)

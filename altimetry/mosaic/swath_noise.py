@@ -2,7 +2,8 @@
 
 Beside white noise, they are smooth surfaces: large eddies, small ones, and what calibration left. Each has a
 covariance that is a function along the swath times one across it, and so is a short sum of products of eigenvectors.
-With U those surfaces and D the weights of the white noise, C^-1 = D - D U (1 + U' D U)^-1 U' D (Woodbury).
+With U those surfaces and D the weights of the white noise, C^-1 = D - D U (1 + U' D U)^-1 U' D (Woodbury). That is
+D - G' G, where L L' = 1 + U' D U and G = L^-1 U' D, so no matrix of pixels by pixels is ever formed.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from altimetry.arrays import MAD_TO_SIGMA, Array
+from altimetry.arrays import Array
 from altimetry.interpolate.penalised import cholesky, inverse_factor, plus_products
 from altimetry.mosaic.noise import (
     COAST,
@@ -25,15 +26,16 @@ from altimetry.mosaic.noise import (
     Passes,
     Unresolved,
 )
+from altimetry.mosaic.whitening import DRAGGED, HARMLESS, rescaled, residual_of
 
 HALF_WIDTH_KM = 60.0  # the errors of calibration are stated at the swath's outer edge
-SIDE_MIDDLE_KM, SIDE_HALF_KM = 35.0, 25.0
+SIDE_MIDDLE_KM, SIDE_HALF_KM = 35.0, 25.0  # each side of SWOT's swath runs from 10 to 60 km off nadir
 CALIBRATION_KM = 400.0  # the Gaussian over which they change along the swath: about the distance between crossovers
 KNOT_KM = 0.5  # pixels are placed to this, which no smooth error feels
 NEGLIGIBLE = 0.05  # a surface with less than this share of the variance that the white noise puts into it
-MOST_SURFACES = 150
-OUTLIER_SIGMAS = 4.5
-STRAY_SIGMAS = 4.0
+MOST_SURFACES = 150  # for each kind of error: more would follow smaller eddies, at a cost that grows as their square
+OUTLIER_SIGMAS = 4.5  # higher than on a track, as pixels are many: one sound pixel in 150,000 is this far out
+STRAY_SIGMAS = 4.0  # for the amplitude of a calibration surface: one sound one in 16,000 is this far out
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,15 @@ class Product:
 
 
 class WeightedSwath:
-    """The sums A' C^-1 A over one swath's pixels. `table` is A transposed, with the data as its last row."""
+    """The sums A' C^-1 A over one swath's pixels. `table` is A transposed, with the data as its last row.
+
+    `_root` holds L^-1, `_loose` G, `_products` A' D A and `_absorbed` A' G'.
+    """
 
     def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
         self.passes, self.table, self._noise = passes, table, noise
-        (self._along_km, self._line), (self._cross_km, self._column) = map(_knots, (passes.along_km, passes.cross_km))
+        self._along_km, self._line = _knots(passes.along_km)
+        self._cross_km, self._column = _knots(passes.cross_km)
         self._doubt = 1.0  # multiplies the variance of the calibration, if this swath's is out of the ordinary
         self.nominal_m2 = self.white_m2 = self.independent_m2(noise) + unresolved.variance_m2
         self._products = plus_products(table / np.sqrt(self.white_m2))
@@ -58,10 +64,8 @@ class WeightedSwath:
     def independent_m2(self, noise: Noise) -> Array:
         """White noise, and what land adds to it."""
         passes = self.passes
-        return (
-            passes.white_m2(noise)
-            + (passes.near_land(noise) * noise.sizes[passes.mission[0], COAST]) ** 2 / passes.samples
-        )
+        from_land_m = passes.near_land(noise) * noise.sizes[passes.mission[0], COAST]
+        return passes.white_m2(noise) + from_land_m**2 / passes.samples
 
     def smooth_errors(self, noise: Noise) -> list[Product]:
         """Calibration and orbit, large eddies, and small eddies, for the stack."""
@@ -72,10 +76,10 @@ class WeightedSwath:
 
         # Roll tilts the whole swath. Phase and timing errors give each side its own offset, tilt and bend.
         within, same_side = (np.abs(cross) - SIDE_MIDDLE_KM) / SIDE_HALF_KM, np.outer(cross, cross) > 0
-        shapes = np.array([np.ones(len(cross)), within, within**2 - 1 / 3])
-        across = sizes[ROLL] ** 2 * np.outer(cross, cross) / HALF_WIDTH_KM**2 + sizes[PHASE] ** 2 / 2 * same_side * (
-            shapes.T @ shapes
-        )
+        shapes = np.array([np.ones(len(cross)), within, within**2 - 1 / 3])  # the bend has zero mean
+        roll = sizes[ROLL] ** 2 * np.outer(cross, cross) / HALF_WIDTH_KM**2
+        phase = sizes[PHASE] ** 2 / 2 * same_side * (shapes.T @ shapes)
+        across = roll + phase
         products = [Product(gaussian(self._along_km, CALIBRATION_KM), self._doubt * (across + sizes[ORBIT] ** 2))]
         for size_m, width_km in (
             (sizes[OCEAN], sizes[OCEAN_KM] / np.sqrt(2)),
@@ -86,16 +90,19 @@ class WeightedSwath:
 
     def _surfaces(self) -> tuple[Array, int]:
         """U transposed, and how many of its first rows are calibration."""
+        # White noise puts the variance (lines x columns) / sum(D) into a surface of unit length.
         floor_m2 = NEGLIGIBLE * len(self._along_km) * len(self._cross_km) / np.sum(1 / self.nominal_m2)
         surfaces = []
         for product in self.smooth_errors(self._noise):
-            (along_m2, along), (across_m2, across) = np.linalg.eigh(product.along), np.linalg.eigh(product.across)
+            # The eigenvectors of a product are the products of its factors' eigenvectors, and so are the variances.
+            along_m2, along = np.linalg.eigh(product.along)
+            across_m2, across = np.linalg.eigh(product.across)
             variance_m2 = np.outer(along_m2.clip(0), across_m2.clip(0))
-            largest = np.argsort(-variance_m2, axis=None)[: min(MOST_SURFACES, (variance_m2 > floor_m2).sum())]
-            i, j = np.unravel_index(largest, variance_m2.shape)
-            surfaces.append(
-                (along.T[i] * np.sqrt(variance_m2[i, j])[:, None])[:, self._line] * across.T[j][:, self._column]
-            )
+            count = min(MOST_SURFACES, (variance_m2 > floor_m2).sum())
+            i, j = np.unravel_index(np.argsort(-variance_m2, axis=None)[:count], variance_m2.shape)
+            by_line, by_column = along.T[i] * np.sqrt(variance_m2[i, j])[:, None], across.T[j]
+            surfaces.append(by_line[:, self._line] * by_column[:, self._column])
+        # A last row of zeros keeps the matrices from being empty when every surface is negligible.
         return np.vstack([*surfaces, np.zeros((1, len(self._line)))]), len(surfaces[0])
 
     def _eliminate(self) -> None:
@@ -107,7 +114,7 @@ class WeightedSwath:
         self._absorbed = self.table @ self._loose.T
 
     def normal_equations(self) -> Array:
-        """Only the lower triangle is filled."""
+        """A' D A - (A' G') (A' G')'. Only the lower triangle is filled."""
         return plus_products(self._absorbed, self._products.copy("F"), -1)
 
     def weigh(self, rows: Array) -> Array:
@@ -116,20 +123,21 @@ class WeightedSwath:
 
     def misfit(self, coefficients: Array) -> Array:
         """Each pixel's misfit, less the smooth errors, over its expected size."""
-        return self.weigh(np.append(-coefficients, 1) @ self.table) * np.sqrt(self.white_m2)
+        return self.weigh(residual_of(coefficients) @ self.table) * np.sqrt(self.white_m2)
 
     def reweigh(self, coefficients: Array) -> bool:
         """Give less weight to what stands out from a fit. False if that would change little, and was not done."""
-        amplitudes = (np.append(-coefficients, 1) @ self._absorbed @ self._root)[: self._calibrations]
+        # The surfaces' amplitudes, in prior deviations, are L'^-1 G (d - A x).
+        amplitudes = (residual_of(coefficients) @ self._absorbed @ self._root)[: self._calibrations]
         if (largest := np.abs(amplitudes).max(initial=0)) > STRAY_SIGMAS:
             self._doubt *= largest**2
             self._eliminate()
             return True
-        z2 = self.misfit(coefficients) ** 2
-        z2 /= max(MAD_TO_SIGMA**2 * np.median(z2), 1)
-        rows = np.flatnonzero(z2 > max(OUTLIER_SIGMAS**2, z2.max() / 10))
-        if z2[rows].sum() < 0.04 * len(z2):
+        z2 = rescaled(self.misfit(coefficients) ** 2)
+        rows = np.flatnonzero(z2 > max(OUTLIER_SIGMAS**2, z2.max() / DRAGGED))
+        if z2[rows].sum() < HARMLESS * len(z2):
             return False
+        # An outlier's variance grows by the factor z2, so A' D A loses the share 1 - 1 / z2 of its term.
         lost = np.sqrt((1 - 1 / z2[rows]) / self.white_m2[rows])
         self._products = plus_products(self.table[:, rows] * lost, self._products, -1)
         self.white_m2 = self.white_m2.copy()
@@ -144,7 +152,9 @@ class WeightedSwath:
 
         `pull` is a. The swath's part of P is C^-1 - half' half, and so D less the squares of the rows of G and half.
         """
-        rows, (lines, columns) = np.vstack([pull, self._loose, half]), (len(self._along_km), len(self._cross_km))
+        rows = np.vstack([pull, self._loose, half])  # so that a a' - P = rows' rows - D
+        # Lay those out as lines by columns, where a product covariance acts on each axis separately.
+        lines, columns = len(self._along_km), len(self._cross_km)
         places = self._line * columns + self._column, np.arange(len(pull))
         gather = sparse.csr_array((np.ones(len(pull)), places), (lines * columns, len(pull)))
         rasters = (gather @ rows.T).astype(np.float32).reshape(lines, columns, -1)
@@ -154,13 +164,13 @@ class WeightedSwath:
         def rate(ordered: Array, weights: Array, other: Array) -> Array:
             """The derivative of a' C a - trace(P C) by each entry of one factor of a product, given the other."""
             flat = ordered.reshape(len(ordered), -1)
-            return (other.astype(np.float32) @ ordered).reshape(flat.shape) @ flat.T - np.diag(
-                weights @ other.diagonal()
-            )
+            from_rows = (other.astype(np.float32) @ ordered).reshape(flat.shape) @ flat.T
+            return from_rows - np.diag(weights @ other.diagonal())
 
         products = self.smooth_errors(noise)
         rates = [Product(rate(rasters, weight, p.across), rate(turned, weight.T, p.along)) for p in products]
-        excess, gains, pushes = np.einsum("ij,ij->j", rows, rows) - 1 / self.white_m2, {}, {}
+        excess = np.einsum("ij,ij->j", rows, rows) - 1 / self.white_m2  # the diagonal of a a' - P
+        gains, pushes = {}, {}
         for term, other in nudged.items():
             gain, push = 0.0, np.zeros((lines, columns))
             for old, new, by in zip(products, self.smooth_errors(other), rates, strict=True):

@@ -3,15 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array, rms
+from altimetry.arrays import URAD_PER_M_PER_KM, Array, rms
 from altimetry.mosaic.noise import OCEAN, OCEAN_KM, ORBIT, PHASE, ROLL, Noise
 from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile, tiles_of
-from altimetry.mosaic.surface import LatticeSeries, Surface
+from altimetry.mosaic.surface import LAYERS, LatticeSeries, Surface
 
 LATTICE_PER_WAVELENGTH = 2  # nodes of the error lattice to the shortest wave: errors vary no faster than the waves do
-LATTICE_LIMITS = (5, 21)
+LATTICE_LIMITS = (5, 21)  # nodes along a side: enough for cubic interpolation, and few enough to store for every tile
 # A geoid in metres, and lengths in km, give these units: microradian, mGal and Eotvos.
-TO_URAD, TO_MGAL, TO_EOTVOS = 1000.0, 981.0, 9810.0
+TO_URAD, TO_MGAL, TO_EOTVOS = URAD_PER_M_PER_KM, 981.0, 9810.0
 
 
 def fit_heights(block: xr.Dataset, model: Model, noise: Noise) -> list[Surface | None]:
@@ -21,10 +21,11 @@ def fit_heights(block: xr.Dataset, model: Model, noise: Noise) -> list[Surface |
 
 def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
     basis, spectrum, weighted = solution.basis, solution.spectrum, solution.weighted
-    amplitudes, plane, _ = np.split(solution.posterior.coefficients, [basis.size, basis.size + 3])
+    coefficients = solution.posterior.coefficients
+    amplitudes, plane = coefficients[solution.modes], coefficients[solution.plane]
     errors = _lattice_errors(tile, solution)
     statistics = {
-        "misfit": rms(weighted.misfit(solution.posterior.coefficients)),
+        "misfit": rms(weighted.misfit(coefficients)),
         "condition": solution.posterior.condition,
         "data": len(tile.at),
         "downweighted": int((weighted.white_m2 > weighted.nominal_m2).sum()),
@@ -32,7 +33,7 @@ def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
         "roughness": spectrum.roughness_urad,
         "depth": spectrum.depth_km,
         "long_share": spectrum.long_share,
-        "resolution": float(np.median(errors[..., -1])),
+        "resolution": float(np.median(errors[..., LAYERS.index("resolution")])),
     }
     series = LatticeSeries(basis, spectrum, amplitudes)
     return Surface(tile.frame, series, plane + np.array([solution.level_m, 0, 0]), statistics, errors)
@@ -41,14 +42,13 @@ def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
 def _level_error_m(tile: Tile, solution: Solution, noise: Noise) -> float:
     """How well the tile's profiles fix its mean height once their orbit errors are known."""
     passes = tile.passes
-    looks = np.maximum(passes.length_km / (2 * noise.sizes[passes.mission, OCEAN_KM]), 1)
-    variance = passes.variance_m2(noise, OCEAN) / looks + 1 / np.bincount(passes.owner, 1 / solution.weighted.white_m2)
+    # A profile's mean has the ocean's variance over the number of eddies that it crosses, and its mean's white noise.
+    eddies = np.maximum(passes.length_km / (2 * noise.sizes[passes.mission, OCEAN_KM]), 1)
+    white_m2 = 1 / np.bincount(passes.owner, 1 / solution.weighted.white_m2)
+    variance = passes.variance_m2(noise, OCEAN) / eddies + white_m2
     # So few swaths cross a tile that the tie cannot tell their offsets and tilts from the geoid's.
-    variance += (
-        np.isfinite(passes.cross_km[passes.first])
-        * sum(passes.variance_m2(noise, term) for term in (ORBIT, ROLL, PHASE))
-        / 2
-    )
+    swath = np.isfinite(passes.cross_km[passes.first])
+    variance += swath * sum(passes.variance_m2(noise, term) for term in (ORBIT, ROLL, PHASE)) / 2
     return float(np.sum(1 / variance) ** -0.5)
 
 
@@ -59,26 +59,26 @@ def _lattice_errors(tile: Tile, solution: Solution) -> Array:
     field's variance is the sum of squares of that field over those surfaces.
     """
     basis, spectrum, k = solution.basis, solution.spectrum, solution.basis.wavenumber.astype(np.float32)
-    counts = np.clip(np.ceil(2 * tile.reach * LATTICE_PER_WAVELENGTH / basis.shortest) + 1, *LATTICE_LIMITS)
-    x, y = (np.linspace(-reach, reach, int(count)) for reach, count in zip(tile.reach, counts, strict=True))
-    root = solution.posterior.root[:, : basis.size + 3].astype(np.float32)
-    modes, (east, north) = root[:, : basis.size], root[:, -2:].T[:, :, None, None]
+    x, y = _lattice(tile, basis.shortest)
+    root = solution.posterior.root[:, solution.surface].astype(np.float32)
+    modes = root[:, solution.modes]
+    constant, east, north = root[:, solution.plane].T[:, :, None, None]
 
-    def variance(surfaces: Array) -> Array:
-        return np.einsum("ijk,ijk->jk", surfaces, surfaces).astype(float)
+    # The tie, not the tile, sets the level, so each surface is measured from its mean at the data.
+    mean_row = solution.weighted.table[solution.surface].mean(axis=1).astype(np.float32)
+    level = constant - (root @ mean_row)[:, None, None]
+    surfaces = basis.on_grid(modes, x, y)
+    surfaces += level + east * x.astype(np.float32)
+    surfaces += north * y[:, None].astype(np.float32)
 
-    # The tie, not the tile, sets the level, so heights are measured from their mean at the data.
-    mean_row = solution.weighted.table[: basis.size + 3].mean(axis=1).astype(np.float32)
-    level = (root[:, basis.size] - root @ mean_row)[:, None, None]
-    height = basis.on_grid(modes, x, y)
-    height += level + east * x.astype(np.float32)
-    height += north * y[:, None].astype(np.float32)
-    omitted = [spectrum.variance_below(basis.shortest, order) for order in range(3)]
-    east_slope = variance(basis.on_grid(modes, x, y, dx=True) + east) + omitted[1] / 2
-    north_slope = variance(basis.on_grid(modes, x, y, dy=True) + north) + omitted[1] / 2
-    gradient = variance(basis.on_grid(modes * k**2, x, y)) + omitted[2]
+    # Waves shorter than the modes are missed whole. Their slope's variance falls half east and half north.
+    omitted_height, omitted_slope, omitted_gradient = (spectrum.variance_below(basis.shortest, n) for n in range(3))
+    height = _sum_of_squares(surfaces) + omitted_height
+    east_slope = _sum_of_squares(basis.on_grid(modes, x, y, dx=True) + east) + omitted_slope / 2
+    north_slope = _sum_of_squares(basis.on_grid(modes, x, y, dy=True) + north) + omitted_slope / 2
+    gradient = _sum_of_squares(basis.on_grid(modes * k**2, x, y)) + omitted_gradient  # the Laplacian is -k^2 N
     layers = [
-        np.sqrt(variance(height) + omitted[0]),
+        np.sqrt(height),
         TO_URAD * np.sqrt(east_slope),
         TO_URAD * np.sqrt(north_slope),
         TO_EOTVOS * np.sqrt(gradient),
@@ -86,3 +86,15 @@ def _lattice_errors(tile: Tile, solution: Solution) -> Array:
         spectrum.resolution_km(east_slope + north_slope),
     ]
     return np.stack(layers, axis=-1)
+
+
+def _lattice(tile: Tile, shortest_km: float) -> tuple[Array, Array]:
+    """The x and y, over the blended part, at which errors are worked out."""
+    columns, rows = np.clip(np.ceil(2 * tile.reach * LATTICE_PER_WAVELENGTH / shortest_km) + 1, *LATTICE_LIMITS)
+    east_km, north_km = tile.reach
+    return np.linspace(-east_km, east_km, int(columns)), np.linspace(-north_km, north_km, int(rows))
+
+
+def _sum_of_squares(surfaces: Array) -> Array:
+    """From shape (surfaces, y, x) to (y, x)."""
+    return np.einsum("ijk,ijk->jk", surfaces, surfaces).astype(float)

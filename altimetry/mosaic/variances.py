@@ -11,20 +11,37 @@ from dataclasses import replace
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, ORBIT, TERMS, Noise
+from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, ORBIT, TERMS, WHITE, Noise
 from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum
+from altimetry.mosaic.weighting import UNKNOWNS
+from altimetry.mosaic.whitening import residual_of
 
-ROUNDS = 6
+ROUNDS = 6  # at most: each fits every sampled tile, and this many longest steps change a size sixty-fold or more
 SAMPLE_HEIGHTS = 1200  # of one tile: enough to tell noise from signal, and quick
-COASTAL_KM = 10.0
-# For each of `TERMS`: the spread of its prior and the longest step, in its logarithm (for the bias, in metres).
-SPREAD = np.array([0.5, 1.0, 2.5, 1.0, 1.5, 1.0, 1.0, 0.3, 0.4, 0.3, 0.1])
-LONGEST_STEP = np.array([0.7, 0.9, 1.5, 0.9, 1.0, 0.9, 0.9, 0.3, 0.3, 0.3, 0.15])
-SMALLEST = np.array([0.002, 0.01, 0.01, 1e-4, 1e-3, 2e-3, 2e-3, 30.0, 0.3, 1.0, -np.inf])
+FEWEST_TRACKS = 8  # are kept of a thinned tile however long they are, since each gives only one look at the orbit error
+COASTAL_KM = 10.0  # four times the length over which land's error is first guessed to fall, where 2% of it is left
+# For each of `TERMS`: the spread of its prior and the longest step, in its logarithm (for the bias, in metres), and its
+# smallest value. A wide spread lets the data decide, and a narrow one steadies what a few tiles hardly show. White
+# noise is measured beforehand, orbit errors run from centimetres to metres, and lengths trade off against sizes.
+_SEARCH = {
+    "noise_m": (0.5, 0.7, 0.002),
+    "ocean_variability_m": (1.0, 0.9, 0.01),
+    "orbit_error_m": (2.5, 1.5, 0.01),
+    "correlated_noise_m": (1.0, 0.9, 1e-4),
+    "coast_error_m": (1.5, 1.0, 1e-3),
+    "roll_error_m": (1.0, 0.9, 2e-3),
+    "phase_error_m": (1.0, 0.9, 2e-3),
+    "ocean_km": (0.3, 0.3, 30.0),
+    "correlated_km": (0.4, 0.3, 0.3),
+    "coast_km": (0.3, 0.3, 1.0),
+    "coast_bias_m": (0.1, 0.15, -np.inf),
+}
+SPREAD, LONGEST_STEP, SMALLEST = np.array([_SEARCH[name] for name in TERMS]).T
+POSITIVE = slice(COAST_BIAS)  # the terms that move in logarithms: all but the bias, which is last
 HIGH_RATE_WHITE_SPREAD = 0.05  # the records themselves measure it, and averages cannot tell it from the correlated part
-SETTLED = 0.25  # of the longest step
-NUDGE = 1e-3
+SETTLED = 0.25  # of the longest step: once all steps are shorter, another round is not worth its time
+NUDGE = 1e-3  # the step of the finite differences that give C_t: small, but far above rounding
 # The search starts from this many times the guessed orbit error, for high-rate and other data. From too low a start,
 # sound passes would be set aside as strays, and never raise it.
 ORBIT_START = (3, 15)
@@ -33,7 +50,10 @@ FOLLOWING = 0.8
 
 
 def first_guess(noise_m: float, step_km: float, high_rate: bool, swath: bool) -> list[float]:
-    """Each of `TERMS` for a mission with this white noise and this distance between records."""
+    """Each of `TERMS` for a mission with this white noise and this distance between records.
+
+    These are round figures that only start the search and centre its prior.
+    """
     usual = {"noise_m": noise_m, "ocean_variability_m": 0.06, "ocean_km": 100.0, "coast_km": 2.5, "coast_bias_m": 0.0}
     usual |= {"orbit_error_m": 0.05, "coast_error_m": 0.2, "roll_error_m": 0.03, "phase_error_m": 0.015}
     if swath:  # what is correlated is small eddies
@@ -53,13 +73,13 @@ def thinned(tile: Tile, coastal: bool) -> Tile:
     if not coastal:
         random, passes, pixel = np.random.default_rng(0), tile.passes, np.isfinite(tile.passes.cross_km)
         order = random.permutation(np.flatnonzero(~pixel[passes.first]))
-        kept = order[: max(np.searchsorted(np.cumsum(passes.count[order]), SAMPLE_HEIGHTS), 8)]
-        return tile.take(
-            np.isin(passes.owner, kept) | pixel & (random.random(len(pixel)) * pixel.sum() < SAMPLE_HEIGHTS)
-        )
+        kept = order[: max(np.searchsorted(np.cumsum(passes.count[order]), SAMPLE_HEIGHTS), FEWEST_TRACKS)]
+        drawn = pixel & (random.random(len(pixel)) * pixel.sum() < SAMPLE_HEIGHTS)
+        return tile.take(np.isin(passes.owner, kept) | drawn)
     shore = tile.at[np.abs(tile.passes.coast_km) < COASTAL_KM]
     centre = shore[np.abs(shore - np.median(shore, axis=0)).sum(axis=1).argmin()]
-    near = tile.take(np.sort(np.argsort(np.abs(tile.at - centre).max(axis=1), kind="stable")[:SAMPLE_HEIGHTS]))
+    nearest = np.argsort(np.abs(tile.at - centre).max(axis=1), kind="stable")[:SAMPLE_HEIGHTS]
+    near = tile.take(np.sort(nearest))
     return replace(near, at=near.at - (near.at.min(axis=0) + near.at.max(axis=0)) / 2, reach=np.ones(2))
 
 
@@ -68,27 +88,31 @@ def estimate_noise(
 ) -> tuple[Noise, Model]:
     """Refine `first`, except where `fixed`; and centre the model's prior on the shape of these tiles' spectra."""
     spread = np.where(fixed, 0, SPREAD)
-    spread[high_rate, 0] = np.minimum(spread[high_rate, 0], HIGH_RATE_WHITE_SPREAD)
+    spread[high_rate, WHITE] = np.minimum(spread[high_rate, WHITE], HIGH_RATE_WHITE_SPREAD)
     moved = np.zeros(first.sizes.shape)  # from the first guess, in logarithms or metres
     moved[:, ORBIT] = ~fixed[:, ORBIT] * np.log(np.where(high_rate, *ORBIT_START))
     noise = _moved(first, moved)
     prior = model.prior
     spectra: list[Spectrum | None] = [None] * len(tiles)
     for _ in range(ROUNDS if tiles else 0):
+        # Fit each tile, and sum the slope and the curvature of the log likelihood.
         slope, curvature = np.zeros(moved.size), np.zeros((moved.size, moved.size))
         for number, tile in enumerate(tiles):
             solution = fit_tile(tile, model, noise, spectra[number])
-            spectra[number], (more_slope, more_curvature) = solution.spectrum, _evidence(tile, solution, noise)
+            spectra[number] = solution.spectrum
+            more_slope, more_curvature = _evidence(tile, solution, noise)
             slope, curvature = slope + more_slope, curvature + more_curvature
+        # Move the prior of the spectra towards their median.
         median = np.median([spectrum.terms for spectrum in spectra if spectrum], axis=0)
         usual = prior.usual.with_terms(prior.usual.terms + FOLLOWING * (median - prior.usual.terms))
         model = replace(model, prior=replace(prior, usual=usual))
+        # Take one Newton step in the errors' terms, within their limits.
         spread[:, COAST_BIAS] = ~fixed[:, COAST_BIAS] * noise.sizes[:, COAST]  # no bias without a scatter to match
         step = _newton_step(slope, curvature, moved.ravel(), spread.ravel()).reshape(moved.shape)
         before, moved = moved, moved + step.clip(-LONGEST_STEP, LONGEST_STEP)
         with np.errstate(divide="ignore"):
-            lowest = np.log(SMALLEST[:COAST_BIAS] / first.sizes[:, :COAST_BIAS]).clip(max=0)
-        moved[:, :COAST_BIAS] = np.maximum(moved[:, :COAST_BIAS], lowest)
+            lowest = np.log(SMALLEST[POSITIVE] / first.sizes[:, POSITIVE]).clip(max=0)
+        moved[:, POSITIVE] = np.maximum(moved[:, POSITIVE], lowest)
         noise = _moved(first, moved)
         # A term that the data hardly see may wander without changing any fit.
         felt = np.abs((moved - before).ravel() * slope) > 1
@@ -98,7 +122,10 @@ def estimate_noise(
 
 
 def _newton_step(slope: Array, curvature: Array, moved: Array, spread: Array) -> Array:
-    """Worked in units of the prior's spread, so that a term with none stays where it is."""
+    """Solve (curvature + 1 / spread^2) step = slope - moved / spread^2.
+
+    It is worked in units of the prior's spread, so that a term with none stays where it is.
+    """
     pull = spread * slope - moved / np.where(spread > 0, spread, np.inf)
     return spread * np.linalg.solve(spread[:, None] * curvature * spread + np.eye(len(spread)), pull)
 
@@ -113,10 +140,11 @@ def _evidence(tile: Tile, solution: Solution, noise: Noise) -> tuple[Array, Arra
     """The slope and the curvature of one tile's log likelihood, by every term of every mission."""
     passes, weighted = tile.passes, solution.weighted
     # P = W - H' H, with W the inverse covariance and H = R A' W, where R' R is the posterior covariance.
-    residual_m = np.append(-solution.posterior.coefficients, 1) @ weighted.table
-    weighed = weighted.weigh(np.vstack([residual_m, solution.posterior.root @ weighted.table[:-1]]))
-    pull, half = weighed[0], weighed[1:]
+    residual_m = residual_of(solution.posterior.coefficients) @ weighted.table
+    weighed = weighted.weigh(np.vstack([residual_m, solution.posterior.root @ weighted.table[UNKNOWNS]]))
+    pull, half = weighed[0], weighed[1:]  # a = W (d - A x), and H
 
+    # For each term and height: the gain, its share of (a' C_t a - trace(P C_t)) / 2, and the push, C_t a / sqrt(2).
     coastal = (np.abs(passes.coast_km) < COASTAL_KM).any()
     terms = [term for term in range(COAST_BIAS) if coastal or term not in (COAST, COAST_KM)]
     nudged = {term: _moved(noise, NUDGE * np.eye(len(TERMS))[term]) for term in terms}
@@ -124,11 +152,13 @@ def _evidence(tile: Tile, solution: Solution, noise: Noise) -> tuple[Array, Arra
     for rows, part in weighted.parts:
         part_gains, part_pushes = part.evidence(pull[rows], half[:, rows], noise, nudged)
         for term in part_gains:
-            gains[term, rows], pushes[term, rows] = part_gains[term] / NUDGE / 2, part_pushes[term] / NUDGE / np.sqrt(2)
+            gains[term, rows] = part_gains[term] / NUDGE / 2
+            pushes[term, rows] = part_pushes[term] / NUDGE / np.sqrt(2)
     # The coast's bias shifts the mean, not the covariance: with u its shape, the slope is u' a, the curvature u' P u.
     pushes[COAST_BIAS] = passes.near_land(noise)
     gains[COAST_BIAS] = pushes[COAST_BIAS] * pull
 
+    # Each mission's terms act on its own heights: slope = the sum of gains, curvature = pushes (W - H' H) pushes'.
     own = passes.missions == np.arange(len(noise.sizes))[:, None]
     pushes = (own[:, None] * pushes).reshape(-1, len(pull))
     absorbed = pushes @ half.T

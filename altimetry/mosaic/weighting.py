@@ -9,6 +9,9 @@ from altimetry.mosaic.noise import Noise, Passes, Unresolved
 from altimetry.mosaic.swath_noise import WeightedSwath
 from altimetry.mosaic.whitening import WeightedPasses
 
+# The rows of a table [A d]', and the rows and columns of its normal equations: one for each unknown, then the data.
+UNKNOWNS, DATA = slice(None, -1), -1
+
 
 def parts_of(passes: Passes) -> Iterator[tuple[slice, bool]]:
     """The rows of the tracks, which come first, and of each swath; and whether they are a swath's."""

@@ -7,11 +7,26 @@ from altimetry.arrays import MAD_TO_SIGMA, Array
 from altimetry.interpolate.penalised import cholesky, plus_products
 from altimetry.mosaic.noise import PHASE, ROLL, Noise, Passes, Unresolved
 
-OUTLIER_SIGMAS = 3.5
-PATCH_SIGMAS = 2.3  # rms of three heights in a row, as under a rain cell: as rare by chance as one of 3.5
-STRAY_SIGMAS, STRAY_M = 4.0, 0.5
-LOOSE_M = 1.0  # the orbit error that is allowed while looking for stray profiles
+OUTLIER_SIGMAS = 3.5  # one sound height in 2000 is this far out, and it is only down-weighted
+PATCH_SIGMAS = 2.3  # rms of three heights in a row, as under a rain cell: about as rare by chance as one of 3.5
+PATCH_SHARE = 0.2  # of its three's mean square, which a height must have itself, so that a spike's neighbours stay
+DRAGGED = 10  # a large fault drags its neighbours out too, so those this many times weaker wait for the next round
 HARMLESS = 0.04  # outliers that add less than this share to the sum of squares do not call for another fit
+STRAY_SIGMAS = 4.0  # for a profile's offset: one sound profile in 16,000 is this far out
+GROSS = 2  # this many times either limit is never chance, and bends the fit round it
+LOOSE_M = 1.0  # the orbit error that is allowed while looking for stray profiles: so wide that offsets bend nothing
+STRAY_M = 0.5  # in that loose fit, an offset this far from its mission's median is beyond what eddies explain
+FREED = 10  # such a profile's offset gets this many times its square as variance, which leaves it all but free
+
+
+def residual_of(coefficients: Array) -> Array:
+    """The combination of the rows of a table [A d]' that gives d - A x."""
+    return np.append(-coefficients, 1)
+
+
+def rescaled(z2: Array) -> Array:
+    """Squared misfits over their robust variance, if that exceeds 1: a tile that is all noisy has no outliers."""
+    return z2 / max(MAD_TO_SIGMA**2 * np.median(z2), 1)
 
 
 class WeightedPasses:
@@ -19,6 +34,12 @@ class WeightedPasses:
 
     `table` is A transposed. Each profile is whitened by the inverse factor of its covariance. Its constant offset
     stays out of that and is eliminated afterwards (Sherman-Morrison), so the offset's variance is cheap to change.
+    For one profile, with L L' its covariance without the offset, and v the offset's variance:
+
+        W = L^-1 A,  e = L^-1 1,  s = W' e
+        A' C^-1 A = W' W - s s' / (e' e + 1 / v)
+
+    `root` holds L^-1, `whitened` W', `_ones` e, `_sums` s, `_products` W' W and `_offset_weight` e' e.
     """
 
     def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
@@ -33,19 +54,25 @@ class WeightedPasses:
         self._products = plus_products(self.whitened)
 
     def _whiten(self, profiles: Array) -> None:
+        """Find L^-1, W, e and s for some profiles."""
         first, count = self.passes.first[profiles].tolist(), self.passes.count[profiles].tolist()
         for k, start, size in zip(profiles.tolist(), first, count, strict=True):
             rows, matrix = slice(start, start + size), self._covariance[k, :size, :size].copy()
-            matrix.ravel()[:: size + 1] += self.white_m2[rows]
+            matrix.ravel()[:: size + 1] += self.white_m2[rows]  # the diagonal
             self.root[k, :size, :size] = root = lapack.dtrtri(cholesky(matrix), lower=True)[0]
             np.matmul(self.table[:, rows], root.T, out=self.whitened[:, rows])
             self._ones[rows] = root.sum(axis=1)
             np.matmul(self.whitened[:, rows], self._ones[rows], out=self._sums[k])
         self._offset_weight = np.bincount(self.passes.owner, self._ones**2)
 
+    @property
+    def _offset_precision(self) -> Array:
+        """e' e + 1 / v: how well each profile's heights and its prior together fix its offset."""
+        return self._offset_weight + 1 / self.offset_m2
+
     def normal_equations(self) -> Array:
-        """Only the lower triangle is filled."""
-        scaled = self._sums / np.sqrt(self._offset_weight + 1 / self.offset_m2)[:, None]
+        """W' W - s s' / (e' e + 1 / v), summed over profiles. Only the lower triangle is filled."""
+        scaled = self._sums / np.sqrt(self._offset_precision)[:, None]
         return plus_products(scaled.T, self._products.copy("F"), -1)
 
     def weigh(self, rows: Array) -> Array:
@@ -61,6 +88,7 @@ class WeightedPasses:
         """
         passes = self.passes
         rows = passes.padded(np.vstack([pull, half]).T)
+        # a' C_t a - trace(P C_t) is the sum of the entries of (a a' - P) times those of C_t.
         excess = rows @ rows.transpose(0, 2, 1) - self.inverse()
 
         def covariance(errors: Noise) -> Array:
@@ -76,16 +104,18 @@ class WeightedPasses:
         return gains, pushes
 
     def inverse(self) -> Array:
-        """The inverse covariance of each profile, offset included; zero in the padding."""
+        """Each profile's C^-1 = L'^-1 (1 - e e' / (e' e + 1 / v)) L^-1; zero in the padding."""
         pull = np.einsum("ijk,ij->ik", self.root, self.passes.padded(self._ones))
-        pull /= np.sqrt(self._offset_weight + 1 / self.offset_m2)[:, None]
+        pull /= np.sqrt(self._offset_precision)[:, None]
         return self.root.transpose(0, 2, 1) @ self.root - pull[:, :, None] * pull[:, None, :]
 
     def residuals(self, coefficients: Array) -> tuple[Array, Array, Array]:
         """Each height's misfit to what the rest of its profile predicts, the deviation of that, and the offsets."""
-        combination, filled = np.append(-coefficients, 1), self.passes.filled
-        offset_m = self._sums @ combination / (self._offset_weight + 1 / self.offset_m2)
+        combination, filled = residual_of(coefficients), self.passes.filled
+        # With r = d - A x, the offset is e' L^-1 r / (e' e + 1 / v).
+        offset_m = self._sums @ combination / self._offset_precision
         white = combination @ self.whitened - self._ones * offset_m[self.passes.owner]
+        # With Q = (L L')^-1, height i lies (Q (r - offset))_i / Q_ii from what the rest predict; variance 1 / Q_ii.
         pull = (self.passes.padded(white)[:, None, :] @ self.root)[:, 0][filled]
         precision = np.einsum("ijk,ijk->ik", self.root, self.root)[filled]
         return pull / precision, precision**-0.5, offset_m
@@ -100,44 +130,52 @@ class WeightedPasses:
         misfit_m, sigma_m, offset_m = self.residuals(coefficients)
         if self._reweigh_offsets(offset_m):
             return True
-        z2 = (misfit_m / sigma_m) ** 2
-        z2 /= max(MAD_TO_SIGMA**2 * np.median(z2), 1)
-        beside = np.pad(self.passes.padded(z2), ((0, 0), (1, 1)))
-        patch = ((beside[:, :-2] + beside[:, 1:-1] + beside[:, 2:]) / 3)[self.passes.filled]
-        # A large fault drags its neighbours out too, so those of a tenth its power wait for the next round.
-        worst = z2.max() / 10
-        alone = z2 > max(OUTLIER_SIGMAS**2, worst)
-        together = (patch > max(PATCH_SIGMAS**2, worst)) & (z2 > 0.2 * patch)
-        excess = np.where(alone | together, np.maximum(z2, patch), 0)
-        if excess.sum() < HARMLESS * len(z2) and z2.max() < (2 * OUTLIER_SIGMAS) ** 2:
+        z2 = rescaled((misfit_m / sigma_m) ** 2)
+        excess = self._outlying(z2)
+        if excess.sum() < HARMLESS * len(z2) and z2.max() < (GROSS * OUTLIER_SIGMAS) ** 2:
             return False
+        # An outlier's variance grows by its squared misfit, so that it then lies about one deviation out.
         self.white_m2 = self.white_m2 + excess * sigma_m**2
-        profiles = np.unique(self.passes.owner[excess > 0])
+        self._whiten_again(np.unique(self.passes.owner[excess > 0]))
+        return True
+
+    def _outlying(self, z2: Array) -> Array:
+        """The squared misfit of the heights that stand out, alone or three in a row; zero for the rest."""
+        beside = np.pad(self.passes.padded(z2), ((0, 0), (1, 1)))
+        before, own, after = beside[:, :-2], beside[:, 1:-1], beside[:, 2:]
+        patch = ((before + own + after) / 3)[self.passes.filled]
+        worst = z2.max() / DRAGGED
+        alone = z2 > max(OUTLIER_SIGMAS**2, worst)
+        together = (patch > max(PATCH_SIGMAS**2, worst)) & (z2 > PATCH_SHARE * patch)
+        return np.where(alone | together, np.maximum(z2, patch), 0)
+
+    def _whiten_again(self, profiles: Array) -> None:
+        """Replace these profiles' share of W' W; or sum it afresh, which is quicker if they hold most heights."""
         rows = np.flatnonzero(np.isin(self.passes.owner, profiles))
-        if 2 * len(rows) > len(z2):
+        if 2 * len(rows) > len(self.white_m2):
             self._whiten(profiles)
             self._products = plus_products(self.whitened)
         else:
             self._products = plus_products(self.whitened[:, rows], self._products, -1)
             self._whiten(profiles)
             self._products = plus_products(self.whitened[:, rows], self._products)
-        return True
 
     def _reweigh_offsets(self, offset_m: Array) -> bool:
         """A profile that is metres off bends a tight fit, and drags others out. So look again with a loose one."""
+        # The prior shrinks an offset by v / (v + 1 / e' e). Undone, it has the variance v + 1 / e' e.
         expected_m2 = self.offset_m2 + 1 / self._offset_weight
         z2 = (offset_m / self.offset_m2) ** 2 * expected_m2
         stray = z2 > STRAY_SIGMAS**2
-        if self._looks == 1:
+        if self._looks == 1:  # the loose fit is in: free the strays, and tighten the rest again
             for mission in np.unique(self.passes.mission):
                 mine = self.passes.mission == mission
                 offset_m[mine] -= np.median(offset_m[mine])
-            self.offset_m2 = np.maximum(self._usual_offset_m2, 10 * offset_m**2 * (np.abs(offset_m) > STRAY_M))
+            self.offset_m2 = np.maximum(self._usual_offset_m2, FREED * offset_m**2 * (np.abs(offset_m) > STRAY_M))
         elif not stray.any():
             return False
-        elif self._looks == 0 and z2.max() > (2 * STRAY_SIGMAS) ** 2:
+        elif self._looks == 0 and z2.max() > (GROSS * STRAY_SIGMAS) ** 2:  # ask for the loose fit
             self.offset_m2 = np.maximum(self.offset_m2, LOOSE_M**2)
-        else:
+        else:  # mild strays need only a wider prior of their own
             self.offset_m2 = np.where(stray, expected_m2 * z2, self.offset_m2)
             return True
         self._looks += 1
