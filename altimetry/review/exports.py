@@ -1,6 +1,6 @@
 """Export a stage to CSV, and the grid to GeoTIFF or .gtx."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -24,11 +24,30 @@ TABLES = {
 }
 
 
+def _write_gtx(path: Path, grid: xr.Dataset, name: str) -> None:
+    """A .gtx has even steps of latitude, so a grid on other rows is resampled at its finest step."""
+    field = field_of(grid, name)
+    lat = np.linspace(field.lat[0], field.lat[-1], round(np.ptp(field.lat) / np.diff(field.lat).min()) + 1)
+    values = field.values if "lat" in grid.dims else field.known_at(field.lon, lat[:, None])
+    write_gtx(path, Field(field.lon, lat, values))
+
+
+# The writers of one field of the grid, by the file's ending. Each takes the path, the grid and the field's name.
+GRID_WRITERS: dict[str, Callable[[Path, xr.Dataset, str], None]] = {
+    ".tif": write_geotiff,
+    ".tiff": write_geotiff,
+    ".gtx": _write_gtx,
+}
+CSV_ROWS = 100  # of the grid are written at a time, which bounds the memory
+
+
 def export_stage(run: Run, stage: str, path: Path, part: str | None = None) -> str:
     """Write the format that the file's ending names; `part` picks a table or a field. Returns what was written."""
     suffix = path.suffix.lower()
-    if suffix not in (".csv", ".tif", ".tiff", ".gtx") or (stage != "grid" and suffix != ".csv"):
-        raise InputError(f"{path}: end the name with .csv, or for the grid stage also with .tif or .gtx.")
+    if suffix != ".csv" and (stage != "grid" or suffix not in GRID_WRITERS):
+        raise InputError(
+            f"{path}: end the name with .csv, or for the grid stage also with {' or '.join(GRID_WRITERS)}."
+        )
     product = open_stage(run.directory, stage)
     choices = (
         [k for k, dimension in TABLES[stage].items() if dimension in product.dims]
@@ -45,13 +64,7 @@ def export_stage(run: Run, stage: str, path: Path, part: str | None = None) -> s
             else [_table(product, TABLES[stage][name])]
         )
         return f"{write_csv(path, frames):,} rows"
-    if suffix == ".gtx":
-        field = field_of(product, name)
-        lat = np.linspace(field.lat[0], field.lat[-1], round(np.ptp(field.lat) / np.diff(field.lat).min()) + 1)
-        values = field.values if "lat" in product.dims else field.known_at(field.lon, lat[:, None])
-        write_gtx(path, Field(field.lon, lat, values))
-    else:
-        write_geotiff(path, product, name)
+    GRID_WRITERS[suffix](path, product, name)
     return name
 
 
@@ -72,7 +85,7 @@ def _table(product: xr.Dataset, dimension: str) -> pd.DataFrame:
 
 
 def _grid_rows(grid: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
-    for start in range(0, grid.lat.size, 100):
-        rows = slice(start, start + 100)
+    for start in range(0, grid.lat.size, CSV_ROWS):
+        rows = slice(start, start + CSV_ROWS)
         lon, lat = np.meshgrid(grid.lon.values, grid.lat.values[rows])
         yield pd.DataFrame({"lon": lon.ravel(), "lat": lat.ravel()} | {k: grid[k][rows].values.ravel() for k in names})

@@ -8,7 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from altimetry.errors import suggest
 from altimetry.formats.options import Settings
 
-SCHEDULERS = ("auto", "synchronous", "threads", "local", "slurm", "pbs")
+# Each batch system's cluster class in dask-jobqueue, by name, since only the engine may import that.
+BATCH_SYSTEMS = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
+SCHEDULERS = ("auto", "synchronous", "threads", "local", *BATCH_SYSTEMS)
 PLAIN_WORD = r"\w[\w.,:@/+=-]*"
 
 
@@ -74,4 +76,4 @@ class Compute(Settings):
 
     @property
     def batch(self) -> bool:
-        return self.scheduler in ("slurm", "pbs")
+        return self.scheduler in BATCH_SYSTEMS

@@ -11,16 +11,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import dask_jobqueue
 from dask.delayed import Delayed
-from dask_jobqueue import PBSCluster, SLURMCluster
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 
 from altimetry.errors import AltimetryError, InputError
-from altimetry.pipeline.config.compute import PLAIN_WORD, Compute
+from altimetry.pipeline.config.compute import BATCH_SYSTEMS, PLAIN_WORD, Compute
 
-BATCH_SYSTEMS: dict[str, Any] = {"slurm": SLURMCluster, "pbs": PBSCluster}
 ENVIRONMENT = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 HDF5_USE_FILE_LOCKING=FALSE"
 LOOPBACK = "127.0.0.1"
+
+
+def _cluster_class(compute: Compute) -> Any:
+    return getattr(dask_jobqueue, BATCH_SYSTEMS[compute.scheduler])
 
 
 def _job_options(compute: Compute, directory: Path) -> dict[str, Any]:
@@ -46,7 +49,7 @@ def _job_options(compute: Compute, directory: Path) -> dict[str, Any]:
 def job_script(compute: Compute, directory: Path) -> str:
     """The script that each batch job runs. Nothing is started or written."""
     options = _job_options(compute, directory) | {"log_directory": None}
-    return BATCH_SYSTEMS[compute.scheduler].job_cls("tcp://SCHEDULER:PORT", name="NAME", **options).job_script()
+    return _cluster_class(compute).job_cls("tcp://SCHEDULER:PORT", name="NAME", **options).job_script()
 
 
 @contextmanager
@@ -63,7 +66,7 @@ def _started(compute: Compute, workers: int, directory: Path) -> Iterator[Any]:
         ) as cluster:
             yield cluster
         return
-    system = BATCH_SYSTEMS[compute.scheduler]
+    system = _cluster_class(compute)
     if not shutil.which(submit := system.job_cls.submit_command):
         raise InputError(
             f'compute.scheduler is "{compute.scheduler}", but there is no {submit} here. Run on a login node.'
