@@ -12,8 +12,8 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, map_latitude, map_y_km, unit_vectors
 from altimetry.region import Region
 
-MOST_CELLS = 1_500_000
-FINEST_CELL_KM = 10.0
+MOST_CELLS = 1_500_000  # bounds the memory of the seven tables of sums, at about 85 MB
+FINEST_CELL_KM = 10.0  # about the step between slopes, so finer cells would tell no more
 _UPPER = np.triu_indices(3)
 
 

@@ -8,7 +8,9 @@ from scipy.spatial import cKDTree
 from altimetry.arrays import Array
 from altimetry.ellipsoid import RADIUS_KM, arc_km, unit_vectors
 
-SHARED = 3
+SHARED = 3  # nodes along the side of a square that shares one search: nine times fewer, for a node or two of error
+SEARCH_SLACK = 0.01  # a far search may settle for a point this share farther than the nearest, which is quicker
+JUST_BEYOND = 1.001  # keeps a far node's distance above `exact_km`, as the exact search showed it to be
 Positions = tuple[Array, Array]
 
 
@@ -33,9 +35,9 @@ def distance_km(
         # A search from far away is slow, so one node in each small block searches, and its neighbours share the find.
         tree = cKDTree(unit_vectors(*positions), balanced_tree=False)
         block, index = np.unique(np.argwhere(far) // SHARED @ [len(lon), 1], return_inverse=True)
-        rows, columns = (
-            np.minimum(SHARED * k + 1, size - 1) for k, size in zip(np.divmod(block, len(lon)), far.shape, strict=True)
-        )
-        nearest = tree.data[tree.query(nodes[rows, columns], eps=0.01)[1][index]]
-        chord[far] = np.maximum(np.linalg.norm(nodes[far] - nearest, axis=1), 1.001 * exact_km / RADIUS_KM)
+        block_row, block_column = np.divmod(block, len(lon))
+        rows = np.minimum(SHARED * block_row + SHARED // 2, len(lat) - 1)
+        columns = np.minimum(SHARED * block_column + SHARED // 2, len(lon) - 1)
+        nearest = tree.data[tree.query(nodes[rows, columns], eps=SEARCH_SLACK)[1][index]]
+        chord[far] = np.maximum(np.linalg.norm(nodes[far] - nearest, axis=1), JUST_BEYOND * exact_km / RADIUS_KM)
     return np.where(np.isinf(chord), np.nan, arc_km(chord))

@@ -8,7 +8,7 @@ the tracks and coasts do to the errors stays sharp.
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array
+from altimetry.arrays import URAD_PER_M_PER_KM, Array
 from altimetry.ellipsoid import RADIUS_KM, unit_vectors
 from altimetry.mosaic.layout import east_of, overlapping, tile_boxes
 from altimetry.mosaic.spectrum import Spectrum
@@ -16,7 +16,7 @@ from altimetry.mosaic.surface import LAYERS, SPECTRUM
 from altimetry.region import Region
 
 SMOOTHING = 1.4  # the deviation of a tile's Gaussian weight, in half-widths of its cell: no plateau is left
-REACH = 4.5 * SMOOTHING
+REACH = 4.5 * SMOOTHING  # beyond 4.5 deviations a tile's weight is under a twenty-thousandth of its peak
 
 
 def spectrum_levels(fits: xr.Dataset, tension: float) -> Array:
@@ -50,4 +50,5 @@ def with_long_waves(errors: dict[str, Array], region: Region, lon: Array, lat: A
     """The geoid's error with that of each tile's level, and of a tilt of the region that orbit errors could mimic."""
     centre = unit_vectors((region.west + region.east) / 2, (region.south + region.north) / 2)
     lever_km = RADIUS_KM * np.linalg.norm(unit_vectors(lon, lat[:, None]) - centre, axis=-1).clip(max=1)
-    return np.sqrt(errors["geoid_error"] ** 2 + errors["level_error"] ** 2 + 2 * (tilt_urad * lever_km / 1000) ** 2)
+    tilt_m = tilt_urad * lever_km / URAD_PER_M_PER_KM
+    return np.sqrt(errors["geoid_error"] ** 2 + errors["level_error"] ** 2 + 2 * tilt_m**2)

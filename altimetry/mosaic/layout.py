@@ -14,13 +14,22 @@ from altimetry.mosaic.census import Census
 from altimetry.mosaic.scales import Scales
 from altimetry.region import Region
 
-LARGEST_CELL_KM = 700.0
-MOST_GROWTH_KM = 400.0  # added to each side of a tile
+LARGEST_CELL_KM = 700.0  # larger cells would span wider gaps, but a tile is fitted as flat, with one scale of the map
+MOST_GROWTH_KM = 400.0  # added to each side of a tile: more finds distant crossings, but spreads the fit over far data
+FIRST_GROWTH_KM, GROWTH_SHARE = 4, 0.1  # a step is this, plus this share of the growth so far: few steps, small excess
+UNCROSSED_GROWTH = 4  # a tile stops looking for a crossing at this many times the slopes it needs, to bound its cost
+# Tracks that meet at under about 4 degrees say next to nothing of the slope across them.
 CROSSING = np.sin(np.radians(2.0))
-REACH_LIMITS_KM = (50.0, 160.0)
+# How far from data a node gets a value, in track spacings and at least and most. More fills gaps, with poorer values.
+REACH_SPACINGS, REACH_LIMITS_KM = 1.3, (50.0, 160.0)
+SPACING_BOX_KM = 500  # the side of the square in which that spacing is measured: it holds several of the widest
+# A cell is kept if data lie within its reach, and this many half-diagonals and this margin. Both are generous, since
+# the map's scale varies over a cell and the census places data only to its own cells.
+KEPT_DIAGONALS, KEPT_MARGIN_KM = 1.2, 30
 # A cell is no longer halved once it is narrower than this many of the shortest resolved wavelengths. That leaves its
 # tile a few hundred modes, and enough of them resolved to estimate a spectrum from.
 WIDTH_WAVELENGTHS = 5.5
+# Narrower tiles would be mostly margin, and wider ones too coarse where the first map is wrong.
 WIDTH_LIMITS_KM = (25.0, 70.0)
 HALO_KM = 60.0  # of data outside the region, whose pull is felt inside it
 
@@ -49,15 +58,14 @@ def lay_out_tiles(
     """The table of tiles. Tiles with no data within `reach_km` of their cell are left out."""
 
     def narrowest_km(cells: Array) -> Array:
+        if min_width_km:
+            return np.full(len(cells), float(min_width_km))
         wavelength_km = scales.over(scales.wavelength_km, cells * DOUBLED).min(axis=1)
-        return (
-            min_width_km + 0 * wavelength_km
-            if min_width_km
-            else np.clip(WIDTH_WAVELENGTHS * wavelength_km, *WIDTH_LIMITS_KM)
-        )
+        return np.clip(WIDTH_WAVELENGTHS * wavelength_km, *WIDTH_LIMITS_KM)
 
     def crowded(cells: Array) -> Array:
         width_km = 2 * cells[:, 2:].max(axis=1) * ground_scale(map_latitude(cells[:, 1]))
+        # Halving a cell halves its count, so counts end within a factor sqrt(2) either side of the aim.
         return (census.slopes(cells * DOUBLED) > slopes * np.sqrt(2)) & (width_km >= narrowest_km(cells))
 
     cells = split_cells(region.map_box_km(), crowded, LARGEST_CELL_KM)
@@ -65,7 +73,7 @@ def lay_out_tiles(
     scale = ground_scale(lat)
     chord, nearest = cKDTree(unit_vectors(census.occupied_lon, census.occupied_lat)).query(unit_vectors(lon, lat))
     reach = _reach_km(census, nearest, slope_step_km) if reach_km is None else np.full(len(cells), reach_km)
-    near = arc_km(chord) < 1.2 * np.hypot(cells[:, 2], cells[:, 3]) * scale + reach + 30
+    near = arc_km(chord) < KEPT_DIAGONALS * np.hypot(cells[:, 2], cells[:, 3]) * scale + reach + KEPT_MARGIN_KM
     cells, lon, lat, scale, reach = cells[near], lon[near], lat[near], scale[near], reach[near]
     boxes = _grown(census, cells * DOUBLED, scale, slopes / np.sqrt(2), narrowest_km(cells))
     columns = {
@@ -92,9 +100,9 @@ def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_
     growing, grown_km = np.arange(len(boxes)), 0.0
     while len(growing) and grown_km < MOST_GROWTH_KM:
         count = census.slopes(boxes[growing])
-        uncrossed = (census.crossing(boxes[growing]) < CROSSING) & (count < 4 * fewest)
+        uncrossed = (census.crossing(boxes[growing]) < CROSSING) & (count < UNCROSSED_GROWTH * fewest)
         growing = growing[(count < fewest) | uncrossed]
-        step_km = 4 + 0.1 * grown_km
+        step_km = FIRST_GROWTH_KM + GROWTH_SHARE * grown_km
         boxes[growing, 2:] += step_km / scale[growing, None]
         grown_km += step_km
     return boxes
@@ -104,9 +112,11 @@ def _reach_km(census: Census, cell: Array, slope_step_km: float) -> Array:
     """How far from data a node still gets a value: a little over the spacing of tracks round the nearest data."""
     x, y = census.occupied_x_km[cell], census.occupied_y_km[cell]
     scale = ground_scale(census.occupied_lat[cell])
-    boxes = np.column_stack([x, y, 250 / scale, 250 / scale])
-    spacing_km = 2 * 500**2 / (np.maximum(census.slopes(boxes), 1) * slope_step_km)
-    return np.clip(1.3 * spacing_km, *REACH_LIMITS_KM)
+    half_km = SPACING_BOX_KM / 2 / scale
+    boxes = np.column_stack([x, y, half_km, half_km])
+    # Two families of tracks, each a distance s apart, put a length 2 area / s of track into an area.
+    spacing_km = 2 * SPACING_BOX_KM**2 / (np.maximum(census.slopes(boxes), 1) * slope_step_km)
+    return np.clip(REACH_SPACINGS * spacing_km, *REACH_LIMITS_KM)
 
 
 def group_tiles(tiles: xr.Dataset, size: int) -> Array:

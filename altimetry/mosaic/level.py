@@ -15,7 +15,9 @@ from altimetry.mosaic.blend import Piece, sample_pieces
 from altimetry.mosaic.layout import MapPoints
 
 PATCH_COLUMNS = ("x_km", "y_km", "along_km", "profile", "mission", "flights")
-SWATH_LOOKS = 1 / 16  # a swath's patches are a quarter as long and wide as a track's are long, and share their eddies
+SWATH_PATCHES = 4  # a swath's patches are squares, this many to the length of a track's patch
+SWATH_LOOKS = 1 / SWATH_PATCHES**2  # they share their eddies, so together they count as one
+ANCHOR = 1e-8  # pulls every level faintly to zero, since the overlaps fix only differences
 
 
 def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, patch_km: float) -> xr.Dataset:
@@ -33,7 +35,7 @@ def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, pat
     rows = np.flatnonzero((share.sum(axis=1) > 0.5) & points.clean.values)
     # Swaths are few, so their patches are small squares, which reach to the edges of the data.
     cross_km = points.cross_km.values[rows] if "cross_km" in points else np.full(len(rows), np.nan)
-    side_km = np.where(np.isnan(cross_km), patch_km, patch_km / 4)
+    side_km = np.where(np.isnan(cross_km), patch_km, patch_km / SWATH_PATCHES)
     labels = points.profile.values[rows], np.nan_to_num(cross_km) // side_km, points.along_km.values[rows] // side_km
     order = np.lexsort(labels[::-1])
     rows, patch = rows[order], np.cumsum(run_starts(*(label[order] for label in labels))) - 1
@@ -67,7 +69,7 @@ def solve_levels(summaries: Iterable[xr.Dataset], tiles: int) -> Array:
         weights.append(summary.link_weight.values)
     links = sparse.csr_array((np.concatenate(weights), np.concatenate(pairs).T), (tiles, tiles))
     links = links + links.T
-    return factorise(sparse.diags_array(links.sum(axis=1) + 1e-8) - links)(pull)
+    return factorise(sparse.diags_array(links.sum(axis=1) + ANCHOR) - links)(pull)
 
 
 def levelled_patches(summary: xr.Dataset, level_m: Array) -> xr.Dataset:

@@ -3,22 +3,24 @@
 import numpy as np
 import xarray as xr
 
+from altimetry.arrays import URAD_PER_M_PER_KM
 from altimetry.ellipsoid import ground_scale
 from altimetry.interpolate.spline import BiharmonicSpline
 from altimetry.interpolate.thinning import one_per_cell, separated
 from altimetry.mosaic.layout import MapPoints, east_of, tile_boxes
 from altimetry.mosaic.surface import ForceSeries, Frame, Surface
 
-FORCE_EVERY = 4
-FEWEST_SLOPES = 12
-MOST_CANDIDATES = 2000
+FORCE_EVERY = 4  # slopes to a force, as in the paper
+FEWEST_SLOPES = 12  # which give three forces; with the plane's two slopes, fewer would hardly be overdetermined
+MOST_CANDIDATES = 2000  # for forces: more are first thinned on a lattice, which is quicker than testing their distances
+THINNING_CELLS = 3  # of that lattice to the forces' spacing: fine enough to leave the test a choice
 
 
 def fit_slopes(block: xr.Dataset, force_spacing_km: float, filter_km: float) -> list[Surface | None]:
     """A surface for each tile of a block; None where tracks do not cross, and so give no cross-track slope."""
     points = MapPoints(block.slope_x_km.values, block.slope_y_km.values)
     # The map keeps azimuths, but stretches lengths: a slope in microradians becomes metres per km of map.
-    to_map = ground_scale(block.slope_lat.values) / 1000
+    to_map = ground_scale(block.slope_lat.values) / URAD_PER_M_PER_KM
     slope = (block.slope.values - block.slope_reference.values) * to_map
     # A stack weighs as one flight: the detail that so few forces cannot follow does not average out.
     sigma = block.slope_sigma.values * np.sqrt(block.slope_flights.values) * to_map
@@ -34,7 +36,7 @@ def fit_slopes(block: xr.Dataset, force_spacing_km: float, filter_km: float) -> 
         at = np.column_stack([centre_km + east_of(points.x_km[rows], centre_km), points.y_km[rows]])
         forces = at[::FORCE_EVERY]
         if len(forces) > MOST_CANDIDATES:
-            forces = forces[one_per_cell(forces, force_spacing_km / scale / 3, MOST_CANDIDATES)]
+            forces = forces[one_per_cell(forces, force_spacing_km / scale / THINNING_CELLS, MOST_CANDIDATES)]
         spline = BiharmonicSpline(forces[separated(forces, force_spacing_km / scale)])
         spline.fit(slope_points=at, slopes=slope[rows], directions=direction[rows], slope_weights=sigma[rows] ** -2)
         frame = Frame(spline.centre[0], spline.centre[1], spline.length)

@@ -21,14 +21,18 @@ CHORD_KM = 14.0  # the bend of three such stretches of a pass stands above the n
 SMOOTHING_CELLS = 7  # about one small tile
 # What is correlated over a few km does not average out as white noise does. At 20 Hz it about triples the variance.
 CORRELATED_RECORDS_PER_KM = 1.5
-ROUGHNESS_LIMITS_URAD = (1.0, 100.0)
+ROUGHNESS_LIMITS_URAD = (1.0, 100.0)  # a fifth to twenty times the usual: a few noisy bends must not set absurd scales
 STEPS_PER_WAVELENGTH = 6  # of the shortest resolved: the fit uses waves down to about two thirds of that
+# Shorter adds heights within one radar footprint; the longest is about a 1 Hz record's.
 AVERAGING_LIMITS_KM = (1.0, 6.0)
+UNKNOWN_NOISE_M, QUIETEST_M = 0.1, 0.005  # a pass too short to measure weighs little, and none weighs without limit
+BEND_GAIN = 6  # of white noise's variance in a second difference: 1 + 4 + 1
+SAMPLE_OFFSET = 0.6  # of a box's half-size: about the middles of its outer thirds
 
 
 def sum_by_cell(cells: Cells, tracks: xr.Dataset) -> xr.Dataset:
     """For each cell that edited tracks cross: their weight, and a weighted sum of squared bends with its weight."""
-    noise_m = np.nan_to_num(tracks.noise.values, nan=0.1).clip(0.005)[tracks["pass"].values]
+    noise_m = np.nan_to_num(tracks.noise.values, nan=UNKNOWN_NOISE_M).clip(QUIETEST_M)[tracks["pass"].values]
     starts = run_starts(tracks.segment.values, tracks.along_km.values // CHORD_KM)
     chord, first = np.cumsum(starts) - 1, np.flatnonzero(starts)
     count, segment = np.bincount(chord, minlength=len(first)), tracks.segment.values[first]
@@ -37,7 +41,7 @@ def sum_by_cell(cells: Cells, tracks: xr.Dataset) -> xr.Dataset:
 
     middle = np.flatnonzero(segment[2:] == segment[:-2]) + 1
     slope = divide(np.diff(height_m), np.diff(along_km), 0)
-    bend_m, noise_m2 = (slope[middle] - slope[middle - 1]) * CHORD_KM, 6 * variance_m2[middle]
+    bend_m, noise_m2 = (slope[middle] - slope[middle - 1]) * CHORD_KM, BEND_GAIN * variance_m2[middle]
     trust, bends = np.zeros((2, len(first)))
     trust[middle] = (1 + noise_m2 / (_bend_m2() * USUAL_ROUGHNESS_URAD**2)) ** -2
     bends[middle] = trust[middle] * (bend_m**2 - noise_m2)
@@ -85,7 +89,7 @@ class Scales:
 
     def over(self, layer: Array, boxes: Array) -> Array:
         """Nine samples of a layer from within each box, given as a row of centre x and y and half-sizes on the map."""
-        across, up = (0.6 * offsets.ravel() for offsets in np.mgrid[-1:2, -1:2])
+        across, up = (SAMPLE_OFFSET * offsets.ravel() for offsets in np.mgrid[-1:2, -1:2])
         x_km, y_km = boxes[:, :1] + boxes[:, 2:3] * across, boxes[:, 1:2] + boxes[:, 3:] * up
         return layer[self.cells.holding(x_km / KM_PER_DEGREE, map_latitude(y_km))]
 

@@ -8,15 +8,19 @@ from typing import Self
 
 import numpy as np
 
-from altimetry.arrays import Array
+from altimetry.arrays import URAD_PER_M_PER_KM, Array
 
 PIVOT = 2 * np.pi / 40  # the wave that the bends of a pass feel most
 KNEE = 2 * np.pi / 110  # the shortest wave of EGM96, and about that of any reference that owes nothing to altimetry
+# Gives the tension a scale: at 0.5, it prevails over bending in waves longer than 2 pi times this.
 TENSION_LENGTH_KM = 25.0
 USUAL_ROUGHNESS_URAD, USUAL_DEPTH_KM = 5.0, 4.0  # of the deep ocean
 # From 2000 km to 1.5 km: past either end, no altimeter's tile has anything to say.
 WAVENUMBERS = np.geomspace(2 * np.pi / 2000, 2 * np.pi / 1.5, 144)
 _RINGS = WAVENUMBERS**2 * np.log(WAVENUMBERS[1] / WAVENUMBERS[0]) / (2 * np.pi)  # k dk / 2 pi
+# The search for the likeliest spectrum, in the logarithms of its terms. It need not be exact, as the tile is refitted:
+# a few steps, each by a factor of two at most, until they are under 8%.
+SCORING_STEPS, LONGEST_STEP, SETTLED = 5, 0.7, 0.08
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Spectrum:
 
     def power(self, k: Array) -> Array:
         """In m^2 km^2."""
-        return (self.roughness_urad / 1000) ** 2 * self.kernel(k)
+        return (self.roughness_urad / URAD_PER_M_PER_KM) ** 2 * self.kernel(k)
 
     @property
     def terms(self) -> Array:
@@ -104,7 +108,7 @@ class SpectrumPrior:
         """
         freedom = freedom.clip(1e-9, 1)
         seen, before, terms = np.sqrt(freedom), spectrum.kernel(k) * spectrum.roughness_urad**2, spectrum.terms
-        for _ in range(5):
+        for _ in range(SCORING_STEPS):
             trial = spectrum.with_terms(terms)
             scaled = seen * trial.kernel(k) * trial.roughness_urad**2 / before
             total, rates = 1 - seen + scaled, trial.sensitivity(k) * self.spread[:, None]
@@ -114,7 +118,7 @@ class SpectrumPrior:
             gradient = rates @ (seen * share * (surprise - 1)) / 2 - offset
             curvature = (rates * (seen * share**2 * (1 + surprise) / 4)) @ rates.T + np.eye(len(terms))
             step = np.linalg.solve(curvature, gradient) * self.spread
-            terms = terms + step / max(np.abs(step).max() / 0.7, 1)
-            if np.abs(step).max() < 0.08:
+            terms = terms + step / max(np.abs(step).max() / LONGEST_STEP, 1)
+            if np.abs(step).max() < SETTLED:
                 break
         return spectrum.with_terms(terms)
