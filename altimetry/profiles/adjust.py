@@ -29,9 +29,8 @@ def adjust_tracks(
     weighted = (design.T if weights is None else design.T * weights).tocsr()
     damping = np.repeat([BIAS_DAMPING, tilt_damping][: len(terms)], tracks)
     normal = (weighted @ design + sparse.diags_array(damping**2)).tocsr()
-    solution = cg(normal, weighted @ differences, rtol=1e-7, maxiter=2000, M=sparse.diags_array(1 / normal.diagonal()))[
-        0
-    ]
+    by_diagonal = sparse.diags_array(1 / normal.diagonal())
+    solution, _ = cg(normal, weighted @ differences, rtol=1e-7, maxiter=2000, M=by_diagonal)
     solution = solution.reshape(len(terms), tracks).T
     crossed = np.bincount(pairs.ravel(), minlength=tracks) > 0
     solution[crossed, 0] -= solution[crossed, 0].sum() / max(crossed.sum(), 1)

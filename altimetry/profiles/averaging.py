@@ -7,12 +7,16 @@ from scipy.ndimage import uniform_filter1d
 
 from altimetry.arrays import Array, divide, group_mean, run_starts
 
-HIGH_RATE_KM = 3.0  # records closer than this are averaged
+HIGH_RATE_KM = 3.0  # records closer than this are averaged: under half the 6 to 7 km between those at 1 Hz
 SEA_STATE_KM = 60.0  # over which the noise is measured: some 200 records, and less than a storm
 DISTURBED = 4.0  # a stretch with this many times the variance round it, as under rain, is given its own
 # The variance of the logarithm of a robust deviation, from n fourth differences of white noise, is about this over n.
 NOISE_DOUBT = 2.6
+# No height is trusted far more than usual by chance, while a bad one may count for almost nothing.
 SEA_STATE_LIMITS = (0.4, 30.0)
+ADJACENT_STEPS = 1.5  # halfway between the usual step and one that misses a record
+THIRD_DIFFERENCE_GAIN = 20  # of white noise's variance: 1 + 9 + 9 + 1
+FEWEST_DIFFERENCES = 30  # they give the noise to about a fifth; with fewer, the whole pass's is the better guess
 
 
 class Profile(NamedTuple):
@@ -52,14 +56,15 @@ def averaged(flight: Profile, along_km: Array, length_km: Array, usual_noise_m: 
     cell = np.cumsum(run_starts(passed // 1)) - 1
     samples = np.bincount(cell).astype(float)
     spread_km2 = group_mean(cell, (along_km - group_mean(cell, along_km)[cell]) ** 2)
-    noise_m = _running_noise_m(cell, flight.height_m, step_km < 1.5 * record_km, SEA_STATE_KM / np.median(length_km))
+    adjacent = step_km < ADJACENT_STEPS * record_km
+    noise_m = _running_noise_m(cell, flight.height_m, adjacent, SEA_STATE_KM / np.median(length_km))
     return Profile(
         flight.number,
         np.column_stack([group_mean(cell, component) for component in flight.vectors.T]),
         group_mean(cell, flight.height_m),
         np.ones(len(samples)),
         samples,
-        np.sqrt(12 * spread_km2),
+        np.sqrt(12 * spread_km2),  # an even spread over a span has the variance span^2 / 12
         np.where(np.isnan(noise_m), flight.sea_state[0], (noise_m / usual_noise_m).clip(*SEA_STATE_LIMITS)),
     )
 
@@ -67,13 +72,13 @@ def averaged(flight: Profile, along_km: Array, length_km: Array, usual_noise_m: 
 def _running_noise_m(cell: Array, height_m: Array, adjacent: Array, window: float) -> Array:
     """The white noise round each cell, from third differences, which keep nothing of the geoid; NaN if too few."""
     cells, whole = cell[-1] + 1, adjacent[2:] & adjacent[1:-1] & adjacent[:-2]
-    squares = np.bincount(cell[1:-2], whole * np.diff(height_m, 3) ** 2 / 20, cells)  # 20 = 1 + 9 + 9 + 1
+    squares = np.bincount(cell[1:-2], whole * np.diff(height_m, 3) ** 2 / THIRD_DIFFERENCE_GAIN, cells)
     count = np.bincount(cell[1:-2], whole, cells)
 
     def running(values: Array) -> Array:
         return uniform_filter1d(values.astype(float), 2 * int(window / 2) + 1, mode="constant") * window
 
-    rough_m2, enough = divide(running(squares), running(count), 0), running(count) > 30
+    rough_m2, enough = divide(running(squares), running(count), 0), running(count) > FEWEST_DIFFERENCES
     disturbed = squares > DISTURBED * count * rough_m2
     calm_m2 = divide(running(squares * ~disturbed), running(count * ~disturbed), 0)
     return np.where(enough, np.sqrt(np.where(disturbed, divide(squares, count), calm_m2).clip(0)), np.nan)

@@ -8,8 +8,11 @@ from altimetry.arrays import Array, divide, group_mean, run_limits, run_starts
 from altimetry.ellipsoid import RADIUS_KM
 from altimetry.interpolate.field import Field
 
-WINDOW_KM = 430.0
-MOST_WINDOWS = 3000
+WINDOW_KM = 430.0  # about 64 records at 1 Hz: longer windows show longer waves, but fewer fit between gaps
+MOST_WINDOWS = 3000  # their mean power is then good to about 2%
+FEWEST_SAMPLES = 8  # in a window, which leaves three wavelengths to show
+UNEVEN = 0.3  # a step that is this share off the usual one ends a stretch, since the transform needs even samples
+ORBIT_DAMPING = (1e-9, 1e-4, 1e-3)  # of the bias, the sine and the cosine: a short pass cannot tell them apart
 
 
 def orbit_error_m(number: Array, along_km: Array, misfit_m: Array) -> Array:
@@ -22,7 +25,7 @@ def orbit_error_m(number: Array, along_km: Array, misfit_m: Array) -> Array:
     np.add.at(normal, index, basis[:, :, None] * basis[:, None, :])
     np.add.at(right, index, (basis * misfit_m[known, None])[:, :, None])
     fitted = np.full(len(number), np.nan)
-    fitted[known] = (basis * np.linalg.solve(normal + np.diag([1e-9, 1e-4, 1e-3]), right)[index, :, 0]).sum(axis=1)
+    fitted[known] = (basis * np.linalg.solve(normal + np.diag(ORBIT_DAMPING), right)[index, :, 0]).sum(axis=1)
     return fitted
 
 
@@ -50,9 +53,9 @@ def mean_spectrum(profile: Array, along_km: Array, slope_urad: Array) -> tuple[A
         return np.zeros(0), np.zeros(0)
     step_km = float(np.median(steps[steps > 0]))
     starts = run_starts(profile)
-    starts[1:] |= np.abs(steps - step_km) > 0.3 * step_km
+    starts[1:] |= np.abs(steps - step_km) > UNEVEN * step_km
     first, last = run_limits(starts)
-    size, rows = max(round(WINDOW_KM / step_km), 8), np.arange(len(profile))
+    size, rows = max(round(WINDOW_KM / step_km), FEWEST_SAMPLES), np.arange(len(profile))
     rows = rows[((rows - first) % size == 0) & (rows + size <= last + 1)]
     if not len(rows):
         return np.zeros(0), np.zeros(0)

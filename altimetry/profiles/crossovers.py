@@ -11,9 +11,12 @@ from altimetry.ellipsoid import RADIUS_KM, lon_lat, step_km, unit_vectors
 from altimetry.profiles.adjust import adjust_tracks
 from altimetry.profiles.passes import along_track_km
 
-BAND = 60_000  # pieces of track searched at once
-TILT_KM = 1000.0
-OUTLIER_SIGMAS = 4.0
+BAND = 60_000  # pieces of track searched at once, which bounds the memory of their pairs
+TILT_KM = 1000.0  # tilts are given over this length, so that they are of a size with the biases
+OUTLIER_SIGMAS = 4.0  # one sound crossing in 16,000 is this far out
+LEAST_SCATTER = 0.01  # of the rms before adjustment, so that a near-perfect fit does not make outliers of the rest
+# Steps are cut into pieces about as long as this percentile of them, so most stay whole; but none into more than this.
+WHOLE_PERCENT, MOST_PIECES = 90, 30
 
 
 def find_crossings(lon: Array, lat: Array, value: Array, track: Array, max_gap_km: float = 20.0) -> xr.Dataset:
@@ -54,12 +57,11 @@ def _near_steps(vectors: Array, steps: Array, length_km: Array) -> Iterator[Arra
     """Pairs of steps near enough to cross. Long steps are indexed in pieces, to keep the search radius small."""
     if not len(steps):
         return
-    reach_km = max(1.01 * np.percentile(length_km, 90), length_km.max() / 30)
+    reach_km = max(1.01 * np.percentile(length_km, WHOLE_PERCENT), length_km.max() / MOST_PIECES)
     count = np.ceil(length_km / reach_km).astype(int)
     owner = np.repeat(steps, count)
-    share = ((np.arange(len(owner)) - np.repeat(np.cumsum(count) - count, count) + 0.5) / np.repeat(count, count))[
-        :, None
-    ]
+    piece = np.arange(len(owner)) - np.repeat(np.cumsum(count) - count, count)  # counted within its step
+    share = ((piece + 0.5) / np.repeat(count, count))[:, None]
     middles, radius = vectors[owner] * (1 - share) + vectors[owner + 1] * share, 1.001 * reach_km / RADIUS_KM
     order = np.argsort(middles[:, 2], kind="stable")
     middles, owner = middles[order], owner[order]
@@ -82,7 +84,7 @@ def adjust_crossings(crossings: xr.Dataset, tracks: int, tilt: bool) -> xr.Datas
         terms = adjust_tracks(pairs, difference, tracks, positions if tilt else None, weights=weights)
         bias, slope = terms[:, 0], terms[:, 1] if tilt else np.zeros(tracks)
         adjusted = difference - (bias[pairs] + slope[pairs] * positions) @ [1, -1]
-        limit = OUTLIER_SIGMAS * np.fmax(robust_sigma(adjusted), 0.01 * np.fmax(rms(difference), 1e-9))
+        limit = OUTLIER_SIGMAS * np.fmax(robust_sigma(adjusted), LEAST_SCATTER * np.fmax(rms(difference), 1e-9))
         weights = np.minimum(1, limit / np.maximum(np.abs(adjusted), 1e-12)) ** 2
     count = np.bincount(pairs.ravel(), minlength=tracks)
     return crossings.assign(

@@ -7,9 +7,16 @@ from altimetry.arrays import Array, divide, group_mean, robust_sigma
 from altimetry.ellipsoid import step_km, unit_vectors
 from altimetry.profiles.crossovers import adjust_crossings, find_crossings
 
+# Zlotnicki (1983) found 60% of crossings within 10 mGal; the ratio spares a survey that is all noisy.
 TOLERATED_MGAL, REJECT_RATIO = 10.0, 3.0
-FEWEST_CROSSINGS = 3
+FEWEST_CROSSINGS = 3  # with fewer, a cruise's own bias takes up most of what there is to judge it by
 USUAL_NOISE_MGAL, USUAL_BIAS_MGAL = 5.0, 5.0  # where no crossing tells
+# The noise is measured only with more than this many crossings to spare, and the spread of the biases only from more
+# than this many cruises: a robust deviation of fewer is mostly chance.
+SPARE_CROSSINGS, FEW_CRUISES = 5, 4
+STEADY_COSINE, STEADY_SHARE = 0.7, 0.7  # a ship turns by under 45 degrees at most records; scattered stations do at few
+GAP_KM, GAP_STEPS = 20.0, 3  # the longer is a gap: to bridge more finds more crossings, but interpolates them worse
+MEDIAN_ERROR = 1.25  # of a median over that of a mean, sqrt(pi / 2)
 
 
 def _sailed(points: xr.Dataset, tracks: int) -> tuple[Array, float]:
@@ -17,10 +24,10 @@ def _sailed(points: xr.Dataset, tracks: int) -> tuple[Array, float]:
     track, vectors = points.track.values, unit_vectors(points.x.values, points.y.values)
     steps, inside = np.diff(vectors, axis=0), track[2:] == track[:-2]
     lengths = np.linalg.norm(steps, axis=1)
-    steady = np.einsum("ij,ij->i", steps[1:], steps[:-1]) >= 0.7 * lengths[1:] * lengths[:-1]
-    sailed = group_mean(track[2:][inside], steady[inside], tracks) > 0.7
+    steady = np.einsum("ij,ij->i", steps[1:], steps[:-1]) >= STEADY_COSINE * lengths[1:] * lengths[:-1]
+    sailed = group_mean(track[2:][inside], steady[inside], tracks) > STEADY_SHARE
     usual = step_km(vectors)[(track[1:] == track[:-1]) & sailed[track[1:]]]
-    return sailed, max(20.0, 3 * float(np.median(usual))) if len(usual) else 20.0
+    return sailed, max(GAP_KM, GAP_STEPS * float(np.median(usual))) if len(usual) else GAP_KM
 
 
 def adjust_cruises(points: xr.Dataset) -> xr.Dataset:
@@ -45,11 +52,11 @@ def adjust_cruises(points: xr.Dataset) -> xr.Dataset:
         rejected[judged.argmax()] = True
 
     crossed = count > 0
-    bias, enough = solved.bias.values.copy(), len(left) > crossed.sum() + 5
+    bias, enough = solved.bias.values.copy(), len(left) > crossed.sum() + SPARE_CROSSINGS
     if crossed.sum() > 2:
         bias[crossed] -= np.median(bias[crossed])
     noise = robust_sigma(left) / np.sqrt(2 * (1 - crossed.sum() / len(left))) if enough else USUAL_NOISE_MGAL
-    spread = robust_sigma(bias[crossed]) if crossed.sum() > 4 else USUAL_BIAS_MGAL
+    spread = robust_sigma(bias[crossed]) if crossed.sum() > FEW_CRUISES else USUAL_BIAS_MGAL
     error = np.where(crossed, noise * np.sqrt(divide(np.array(2.0), count, 0)), spread * sailed * (sailed.sum() > 1))
     columns = {"bias": bias, "bias_error": error, "crossings": count, "rejected": rejected}
     adjusted = points.assign(
@@ -57,7 +64,7 @@ def adjust_cruises(points: xr.Dataset) -> xr.Dataset:
     )
     return adjusted.isel(point=~rejected[track]).assign_attrs(
         noise_mgal=noise,
-        common_error_mgal=1.25 * spread / np.sqrt(crossed.sum()) if crossed.any() else 0.0,
+        common_error_mgal=MEDIAN_ERROR * spread / np.sqrt(crossed.sum()) if crossed.any() else 0.0,
         crossings_before_mgal=robust_sigma(crossings.difference.values),
         crossings_after_mgal=robust_sigma(left),
     )

@@ -6,13 +6,15 @@ import xarray as xr
 
 from altimetry.arrays import Array, group_mean, robust_sigma, run_limits, run_slices, run_starts
 from altimetry.profiles.outliers import find_bursts, find_spikes
-from altimetry.profiles.passes import along_track_km
+from altimetry.profiles.passes import GAP_STEPS, along_track_km
 
 REASONS = ("spike", "pass too short", "pass too noisy", "stretch too short to check for spikes", "burst of outliers")
 SPIKE, SHORT_PASS, NOISY_PASS, SHORT_STRETCH, BURST = range(len(REASONS))
 KEPT = -1
-FEWEST_RECORDS = 5
+FEWEST_RECORDS = 5  # the fewest that have a fourth difference, or a running median of five
 QUIETEST_M = 0.03  # no deviation under a few times this is a spike, however quiet the pass
+FEWEST_DIFFERENCES = 8  # a robust deviation of fewer is mostly chance
+MOST_SPIKES = 0.3  # of a pass's records: with more, the medians that find them are no longer safe
 
 
 def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max_gap_km: float) -> xr.Dataset:
@@ -38,7 +40,8 @@ def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max
         tracks, noise_m = tracks.isel(passes=number[resumes]), noise_m[number[resumes]]
         number, passes = np.cumsum(resumes, dtype=np.int32) - 1, int(resumes.sum())
         tracks["pass"], along = ("record", number), along - along[run_limits(resumes)[0]]
-    reason[(noise_m > max_noise_m)[number] | (group_mean(number, reason == SPIKE, passes) > 0.3)[number]] = NOISY_PASS
+    noisy = (noise_m > max_noise_m) | (group_mean(number, reason == SPIKE, passes) > MOST_SPIKES)
+    reason[noisy[number]] = NOISY_PASS
     left = np.bincount(number, reason == KEPT, passes)
     reason[(reason == KEPT) & (left < FEWEST_RECORDS)[number]] = SHORT_PASS
 
@@ -70,7 +73,7 @@ def segment_starts(number: Array, along_km: Array, max_gap_km: float) -> Array:
     """True where a pass starts or resumes. Coarsely sampled data may always miss one record."""
     starts, step = run_starts(number), np.diff(along_km)
     if not starts.all():
-        starts[1:] |= step > max(max_gap_km, 2.5 * float(np.median(step[~starts[1:]])))
+        starts[1:] |= step > max(max_gap_km, GAP_STEPS * float(np.median(step[~starts[1:]])))
     return starts
 
 
@@ -80,10 +83,13 @@ def pass_noise_m(number: Array, along_km: Array, height: Array, starts: Array, p
     segment = np.cumsum(starts)
     rows = np.flatnonzero(segment[4:] == segment[:-4])
     x = [along_km[rows + k] for k in range(5)]
-    weights = [1 / np.prod([x[k] - x[j] for j in range(5) if j != k], axis=0) for k in range(5)]
+    # The divided difference is the sum of h_k / prod(x_k - x_j). Over the norm of its weights, it keeps noise whole.
+    weights = []
+    for k in range(5):
+        weights.append(1 / np.prod([x[k] - x[j] for j in range(5) if j != k], axis=0))
     rough = sum(w * height[rows + k] for k, w in enumerate(weights)) / np.sqrt(sum(w * w for w in weights))
     owner = number[rows]
     for run in run_slices(owner):
-        if run.stop - run.start >= 8:
+        if run.stop - run.start >= FEWEST_DIFFERENCES:
             noise_m[owner[run.start]] = robust_sigma(rough[run])
     return noise_m

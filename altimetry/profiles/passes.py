@@ -5,13 +5,20 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array, column_median, group_mean, run_cumsum, run_starts
+from altimetry.arrays import URAD_PER_M_PER_KM, Array, column_median, group_mean, run_cumsum, run_starts
 from altimetry.ellipsoid import RADIUS_KM, step_km, unit_vectors
 from altimetry.profiles.records import Records
 
-SAME_PLACE_KM = 0.02
+SAME_PLACE_KM = 0.02  # far under the step of the fastest records, about 170 m at 40 Hz
 LONGEST_GAP_S = 1500.0  # a quarter of a revolution
+# The longest that a true pass can be, with a tenth to spare for the Earth's turning.
 HALF_REVOLUTION_KM = 1.1 * np.pi * RADIUS_KM
+GAP_STEPS = 2.5  # usual steps that make a gap: one record may be missing, but not two
+JUMP_STEPS = 3  # usual steps that count as a jump, in judging which order of the records is the smoother
+WAIT_STEPS = 10  # usual intervals that may always pass, so that slowly sampled data are not split at every record
+SPEED_SHARE, SPEED_STEPS = 0.25, 2  # a gap may be this share and these steps off what its time gives, as clocks round
+OFF_LINE_DEG = 15  # a gap that turns more has joined two tracks: less would also split one where it curves
+DOUBLING_BACK = 0.5  # the cosine of 60 degrees, by which no satellite turns between records
 
 
 def split_passes(records: Records) -> tuple[Records, Array]:
@@ -26,7 +33,7 @@ def split_passes(records: Records) -> tuple[Records, Array]:
         typical_km = float(np.median(step[~starts[1:]]))
         if records.timed:
             starts[1:] |= _time_breaks(np.diff(records.time_s), step, typical_km, ~starts[1:])
-        starts[1:] |= _bends(vectors, step > 2.5 * typical_km, starts[1:])
+        starts[1:] |= _bends(vectors, step > GAP_STEPS * typical_km, starts[1:])
         too_long = np.bincount(np.cumsum(starts) - 1, np.r_[0, step] * ~starts) > HALF_REVOLUTION_KM
         starts |= _turning_points(records.lat, starts) & ((records.pass_number < 0) | too_long[np.cumsum(starts) - 1])
     return records, np.cumsum(starts) - 1
@@ -43,8 +50,8 @@ def integrate_slopes(records: Records, number: Array) -> tuple[Array, Array]:
     if not len(step):
         return np.zeros(len(records)), number
     starts = run_starts(number)
-    starts[1:] |= step > 2.5 * np.median(step)
-    slope = records.value / 1000
+    starts[1:] |= step > GAP_STEPS * np.median(step)
+    slope = records.value / URAD_PER_M_PER_KM
     change = np.where(starts[1:], np.nan, np.diff(slope) / np.maximum(step, SAME_PLACE_KM))
     bend = np.nan_to_num(column_median(np.array([np.r_[np.nan, change], np.r_[change, np.nan]])))
     rise_m = step * (slope[1:] + slope[:-1]) / 2 - step**2 * np.diff(bend) / 12  # Euler-Maclaurin
@@ -59,7 +66,7 @@ def _ordered(records: Records) -> Records:
         return records.take(by_pass)
     vectors = unit_vectors(records.lon, records.lat)
     listed_km, sorted_km = step_km(vectors[by_pass]), step_km(vectors[by_time])
-    jump_km = 3 * max(min(np.median(listed_km), np.median(sorted_km)), 1.0)
+    jump_km = JUMP_STEPS * max(min(np.median(listed_km), np.median(sorted_km)), 1.0)
     if (sorted_km > jump_km).sum() > (listed_km > jump_km).sum():
         return records.take(by_pass).noting("time runs backwards in places; passes are split there")
     return records.take(by_time).noting("rows were out of time order and were sorted")
@@ -82,8 +89,9 @@ def _time_breaks(step_s: Array, step: Array, typical_km: float, inside: Array) -
     if not forward.any():
         return np.zeros(len(step), bool)
     expected_km = step_s * np.median(step[forward] / step_s[forward])
-    longest_s = max(LONGEST_GAP_S, 10 * float(np.median(step_s[forward])))
-    unexplained = (step > 2.5 * typical_km) & (np.abs(step - expected_km) > 0.25 * step + 2 * typical_km)
+    longest_s = max(LONGEST_GAP_S, WAIT_STEPS * float(np.median(step_s[forward])))
+    slack_km = SPEED_SHARE * step + SPEED_STEPS * typical_km
+    unexplained = (step > GAP_STEPS * typical_km) & (np.abs(step - expected_km) > slack_km)
     return (step_s < 0) | (step_s > longest_s) | unexplained
 
 
@@ -93,8 +101,8 @@ def _bends(vectors: Array, gap: Array, broken: Array) -> Array:
     pole /= np.maximum(np.linalg.norm(pole, axis=1, keepdims=True), 1e-30)
     cosine = np.where(broken[:-1] | broken[1:], 1, np.einsum("ij,ij->i", pole[:-1], pole[1:]))
     before, after = np.r_[1, cosine], np.r_[cosine, 1]
-    off_line = gap & (np.minimum(before, after) < np.cos(np.radians(15)))
-    return off_line | ((before < 0.5) & ~np.r_[False, off_line[:-1]])
+    off_line = gap & (np.minimum(before, after) < np.cos(np.radians(OFF_LINE_DEG)))
+    return off_line | ((before < DOUBLING_BACK) & ~np.r_[False, off_line[:-1]])
 
 
 def _turning_points(lat: Array, starts: Array) -> Array:

@@ -8,11 +8,14 @@ from scipy.ndimage import binary_dilation, correlate1d, gaussian_filter, gaussia
 from altimetry.arrays import MAD_TO_SIGMA, Array, column_median, divide
 
 FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # keeps white noise whole, and little of the geoid
-QUIETEST_M = 0.001
+QUIETEST_M = 0.001  # keeps the weights finite where heights are smooth or rounded
 SEA_STATE_LINES = 30  # the Gaussian, of 60 km, over which the noise is followed along the swath
 DISTURBED = 4.0  # pixels among others with this many times the usual variance, as under rain, are given that
-FEWEST_DIFFERENCES = 12
+FEWEST_DIFFERENCES = 12  # in a column: the median of fewer is mostly chance
 CROWD = 4  # spikes in a square of 25 pixels are no accident, and the pixels among them no better
+SQUARE = 5  # pixels along the side of that square, and of the one that measures noise: 10 km, about a rain cell
+CLIPPED_SIGMAS = 3  # differences count for no more than this, so that spikes do not pass for a high sea
+REVERSED_BEND = -0.3  # the two neighbours' bends sum to -1 times a lone spike's, and to nearly +2 times a seamount's
 
 
 def as_raster(line: Array, column: Array, values: Array, shape: tuple[int, int] | None = None) -> Array:
@@ -45,7 +48,7 @@ def usual_noise_m(anomaly_m: Array) -> Array:
     sound = np.flatnonzero(count >= FEWEST_DIFFERENCES)
     across = np.interp(np.arange(len(count)), sound, MAD_TO_SIGMA * column_median(rough[:, sound]))
     across = np.maximum(gaussian_filter1d(across, 1.0, mode="nearest"), QUIETEST_M)
-    squares = (rough / across).clip(max=3) ** 2
+    squares = (rough / across).clip(max=CLIPPED_SIGMAS) ** 2
     # Lines with few pixels lean on the swath's own level, as if that were one more line of them.
     total, weight = (
         gaussian_filter1d(v.sum(axis=1), SEA_STATE_LINES) for v in (np.nan_to_num(squares), np.isfinite(squares) * 1.0)
@@ -63,7 +66,7 @@ def local_noise_m(anomaly_m: Array, usual_m: Array) -> Array:
     rough = differenced(differenced(anomaly_m, [1, -2, 1], 0), [1, -2, 1], 1)
     for weights, axis in itertools.product(([1, -2, 1], [1, -1, 0], [0, -1, 1]), (0, 1)):
         rough = np.where(np.isnan(rough), differenced(anomaly_m, weights, axis), rough)
-    ratio = box_mean((rough / usual_m) ** 2, 5)
+    ratio = box_mean((rough / usual_m) ** 2, SQUARE)
     return usual_m * np.sqrt(np.where(ratio > DISTURBED, ratio, 1))
 
 
@@ -73,10 +76,10 @@ def find_spikes(anomaly_m: Array, noise_m: Array, sigmas: float) -> Array:
     spike, seen = np.ones(anomaly_m.shape, bool), np.isfinite(bends)
     for axis, bend in enumerate(bends):
         beside = correlate1d(np.nan_to_num(bend), [1, 0, 1], axis, mode="constant")
-        spike &= ~seen[axis] | ((np.abs(bend) > sigmas * noise_m) & (beside * bend < -0.3 * bend**2))
+        spike &= ~seen[axis] | ((np.abs(bend) > sigmas * noise_m) & (beside * bend < REVERSED_BEND * bend**2))
     return spike & seen.any(axis=0)
 
 
 def among_spikes(spike: Array) -> Array:
     """Pixels in or beside a crowd of spikes, as under a rain cell."""
-    return binary_dilation(uniform_filter(spike * 25.0, 5, mode="constant") > CROWD - 0.5)
+    return binary_dilation(uniform_filter(spike * float(SQUARE**2), SQUARE, mode="constant") > CROWD - 0.5)

@@ -13,6 +13,9 @@ CORRIDOR, SURROUNDINGS = 4, 16
 # A group is no repeat if drifting passes would come as close more often than this. The second holds where most of a
 # mission's passes have proved to be repeats, so that a few flights which strayed together still count.
 CHANCE, CHANCE_AMONG_REPEATS = 1e-4, 0.2
+STEEP = 0.75  # north over east, above which a track is gated by parallels; either kind serves near the diagonal
+HEADINGS = 4.0  # west, east, south and north
+SAMPLED_GATES = np.array([[0.2], [0.5], [0.8]])  # shares of a pass's length: far apart, and clear of its ends
 
 
 def gate_crossings(tracks: xr.Dataset, spacing_deg: float) -> xr.Dataset:
@@ -22,7 +25,7 @@ def gate_crossings(tracks: xr.Dataset, spacing_deg: float) -> xr.Dataset:
     """
     lon, lat, number, segment = (tracks[name].values for name in ("lon", "lat", "pass", "segment"))
     east, north = wrap_degrees(np.diff(lon)), np.diff(lat)
-    steep = np.abs(north) > np.abs(east) * np.cos(np.radians(lat[1:])) * 0.75
+    steep = np.abs(north) > np.abs(east) * np.cos(np.radians(lat[1:])) * STEEP
     start, step = np.where(steep, lat[:-1], lon[:-1]) / spacing_deg, np.where(steep, north, east) / spacing_deg
     rows = np.flatnonzero((segment[1:] == segment[:-1]) & (np.floor(start) != np.floor(start + step)))
     part = (np.floor(np.maximum(start, start + step)[rows]) - start[rows]) / step[rows]
@@ -45,7 +48,8 @@ def leading_passes(gates: xr.Dataset, mission: Array, swath: Array, tolerance_km
     leader = np.arange(len(mission))
     if not len(number) or tolerance_km == 0:
         return leader
-    kind = 4.0 * mission[number] + gates.gate_heading.values
+    # A fourth coordinate keeps other missions and headings out of reach of any search.
+    kind = HEADINGS * mission[number] + gates.gate_heading.values
     points = np.column_stack([unit_vectors(gates.gate_lon.values, gates.gate_lat.values), kind])
     tree = cKDTree(points, balanced_tree=False)
     count = np.bincount(number, minlength=len(mission))
@@ -74,7 +78,7 @@ def _chance(points: Array, number: Array, mission: Array, tolerance: float, grou
     """
     tree = cKDTree(points, balanced_tree=False)
     gated, first, count = np.unique(number, return_index=True, return_counts=True)
-    sampled = points[(first + count * np.array([[0.2], [0.5], [0.8]])).astype(int)]
+    sampled = points[(first + count * SAMPLED_GATES).astype(int)]
 
     def company(tolerances: int) -> Array:
         """Other passes nearby, at the median of three gates, since at one of them another track may be crossing."""

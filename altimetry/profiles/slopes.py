@@ -3,18 +3,29 @@
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import GAUSSIAN_SIGMA_PER_WAVELENGTH, Array, divide, run_cumsum, run_limits, run_starts
+from altimetry.arrays import (
+    GAUSSIAN_SIGMA_PER_WAVELENGTH,
+    URAD_PER_M_PER_KM,
+    Array,
+    divide,
+    run_cumsum,
+    run_limits,
+    run_starts,
+)
 from altimetry.ellipsoid import geodesic_steps, wrap_degrees
 from altimetry.profiles.edit import segment_starts
 
 PUBLISHED_SIGMA_URAD = {"seasat": 2.0, "geos3": 10.0}  # Sandwell (1987)
 SLOPE_STEP_KM = 12.0  # between the slopes that are kept: every other one, at one record a second
 SMALLEST_SIGMA_URAD = 1.0  # the slope of ocean eddies, which no altimeter escapes
+URAD_PER_M_OF_NOISE = 50  # about what differencing and a 30 km filter leave of white noise at one record a second
+FILTER_SIGMAS = 3  # the Gaussian is cut where it has fallen to 1%
+SHORT_STEP_PERCENT = 5  # its window is counted in steps this short, so that one odd step does not widen all windows
 
 
 def slope_sigma_urad(mission: str, noise_m: float) -> float:
     """The uncertainty of one flight's filtered slope: the paper's, or else in proportion to the height noise."""
-    return PUBLISHED_SIGMA_URAD.get(mission, float(np.hypot(50 * noise_m, SMALLEST_SIGMA_URAD)))
+    return PUBLISHED_SIGMA_URAD.get(mission, float(np.hypot(URAD_PER_M_OF_NOISE * noise_m, SMALLEST_SIGMA_URAD)))
 
 
 def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> tuple[xr.Dataset, int]:
@@ -35,7 +46,8 @@ def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> 
 
     middle_km = (along[1:] + along[:-1]) / 2
     sigma_km = max(filter_km * GAUSSIAN_SIGMA_PER_WAVELENGTH, 1e-6)
-    reach = int(np.ceil(3 * sigma_km / np.percentile(step_km[rows], 5))) if len(rows) else 0
+    short_km = np.percentile(step_km[rows], SHORT_STEP_PERCENT) if len(rows) else np.inf
+    reach = int(np.ceil(FILTER_SIGMAS * sigma_km / short_km))
     window = rows[:, None] + np.arange(-reach, reach + 1)
     inside = (window >= first[rows, None]) & (window < last[rows, None])
     window = np.where(inside, window, rows[:, None])
@@ -46,7 +58,7 @@ def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> 
         return np.einsum("ij,ij->i", weight, values[window])
 
     def slope_urad(height_m: Array) -> Array:
-        return smooth(1000 * np.diff(height_m) / np.maximum(step_km, 1e-9))
+        return smooth(URAD_PER_M_PER_KM * np.diff(height_m) / np.maximum(step_km, 1e-9))
 
     unwrapped = lon[first] + run_cumsum(np.r_[0, wrap_degrees(np.diff(lon))], starts)
     columns = {
@@ -66,5 +78,5 @@ def filtered_slopes(points: xr.Dataset, filter_km: float, max_gap_km: float) -> 
 
 def raw_slopes_urad(along_km: Array, height_m: Array, segment: Array) -> tuple[Array, Array]:
     """Mid-points and unfiltered slopes of one pass; NaN across its gaps."""
-    slope = divide(1000 * np.diff(height_m), np.diff(along_km) * ~run_starts(segment)[1:])
+    slope = divide(URAD_PER_M_PER_KM * np.diff(height_m), np.diff(along_km) * ~run_starts(segment)[1:])
     return (along_km[1:] + along_km[:-1]) / 2, slope

@@ -20,7 +20,15 @@ from altimetry.ellipsoid import RADIUS_KM, lon_lat, unit_vectors
 from altimetry.profiles.averaging import Profile, averaged
 from altimetry.profiles.passes import along_track_km
 
-OUTLIER_SIGMAS = 4.0
+OUTLIER_SIGMAS = 4.0  # one sound height in 16,000 is this far out
+OUTLIER_WEIGHT = 1e-6  # not zero, so that a place where every flight stands out still has a mean
+NOISY_FLIGHT = 2  # flights count alike up to this many times the typical scatter, and by inverse variance beyond
+QUIETEST_M = 1e-3  # keeps the weights finite when flights are identical
+SAME_LEVEL_M = 0.3  # flights this near the common level always agree: the ocean alone can part them so far
+FINE_PERCENT = 25  # a stack is averaged finely enough for three quarters of its length
+ASTRAY = 1.5  # tolerances to the side: repeats were matched only at gates, and may part a little more between them
+BRIDGED_STEPS = 1.6  # records are close if under this many steps apart: uneven, but with none missing
+ORBIT_DAMPING = (1e-9, 3e-3, 3e-3)  # of the bias, the sine and the cosine: a short flight cannot tell them apart
 
 
 def stack_passes(records: xr.Dataset, passes: xr.Dataset, tolerance_km: float) -> tuple[xr.Dataset, Counter[str]]:
@@ -37,7 +45,7 @@ def stack_passes(records: xr.Dataset, passes: xr.Dataset, tolerance_km: float) -
     for rows in run_slices(number):
         k, ones, length_km = int(number[rows.start]), np.ones(rows.stop - rows.start), averaging_km[rows]
         if repeated[leader[k]]:  # a stack is sampled evenly, as finely as most of it needs
-            length_km = ones * np.percentile(length_km, 25)
+            length_km = ones * np.percentile(length_km, FINE_PERCENT)
         raw = Profile(k, vectors[rows], height[rows], ones, ones, 0 * ones, sea_state[k] * ones)
         flight = averaged(raw, along[rows], length_km, usual_m[k])
         counts["records averaged with close neighbours"] += len(ones) - len(flight.height_m)
@@ -75,7 +83,7 @@ def _stacked(flights: list[Profile], tolerance_km: float, counts: Counter[str]) 
     for k in np.flatnonzero(usable):
         columns = np.column_stack([flights[k].vectors @ frame[2], flights[k].height_m])
         across[k], height[k] = _resampled(angles[k], columns, angle, step).T
-    astray = (np.abs(across - across[0]) > 1.5 * tolerance_km / RADIUS_KM).any(axis=1)
+    astray = (np.abs(across - across[0]) > ASTRAY * tolerance_km / RADIUS_KM).any(axis=1)
     usable &= ~astray & (np.isfinite(height + height[0]).sum(axis=1) >= 3)
     if usable.sum() < 2:
         return flights
@@ -94,9 +102,8 @@ def _stacked(flights: list[Profile], tolerance_km: float, counts: Counter[str]) 
     depth = weight.sum(axis=0)
     rest = [flight for flight, used in zip(flights, usable, strict=True) if not used]
     lead, even = flights[0], np.ones(len(depth))
-    sea_state = np.sqrt(
-        np.average([np.median(f.sea_state) ** 2 for f in compress(flights, usable)], weights=weight.sum(axis=1))
-    )
+    states2 = [np.median(flight.sea_state) ** 2 for flight in compress(flights, usable)]
+    sea_state = np.sqrt(np.average(states2, weights=weight.sum(axis=1)))
     sizes = depth * lead.samples.mean(), even * np.median(lead.span_km), even * sea_state
     return [Profile(lead.number, vectors, stack, depth, *sizes), *rest]
 
@@ -116,7 +123,7 @@ def _resampled(angle: Array, columns: Array, target: Array, step: float) -> Arra
     after = np.searchsorted(angle, target).clip(1, len(angle) - 1)
     behind, ahead = target - angle[after - 1], angle[after] - target
     known = np.minimum(np.abs(behind), np.abs(ahead)) < step / 3
-    known |= (behind > 0) & (ahead > 0) & (behind + ahead < 1.6 * step)
+    known |= (behind > 0) & (ahead > 0) & (behind + ahead < BRIDGED_STEPS * step)
     out = np.full((len(target), columns.shape[1]), np.nan)
     out[known] = make_interp_spline(angle, columns, check_finite=False)(target[known])
     return out
@@ -132,16 +139,20 @@ def _robust_mean(angle: Array, height: Array, counts: Counter[str]) -> tuple[Arr
         stack = column_median(height - orbit)
         orbit = _orbit_curves(basis, weight, height - stack)
         misfit = height - orbit - column_median(height - orbit)
-        spread = np.maximum(MAD_TO_SIGMA * column_median(np.abs(misfit).T), 1e-3)
+        spread = np.maximum(MAD_TO_SIGMA * column_median(np.abs(misfit).T), QUIETEST_M)
         typical = max(float(np.median(spread)), robust_sigma(misfit[misfit != 0]) if (misfit[known]).any() else 0)
         outlier = (np.abs(misfit) > OUTLIER_SIGMAS * np.maximum(spread, typical)[:, None]) & (known.sum(axis=0) > 2)
-        weight = known * np.where(outlier, 1e-6, 1) * np.minimum(1, (2 * typical / spread) ** 2)[:, None]
+        weight = (
+            known
+            * np.where(outlier, OUTLIER_WEIGHT, 1)
+            * np.minimum(1, (NOISY_FLIGHT * typical / spread) ** 2)[:, None]
+        )
     counts["heights that disagree with their stack"] += int(outlier.sum())
     stack = (weight * np.nan_to_num(height - orbit)).sum(axis=0) / weight.sum(axis=0)
 
     departure = np.where(known, orbit, np.nan)
     departure = np.sqrt(np.nanmean((departure - column_median(departure)) ** 2, axis=1))
-    agrees = departure <= max(OUTLIER_SIGMAS * robust_sigma(departure), 0.3)
+    agrees = departure <= max(OUTLIER_SIGMAS * robust_sigma(departure), SAME_LEVEL_M)
     counts["passes off the level of their stack"] += int((~agrees).sum())
     vote = weight[agrees].sum(axis=0)
     level = divide((weight * np.nan_to_num(height - stack))[agrees].sum(axis=0), vote)
@@ -151,6 +162,6 @@ def _robust_mean(angle: Array, height: Array, counts: Counter[str]) -> tuple[Arr
 def _orbit_curves(basis: Array, weight: Array, misfit: Array) -> Array:
     """A bias and a once-a-revolution term through each row, the latter damped where the row is short."""
     weighted = weight[:, :, None] * basis
-    normal = weighted.transpose(0, 2, 1) @ basis + np.diag([1e-9, 3e-3, 3e-3])
+    normal = weighted.transpose(0, 2, 1) @ basis + np.diag(ORBIT_DAMPING)
     right = (weighted * np.nan_to_num(misfit)[:, :, None]).sum(axis=1)
     return np.linalg.solve(normal, right[:, :, None])[:, :, 0] @ basis.T

@@ -8,6 +8,8 @@ from altimetry.profiles.edit import BURST, KEPT, NOISY_PASS, SHORT_PASS, SPIKE, 
 from altimetry.profiles.passes import along_track_km
 from altimetry.profiles.pixels import among_spikes, as_raster, find_spikes, usual_noise_m
 
+GAP_LINES = 3  # a longer step along the nadir track is a gap, across which no gate is placed
+
 
 def pixel_places(pixels: xr.Dataset) -> tuple[Array, Array]:
     """The line and the column of each pixel of one swath, counted from its first."""
@@ -44,7 +46,7 @@ def nadir_tracks(swaths: xr.Dataset) -> xr.Dataset:
     """The track under each swath, by which its repeats are found."""
     number = swaths.line_pass.values
     line_km = along_track_km(swaths.line_lon.values, swaths.line_lat.values, run_starts(number))
-    starts = run_starts(number) | (np.diff(line_km, prepend=0) > 3 * swaths.pass_step.values[number])
+    starts = run_starts(number) | (np.diff(line_km, prepend=0) > GAP_LINES * swaths.pass_step.values[number])
     columns = {
         "lon": swaths.line_lon.values,
         "lat": swaths.line_lat.values,

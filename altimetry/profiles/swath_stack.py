@@ -18,17 +18,23 @@ from scipy.spatial import cKDTree
 from altimetry.arrays import Array, column_median, divide, robust_sigma
 from altimetry.ellipsoid import RADIUS_KM, lon_lat, step_km, unit_vectors
 from altimetry.profiles.pixels import as_raster, box_mean, local_noise_m, smoothed, usual_noise_m
-from altimetry.profiles.stack import track_frame
+from altimetry.profiles.stack import OUTLIER_WEIGHT, track_frame
 
 TEMPLATE_CYCLES = 7  # their median is what every cycle is checked against; three of them may be wrong at a place
 LONG_PIXELS = 4.0  # the Gaussian that parts the long waves from the short, at about 40 km: there eddies overtake noise
 CALIBRATION_LINES = 15.0  # the Gaussian along the swath over which the shape across it is measured
 FADE_PIXELS = (24.0, 8.0)  # the Gaussian, along and across, over which a cycle's long waves lose weight towards a gap
-OUTLIER_SIGMAS = 4.5
+OUTLIER_SIGMAS = 4.5  # one sound pixel in 150,000 is this far out
 PATCH_SIGMAS = 2.0  # of one pixel, for the mean of nine: six of that mean's own
 TILT_RATIO = 3.0  # long waves count less if they vary across the swath this many times more than is usual
 CALMEST_M = 0.02  # but eddies alone can always do this much
 GAP_LINES = 40  # a longer gap is shortened to this, which no filter spans
+NEW_LINE = 0.7  # of the lines' spacing from any known line: over a half, so that a shifted cycle adds none in between
+PARABOLA_DAMPING = (1e-9, 1e-3, 1e-2)  # of the offset, tilt and bend, which a side with few columns cannot tell apart
+SPREAD_LINES = 3 * CALIBRATION_LINES  # longer than the shape's own filter, so that a cycle's weight changes slowly
+FADE_POWER = 4  # of the share of known pixels round about: at the edge of a gap, a cycle keeps a sixteenth of its vote
+# For the printed count only: a swath is badly calibrated if over this share of it keeps under this weight.
+POOR_WEIGHT, POOR_SHARE = 0.5, 0.2
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Canvas:
             frame = track_frame(more) if not len(lines) else frame
             angles, known = (np.arctan2(v @ frame[1], v @ frame[0])[:, None] for v in (more, lines))
             # Cycles may lie a little to the side of one another, so it is the distance along the track that counts.
-            lines = np.vstack([lines, more[RADIUS_KM * cKDTree(known).query(angles)[0] > 0.7 * line_km]])
+            lines = np.vstack([lines, more[RADIUS_KM * cKDTree(known).query(angles)[0] > NEW_LINE * line_km]])
         lines = lines[np.argsort(np.arctan2(lines @ frame[1], lines @ frame[0]))]
         steps_km = np.r_[0, step_km(lines)]
         rows = np.cumsum(np.rint(steps_km / line_km).clip(1, GAP_LINES)).astype(int) - 1
@@ -77,19 +83,16 @@ def long_waves_m(values_m: Array, weight: Array | float = 1.0) -> tuple[Array, A
     middle = values_m.shape[1] // 2
     for side in (slice(middle), slice(middle, None)):
         terms = np.linspace(-1, 1, weight[:, side].shape[1])[:, None] ** np.arange(3)
-        normal, right = (
-            gaussian_filter1d(sums, CALIBRATION_LINES, axis=0, mode="constant")
-            for sums in (
-                np.tensordot(weight[:, side], terms[:, :, None] * terms[:, None, :], 1),
-                (weight * np.nan_to_num(values_m))[:, side] @ terms,
-            )
-        )
-        damping = np.diag([1e-9, 1e-3, 1e-2]) * (normal[:, :1, :1] + 1e-9)
+        by_line = np.tensordot(weight[:, side], terms[:, :, None] * terms[:, None, :], 1)
+        normal = gaussian_filter1d(by_line, CALIBRATION_LINES, axis=0, mode="constant")
+        by_line = (weight * np.nan_to_num(values_m))[:, side] @ terms
+        right = gaussian_filter1d(by_line, CALIBRATION_LINES, axis=0, mode="constant")
+        damping = np.diag(PARABOLA_DAMPING) * (normal[:, :1, :1] + 1e-9)
         parabolas[:, side] = np.linalg.solve(normal + damping, right[:, :, None])[:, :, 0] @ terms.T
     long_m = parabolas + smoothed(values_m - parabolas, LONG_PIXELS, weight)
     level_m = divide((weight * long_m).sum(axis=1), weight.sum(axis=1), 0)[:, None]
     spread = (weight * (long_m - level_m) ** 2).sum(axis=1), weight.sum(axis=1)
-    return long_m, divide(*(gaussian_filter1d(v, 3 * CALIBRATION_LINES, mode="constant") for v in spread))
+    return long_m, divide(*(gaussian_filter1d(v, SPREAD_LINES, mode="constant") for v in spread))
 
 
 def _template(anomalies_m: Iterable[Array]) -> tuple[Array, Array, float]:
@@ -103,7 +106,7 @@ def _template(anomalies_m: Iterable[Array]) -> tuple[Array, Array, float]:
         long_m, spread_m2 = long_waves_m(anomaly_m, (usual_m / local_noise_m(anomaly_m, usual_m)) ** 2)
         shorts.append((anomaly_m - long_m).ravel())
         spreads.append(np.nanmedian(spread_m2))
-        vote = _cover(anomaly_m) ** 4 / (spreads[-1] + CALMEST_M**2) ** 2
+        vote = _cover(anomaly_m) ** FADE_POWER / (spreads[-1] + CALMEST_M**2) ** 2
         long_sum, vote_sum = long_sum + vote * long_m, vote_sum + vote
     stack = np.array(shorts)
     template_m = np.nan_to_num(column_median(stack)).reshape(long_m.shape) + divide(long_sum, vote_sum, 0)
@@ -140,7 +143,7 @@ def stack_cycles(
             wrong = np.abs(z) > OUTLIER_SIGMAS * np.maximum(noise_m / usual_m, robust_sigma(z))
             wrong |= np.abs(patch) > max(PATCH_SIGMAS, OUTLIER_SIGMAS * robust_sigma(patch))
             wrong &= (witnesses > 2) & np.isfinite(z)
-            trust = np.where(wrong, 1e-6, (usual_m / noise_m) ** 2)
+            trust = np.where(wrong, OUTLIER_WEIGHT, (usual_m / noise_m) ** 2)
         long_m, spread_m2 = long_waves_m(rest_m, trust)
 
         weight = (trust / usual_m**2)[at]
@@ -153,12 +156,12 @@ def stack_cycles(
 
         calibrated = np.minimum(divide(np.array(tolerated_m2), np.nan_to_num(spread_m2), 1), 1)[:, None] ** 2
         cover = divide(_cover(anomaly_m), coverable, 1)
-        vote = calibrated * cover.clip(0, 1) ** 4
+        vote = calibrated * cover.clip(0, 1) ** FADE_POWER
         long_sum, vote_sum, vote_squares = long_sum + vote * long_m, vote_sum + vote, vote_squares + vote**2
 
         counts["pixels that disagree with their stack"] += int(wrong.sum())
         counts["pixels down-weighted as noisy"] += int((noise_m > usual_m)[at].sum())
-        counts["swaths down-weighted as badly calibrated"] += int(np.mean(calibrated[at[0]] < 0.5) > 0.2)
+        counts["swaths down-weighted as badly calibrated"] += int(np.mean(calibrated[at[0]] < POOR_WEIGHT) > POOR_SHARE)
     if len(numbers) > 1:
         counts.update({"passes stacked": len(numbers), "stacks": 1})
 
