@@ -14,9 +14,15 @@ from altimetry.errors import InputError
 from altimetry.geodesy.spectra import Radial, anomaly_variances, filter_gains, filter_weights
 from altimetry.region import Region
 
-SPACING_DEG, BIN_DEG = 0.5, 0.1
+SPACING_DEG, BIN_DEG = 0.5, 0.1  # Zlotnicki's nodes; and bins well within his filter, whose deviation is 0.36 degrees
+# A node needs data within that deviation; and at this reach the filter has fallen to 0.2%.
 NEAR_DEG, FILTER_REACH_DEG = 0.36, 1.3
-SAMPLED_NODES = 400
+SAMPLED_NODES = 400  # the sampling error is worked out at these, as each costs the square of its bins
+STEADYING_NODES = 15  # in the running mean over those: more is steadier, but blurs the trend with coverage
+SAMPLED_CENTROIDS = 1000  # for the variance of the area's mean, which takes every pair of them
+# Floors that keep variances positive: the signal's, as a share of the data's and in mGal^2, and the sampling error's,
+# as a share of the signal's.
+LEAST_SIGNAL, LEAST_MGAL2, LEAST_SAMPLING = 0.1, 1e-4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -70,11 +76,11 @@ def average_gravity(points: xr.Dataset, region: Region, reference_degree: int) -
     noise = points.noise_mgal**2 * (to_nodes**2 @ np.ones(len(bins)))
     expected = variances @ passed**2 + sampling.mean()
     power = np.var(values) if points.common_error_mgal else np.mean(values**2)
-    scale = max(power - noise.mean(), 0.1 * power, 1e-4) / expected
+    scale = max(power - noise.mean(), LEAST_SIGNAL * power, LEAST_MGAL2) / expected
 
     # Crossovers leave the cruises' common level free, and it shifts the geoid by most of a metre for each mGal. Over a
     # wide area the reference leaves almost no mean anomaly, so a mean that is seen is largely put down to that level.
-    sample = centroids[:: len(centroids) // 1000 + 1]
+    sample = centroids[:: len(centroids) // SAMPLED_CENTROIDS + 1]
     mean_mgal2 = scale * Radial(variances * passed**2)(sample @ sample.T).mean()
     blame = points.common_error_mgal**2 / (points.common_error_mgal**2 + mean_mgal2)
     shift_mgal = blame * float(np.average(values, weights=areas[observed]))
@@ -104,5 +110,5 @@ def _sampling_variance(to_nodes: sparse.csr_array, bins: Array, centroids: Array
         row = slice(*to_nodes.indptr[node : node + 2])
         weight, at = to_nodes.data[row], bins[to_nodes.indices[row]]
         found.append(weight @ raw(at @ at.T) @ weight - 2 * weight @ crossed(at @ centroids[node]) + smooth)
-    steady = pd.Series(found).rolling(15, center=True, min_periods=1).mean().to_numpy()
-    return np.interp(share, share[sample], steady).clip(1e-3 * smooth)
+    steady = pd.Series(found).rolling(STEADYING_NODES, center=True, min_periods=1).mean().to_numpy()
+    return np.interp(share, share[sample], steady).clip(LEAST_SAMPLING * smooth)

@@ -9,9 +9,11 @@ from altimetry.arrays import GAUSSIAN_SIGMA_PER_WAVELENGTH, Array, divide
 from altimetry.ellipsoid import KM_PER_DEGREE, SPIN_RAD_S, ground_scale, meridian_km_per_degree, normal_gravity_m_s2
 from altimetry.interpolate.field import Field
 
-EQUATOR_DEG = 5.0  # currents are masked within this
+EQUATOR_DEG = 5.0  # currents are masked within this, since 1 / f magnifies every error without limit at the equator
 # The permanent tide that a geoid lacks, in units of its direct effect; 0.3 is the Love number k.
 TIDE_SYSTEMS = {"mean_tide": 0.0, "zero_tide": 1.0, "tide_free": 1.3}
+TIDE_EQUATOR_M, TIDE_FALL_M = 0.099, 0.296  # that direct effect at the equator, and its fall from there to the poles
+LEAST_ERROR_M = 1e-4  # keeps the weights finite
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Estimate:
 
 def to_mean_tide_m(system: str, lat: Array) -> Array:
     """What to add to a geoid to put it in the mean-tide system, in which altimeters see the sea."""
-    return TIDE_SYSTEMS[system] * (0.099 - 0.296 * np.sin(np.radians(lat)) ** 2)
+    return TIDE_SYSTEMS[system] * (TIDE_EQUATOR_M - TIDE_FALL_M * np.sin(np.radians(lat)) ** 2)
 
 
 def low_pass(field: Field, wavelength_km: float) -> Array:
@@ -46,7 +48,7 @@ def dynamic_topography(lon: Array, lat: Array, difference: Estimate, wavelength_
     its width, so it does not reduce E.
     """
     known = np.isfinite(difference.value_m + difference.error_m)
-    weight = np.where(known, 1 / np.maximum(difference.error_m, 1e-4) ** 2, 0)
+    weight = np.where(known, 1 / np.maximum(difference.error_m, LEAST_ERROR_M) ** 2, 0)
     layers = weight * np.nan_to_num(difference.value_m), weight, known * 1.0
     total, weights, cover = (low_pass(Field(lon, lat, layer), wavelength_km) for layer in layers)
     variance = np.where(known, divide(cover, weights), np.nan)

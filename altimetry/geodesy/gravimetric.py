@@ -16,8 +16,8 @@ from altimetry.errors import InputError
 from altimetry.geodesy.averages import SPACING_DEG, Averages
 from altimetry.geodesy.spectra import KERNEL_DEGREE, Radial, filter_gains, geoid_gains, stokes_kernel
 
-FILL_NEIGHBOURS = 40
-MOST_COLLOCATED = 7000
+FILL_NEIGHBOURS = 40  # averages from which a node is filled: more reach further across gaps, at the cube of the cost
+MOST_COLLOCATED = 7000  # their full covariance matrix then takes 400 MB
 GROUP_DEG = 6.0  # points within about this of one another are estimated together
 
 

@@ -28,6 +28,12 @@ BACKGROUND_KM = 150.0  # a Gaussian this wide passes nothing that a reference la
 # Cutting off simulated surveys spoils this share of the anomaly at the edge, and half as much this far inside it.
 EDGE_SHARE, EDGE_KM = 0.35, 6.0
 SECOND_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
+TO_MGAL, TO_EOTVOS = 100, 1000  # from g in m/s^2 times metres of geoid per km, and per km^2
+BORDER_NODES = (8, 4 * PAD)  # of unknown geoid round a field: room to fade, within a bound on the transform's size
+ROUGHNESS_KM = BACKGROUND_KM / 6  # over which steepness is averaged: about a seamount, far less than the level's width
+LEAST_WEIGHT = 1e-3  # where the data round about weigh less than this, the level returns to the overall mean
+# The Gaussian, in coarse nodes, that leaves long waves smooth enough to interpolate; and a margin wider than its reach.
+SMOOTH_NODES, SMOOTH_PAD = 1.5, 8
 
 
 @dataclass(frozen=True)
@@ -59,17 +65,18 @@ def gravity_from_geoid(geoid: Field, periodic: bool = False) -> tuple[Array, Arr
     lat = map_latitude(y_km[0] + rise_km * np.arange(-PAD, len(even_km) + PAD))[:, None]
     scale, gravity = ground_scale(lat), normal_gravity_m_s2(lat)
 
+    # |k| s^1/2 N, by cosine transforms, which mirror the edges; by Fourier's along a full turn.
     rows, columns = padded.shape
     spectrum = fft.dct(padded * np.sqrt(scale), axis=0)
     spectrum = fft.rfft(spectrum) if periodic else fft.dct(spectrum)
     across = np.arange(spectrum.shape[1]) * (2 if periodic else 1) / (columns * step_km)
     spectrum *= np.pi * np.hypot(across, np.arange(rows)[:, None] / (rows * rise_km))
     sharpened = fft.idct(fft.irfft(spectrum, columns) if periodic else fft.idct(spectrum), axis=0)
-    anomaly = 100 * gravity * (sharpened / scale**1.5 - 1.5 * padded / RADIUS_KM)
+    anomaly = TO_MGAL * gravity * (sharpened / scale**1.5 - 1.5 * padded / RADIUS_KM)
     laplacian = correlate1d(padded, SECOND_DIFFERENCE, 0) / rise_km**2
     laplacian += correlate1d(padded, SECOND_DIFFERENCE, 1, mode="wrap") / step_km**2
     inside = slice(PAD, -PAD), slice(None) if periodic else slice(PAD, -PAD)
-    anomaly, gradient = anomaly[inside], (-1000 * gravity * laplacian / scale**2)[inside]
+    anomaly, gradient = anomaly[inside], (-TO_EOTVOS * gravity * laplacian / scale**2)[inside]
     return (
         (_resampled(even_km, anomaly, y_km), _resampled(even_km, gradient, y_km)) if resample else (anomaly, gradient)
     )
@@ -120,7 +127,7 @@ def faded(field: Field, periodic: bool = False) -> Array:
 
 def surrounded(field: Field, periodic: bool, width_km: float) -> tuple[Field, tuple[slice, slice]]:
     """A field with a border of NaN, and where the field lies in that."""
-    rows, columns = np.ceil(width_km / _steps_km(field)).astype(int).clip(8, 4 * PAD) * [1, not periodic]
+    rows, columns = np.ceil(width_km / _steps_km(field)).astype(int).clip(*BORDER_NODES) * [1, not periodic]
     y_km = np.pad(map_y_km(field.lat), rows, "reflect", reflect_type="odd")
     lon = np.pad(field.lon, columns, "reflect", reflect_type="odd")
     values = np.pad(field.values, ((rows, rows), (columns, columns)), constant_values=np.nan)
@@ -136,11 +143,11 @@ def _regional_level(field: Field, periodic: bool) -> Array:
         return gaussian_filter(values, width_km / steps_km, mode=("nearest", "wrap" if periodic else "nearest"))
 
     steepness = np.nan_to_num(np.hypot(*np.gradient(field.values, *steps_km)) ** 2)
-    roughness = divide(blurred(steepness, BACKGROUND_KM / 6), blurred(known * 1.0, BACKGROUND_KM / 6), 0)
+    roughness = divide(blurred(steepness, ROUGHNESS_KM), blurred(known * 1.0, ROUGHNESS_KM), 0)
     weight = known / (1 + divide(roughness, np.median(roughness[known]), 0))
     values = np.nan_to_num(field.values)
     mean = np.average(values, weights=weight)
-    return mean + blurred(weight * (values - mean), BACKGROUND_KM) / (blurred(weight, BACKGROUND_KM) + 1e-3)
+    return mean + blurred(weight * (values - mean), BACKGROUND_KM) / (blurred(weight, BACKGROUND_KM) + LEAST_WEIGHT)
 
 
 def long_waves(coarse: Field, periodic: bool, residual: bool) -> GravityField:
@@ -155,10 +162,10 @@ def long_waves(coarse: Field, periodic: bool, residual: bool) -> GravityField:
         filled = level_m + faded(Field(coarse.lon, coarse.lat, coarse.values - level_m), periodic)
     else:
         filled = inpaint(coarse.values)
-    padded = np.pad(filled, ((8, 8), (0, 0)), "reflect", reflect_type="odd")
-    columns = ((0, 0), (8, 8))
+    padded = np.pad(filled, ((SMOOTH_PAD, SMOOTH_PAD), (0, 0)), "reflect", reflect_type="odd")
+    columns = ((0, 0), (SMOOTH_PAD, SMOOTH_PAD))
     padded = np.pad(padded, columns, "wrap") if periodic else np.pad(padded, columns, "reflect", reflect_type="odd")
-    smooth = gaussian_filter(padded, 1.5)[8:-8, 8:-8]
+    smooth = gaussian_filter(padded, SMOOTH_NODES)[SMOOTH_PAD:-SMOOTH_PAD, SMOOTH_PAD:-SMOOTH_PAD]
     return regional_gravity(Field(coarse.lon, coarse.lat, smooth), periodic)
 
 

@@ -11,8 +11,10 @@ from altimetry.region import Region
 
 WGS84_GM_M3_S2, WGS84_J2 = 3.986004418e14, 1.082629821313e-3
 LONG_DEGREE = 60  # of a global grid, these degrees get their gravity from harmonics and the rest by transform
-SURROUNDINGS_KM = 1500.0
-POLAR_LIMIT = 88.0
+SURROUNDINGS_KM = 1500.0  # of geoid round the region, for that transform: over twice the wavelength of that degree
+POLAR_LIMIT = 88.0  # degrees: the Mercator map has no poles, and its rows multiply towards them
+NORMAL_ZONALS = 5  # even degrees of the normal field: each is some hundreds of times smaller than the last
+TO_MGAL, TO_EOTVOS = 1e5, 1e9  # from m/s^2 and 1/s^2
 
 
 def is_global(field: Field) -> bool:
@@ -27,7 +29,7 @@ def reference_from_model(model: GravityModel, region: Region) -> GravityField:
     """The model less WGS84's normal field, on the ellipsoid, by Bruns's formula. Degree 0 is left out."""
     coefficients = model.coefficients.copy()
     coefficients[0, 0] = 0
-    for k in range(1, min((len(coefficients) + 1) // 2, 6)):
+    for k in range(1, min((len(coefficients) + 1) // 2, NORMAL_ZONALS + 1)):
         zonal = (-1) ** k * 3 * GEOD.es**k * (1 - k + 5 * k * WGS84_J2 / GEOD.es) / ((2 * k + 1) * (2 * k + 3))
         rescale = WGS84_GM_M3_S2 / model.gm_m3_s2 * (GEOD.a / model.radius_m) ** (2 * k)
         coefficients[2 * k, 0] -= zonal / np.sqrt(4 * k + 1) * rescale
@@ -80,5 +82,5 @@ def _from_harmonics(
     gains = np.array([np.ones(len(n)), np.maximum(n - 1, 0), n * (n + 1)])
     geoid, anomaly, gradient = factor * synthesise(coefficients, lon, geocentric_latitude(lat), gains, ratio)
     gravity = normal_gravity_m_s2(lat)[:, None]
-    fields = geoid, 1e5 * gravity * anomaly / radius_m, 1e9 * gravity * gradient / radius_m**2
+    fields = geoid, TO_MGAL * gravity * anomaly / radius_m, TO_EOTVOS * gravity * gradient / radius_m**2
     return GravityField(*(Field(lon, lat, values) for values in fields))

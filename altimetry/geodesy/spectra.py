@@ -6,10 +6,12 @@ from numpy.polynomial import legendre
 from altimetry.arrays import Array
 from altimetry.ellipsoid import RADIUS_KM
 
-MAX_DEGREE = 1500
+MAX_DEGREE = 1500  # the filter passes nothing of this degree, and the model's variance beyond it is small
 DEGREES = np.arange(MAX_DEGREE + 1)
-FILTER_POWER = 50_000
-KERNEL_DEGREE = 360
+FILTER_POWER = 50_000  # Zlotnicki's v, for half-degree nodes
+KERNEL_DEGREE = 360  # the highest that half-degree nodes carry
+FADE_DEGREES = 80  # over which the kernel falls to zero there: a sharp cut would ring far beyond the cap
+QUADRATURE_NODES = KERNEL_DEGREE + 40  # Gauss's rule is then exact for the products of the kernel's degrees
 RESTORE_FLOOR = 0.1  # the filter is undone where it passes more than about this
 METRES_PER_MGAL = 1000 * RADIUS_KM / 9.798e5  # R / g
 
@@ -31,9 +33,9 @@ class Radial:
 def anomaly_variances(reference_degree: int) -> Array:
     """Tscherning and Rapp's (1974) degree variances in mGal^2, above the reference's degree."""
     n = np.maximum(DEGREES, 3)
-    return np.where(
-        max(reference_degree, 2) < DEGREES, 425.28 * (n - 1) / ((n - 2) * (n + 24)) * 0.999617 ** (n + 2), 0
-    )
+    scale_mgal2, offset, decay = 425.28, 24, 0.999617  # their A, B and s
+    variances = scale_mgal2 * (n - 1) / ((n - 2) * (n + offset)) * decay ** (n + 2)
+    return np.where(max(reference_degree, 2) < DEGREES, variances, 0)
 
 
 def geoid_gains() -> Array:
@@ -59,9 +61,9 @@ def stokes_kernel(cap_deg: float, modified_degree: int) -> Radial:
     """
     n, passed = DEGREES[: KERNEL_DEGREE + 1], filter_gains()[: KERNEL_DEGREE + 1]
     restored = passed * (1 + RESTORE_FLOOR**2) / (passed**2 + RESTORE_FLOOR**2)
-    fade = np.sin(np.pi / 2 * np.minimum((KERNEL_DEGREE - n) / 80, 1)) ** 2
+    fade = np.sin(np.pi / 2 * np.minimum((KERNEL_DEGREE - n) / FADE_DEGREES, 1)) ** 2
     coefficients = (2 * n + 1) * geoid_gains()[n] * restored * fade
-    nodes, weights = legendre.leggauss(KERNEL_DEGREE + 40)
+    nodes, weights = legendre.leggauss(QUADRATURE_NODES)
     outside = -1 + (nodes + 1) / 2 * (1 + np.cos(np.radians(cap_deg)))
     terms, root = legendre.legvander(outside, modified_degree), np.sqrt(weights)
     change = np.linalg.lstsq(terms * root[:, None], legendre.legval(outside, coefficients) * root, rcond=1e-6)[0]
