@@ -10,6 +10,8 @@ from altimetry.interpolate.gridder import Gridder, Plane, extent
 from altimetry.interpolate.solvers import MAX_SPARSE_UNKNOWNS, factorise
 
 HOLD = 200.0  # weight of a datum against the bending of one node
+PINNED = 1e6  # the same at full tension, where data fix their nodes
+DEFAULT_NODES, FEWEST_NODES = 150, 4  # along a side, if none are given: quick to factorise, and enough for a cubic
 
 
 class MinimumCurvature(Gridder):
@@ -25,7 +27,7 @@ class MinimumCurvature(Gridder):
 
     def _fit(self, points: Array, values: Array, weights: Array) -> None:
         box = extent(points).reshape(2, 2)
-        counts = np.maximum(150 * np.ptp(box, axis=1) / np.ptp(box, axis=1).max(), 4).astype(int)
+        counts = np.maximum(DEFAULT_NODES * np.ptp(box, axis=1) / np.ptp(box, axis=1).max(), FEWEST_NODES).astype(int)
         x, y = (
             np.linspace(box[k, 0], box[k, 1], counts[k]) if given is None else given
             for k, given in enumerate((self.x, self.y))
@@ -45,7 +47,7 @@ class MinimumCurvature(Gridder):
         taut = self.tension == 1
         self._plane = Plane(points, values, weights, 0 if taut else 1)
         design = _stencils(at, sizes, taut)
-        weighted = design.T * (weights / weights.mean() * (1e6 if taut else HOLD))
+        weighted = design.T * (weights / weights.mean() * (PINNED if taut else HOLD))
         energy = self.tension * _energy(sizes, steps, 1) + (1 - self.tension) * _energy(sizes, steps, 2)
         solution = factorise(weighted @ design + energy)(weighted @ (values - self._plane(points)))
         degree = 1 if taut else min(3, sizes.min() - 1)

@@ -13,9 +13,12 @@ from altimetry.interpolate.gridder import Gridder, Plane, extent
 from altimetry.interpolate.solvers import MAX_SPARSE_UNKNOWNS, factorise
 from altimetry.interpolate.spline import as_column, as_points, slope_geometry
 
-MOST_ELEMENTS = 30_000
+MOST_ELEMENTS = 30_000  # by default, which bounds the time of a factorisation for each roughness
+FEWEST_ELEMENTS = 900  # thirty a side, so that the mesh does not show among few data
 ROUGHNESSES = 10.0 ** np.arange(-2, 3)  # any rougher, and the surface overshoots in gaps
-PROBES = 12
+PROBES = 12  # random vectors that estimate the fit's degrees of freedom: each costs one more solve
+FREEDOM_COST = 1.1  # counting each degree of freedom a little dearly keeps the choice off pure interpolation
+WORSE = 1.02  # the search stops once the score has risen this much; a smaller rise may be the probes' noise
 
 
 class FiniteElement(Gridder):
@@ -73,7 +76,7 @@ class FiniteElement(Gridder):
         box = extent(corners).reshape(2, 2)
         sides = np.maximum(np.ptp(box, axis=1), 1e-3 * np.ptp(box, axis=1).max())
         self._origin = box[:, 0]
-        self._side = self.element or np.sqrt(sides.prod() / np.clip(4 * len(points), 900, MOST_ELEMENTS))
+        self._side = self.element or np.sqrt(sides.prod() / np.clip(4 * len(points), FEWEST_ELEMENTS, MOST_ELEMENTS))
         if (sides / self._side).prod() > MAX_SPARSE_UNKNOWNS / 4:
             raise InputError(f"finite-element takes at most {MAX_SPARSE_UNKNOWNS // 4:,} elements; make them larger")
         self._mesh = SplineMesh(*(SplineAxis.spaced(0, side / self._side, 1) for side in sides))
@@ -91,10 +94,9 @@ class FiniteElement(Gridder):
         for roughness in [self.roughness] if self.roughness else ROUGHNESSES:
             solved = factorise(normal + energy / roughness)(design.T @ np.column_stack([data, probes]))
             fitted = design @ solved
-            # Counting each degree of freedom a little dearly keeps the choice off pure interpolation.
-            freedom = max(1 - 1.1 * np.mean(probes * fitted[:, 1:]), 1e-6)
+            freedom = max(1 - FREEDOM_COST * np.mean(probes * fitted[:, 1:]), 1e-6)
             score = np.mean((data - fitted[:, 0]) ** 2) / freedom**2
-            if score >= 1.02 * best:
+            if score >= WORSE * best:
                 break
             if score < best:
                 best, self.chosen_roughness, self._coefficients = score, float(roughness), solved[:, 0]

@@ -10,11 +10,17 @@ from altimetry.arrays import Array, divide
 from altimetry.interpolate.gridder import Plane
 from altimetry.interpolate.inpaint import inpaint
 
-FEWEST_KNOWN = 0.08  # share of a window
+FEWEST_KNOWN = 0.08  # share of a window: less would reach further into gaps, with fits that rest on one corner
 STEP_SHARE = 0.25  # of a term that is taken at once: the terms are not orthogonal on the known cells
-TERMS_PER_RING = 5
+TERMS_PER_RING = 5  # steps: more fit the known cells closer, but take longer and carry more noise into the gap
+# 1 where the known cells tell a wave's sine from its cosine, and 0 where not; errors grow as 1 over it.
 LEAST_CONSTRAINT = 0.2
 DECAY = 0.14  # of the weight of a known cell, in windows from the middle
+SHORTEST_CELLS = 5  # the shortest wave that is fitted: shorter ones would not keep their phase across a gap
+LARGEST_TERM = 1.5  # times the largest residual, which may lie off the wave's crest
+WINDOWS = (32, 64)  # cells, after Asada (1996)
+SHALLOW = 4  # cells from data, up to which the smaller window serves
+MENDED = 6  # cells into a gap, over which the misfit at its edge dies away
 
 
 def fourier_fit(values: Array, weight: Array) -> Array:
@@ -26,7 +32,7 @@ def fourier_fit(values: Array, weight: Array) -> Array:
     size, known = 2 * len(values), weight > 0
     cells = np.moveaxis(np.indices(values.shape), 0, -1).reshape(-1, 2).astype(float)
     plane = Plane(cells, values.ravel(), weight.ravel())(cells).reshape(values.shape)
-    rings = size // 5
+    rings = size // SHORTEST_CELLS
     row, column = (axis.ravel() for axis in np.mgrid[0 : rings + 1, -rings : rings + 1])
     window = fft.fft2(weight, (size, size)) / weight.sum()
     double, radius = window[2 * row, 2 * column], np.hypot(row, column)
@@ -40,12 +46,14 @@ def fourier_fit(values: Array, weight: Array) -> Array:
         return plane + 2 * fft.ifft2(terms, norm="forward").real[: len(values), : len(values)]
 
     for ring in range(2, rings + 1):
-        if ring % 4 == 2:
+        if ring % 4 == 2:  # only now and then, since it takes a transform
             largest = np.abs(values - series())[known].max()
         count = np.searchsorted(radius, ring, "right")
         for _ in range(TERMS_PER_RING if count else 0):
             amplitude = (spectrum[:count] - spectrum[:count].conj() * double[:count]) * stretch[:count]
-            best = np.argmax((amplitude.conj() * spectrum[:count]).real * (2 * np.abs(amplitude) <= 1.5 * largest))
+            best = np.argmax(
+                (amplitude.conj() * spectrum[:count]).real * (2 * np.abs(amplitude) <= LARGEST_TERM * largest)
+            )
             term, j, i = STEP_SHARE * amplitude[best], row[best], column[best]
             terms[j, i] += term
             spectrum -= term * window[row - j, column - i] + term.conjugate() * window[row + j, column + i]
@@ -56,9 +64,8 @@ def cubic_fit(values: Array, weight: Array) -> Array:
     """A bicubic polynomial, with 16 coefficients, by weighted least squares."""
     powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(values)), 3)
     design, root = np.kron(powers, powers), weight.ravel()
-    return (design @ np.linalg.lstsq(design * root[:, None], values.ravel() * root, rcond=1e-6)[0]).reshape(
-        values.shape
-    )
+    coefficients = np.linalg.lstsq(design * root[:, None], values.ravel() * root, rcond=1e-6)[0]
+    return (design @ coefficients).reshape(values.shape)
 
 
 FITS: dict[str, Callable[[Array, Array], Array]] = {"fourier": fourier_fit, "cubic": cubic_fit}
@@ -72,10 +79,12 @@ def fill_gaps(values: Array, method: str, window: int | None = None) -> tuple[Ar
     """
     gap = ~np.isfinite(values)
     depth = distance_transform_edt(gap)
-    margin = max(window or 0, 64)
+    small, large = WINDOWS
+    by_window = {window: gap} if window else {small: gap & (depth <= SHALLOW), large: depth > SHALLOW}
+    margin = max(window or 0, large)
     data, known = np.pad(np.where(gap, 0, values), margin), np.pad(~gap, margin)
     total, sums = np.zeros((2, *data.shape))
-    for size, cells in {window: gap}.items() if window else {32: gap & (depth <= 4), 64: depth > 4}.items():
+    for size, cells in by_window.items():
         step, offset = size // 4, np.arange(size) - (size - 1) / 2
         near = np.exp(-np.hypot(offset, offset[:, None]) / (DECAY * size))
         bell = np.cos(np.pi / 2 * (offset / step).clip(-1, 1)) ** 2 * (np.abs(offset) < step)
@@ -88,5 +97,5 @@ def fill_gaps(values: Array, method: str, window: int | None = None) -> tuple[Ar
     fitted = divide(sums, total)[margin:-margin, margin:-margin]
     beyond = gap & np.isnan(fitted)
     if method == "fourier":
-        fitted += inpaint(np.where(gap & (depth <= 6), np.nan, np.nan_to_num(values - fitted)))
+        fitted += inpaint(np.where(gap & (depth <= MENDED), np.nan, np.nan_to_num(values - fitted)))
     return inpaint(np.where(gap, fitted, values)), beyond

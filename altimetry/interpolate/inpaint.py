@@ -5,8 +5,8 @@ from scipy.ndimage import zoom
 
 from altimetry.arrays import Array, divide
 
-TENSION = 0.1
-STEPS = 20
+TENSION = 0.1  # per cell squared: an edge's slope carries about three cells into a hole, and so does not overshoot
+STEPS = 20  # at each size: few are needed, since the coarser grid has settled the long waves
 
 
 def _laplacian(values: Array) -> Array:

@@ -22,7 +22,12 @@ MODELS: dict[str, Callable[[Array], Array]] = {
     "matern52": lambda h: (1 + h + h * h / 3) * np.exp(-h),
     "spherical": lambda h: np.maximum(1 - h, 0) ** 2 * (1 + h / 2),
 }
-LAG_CLASSES, SAMPLE_POINTS = 18, 3000
+LAG_CLASSES, SAMPLE_POINTS = 18, 3000  # several classes to each of the three terms; and a sample that bounds the time
+NEAR_PARTNERS, RANDOM_PARTNERS = 40, 100  # of each point: the nearest give the short lags, and random ones the long
+ALL_PAIRS_POINTS = 500  # up to this many, every pair is cheap enough
+LAGS_PER_EXTENT = 3  # lags longer than a third of the extent have few independent pairs
+SHORTEST_QUANTILE = 0.005  # of the lags starts the classes, so that one close pair does not stretch them
+CHUNK_POINTS = 4000  # are estimated at once, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -42,16 +47,14 @@ class Variogram:
         """The model that best fits the logarithm of the sample variogram, in classes of lag that widen with it."""
         random, size = np.random.default_rng(0), np.ptp(points, axis=0).max()
         first = random.permutation(len(points))[:SAMPLE_POINTS]
-        near = cKDTree(points).query(points[first], np.arange(2, min(40, len(points)) + 1))[1]
-        second = np.hstack([near, random.integers(len(points), size=(len(first), 100))])
-        second = np.tile(first, (len(first), 1)) if len(points) <= 500 else second
+        near = cKDTree(points).query(points[first], np.arange(2, min(NEAR_PARTNERS, len(points)) + 1))[1]
+        second = np.hstack([near, random.integers(len(points), size=(len(first), RANDOM_PARTNERS))])
+        second = np.tile(first, (len(first), 1)) if len(points) <= ALL_PAIRS_POINTS else second
         lag = np.linalg.norm(points[first, None] - points[second], axis=-1).ravel()
-        half_square, used = (
-            (values[first, None] - values[second]).ravel() ** 2 / 2,
-            (lag > 0) & (lag <= max(size / 3, np.median(lag))),
-        )
+        half_square = (values[first, None] - values[second]).ravel() ** 2 / 2
+        used = (lag > 0) & (lag <= max(size / LAGS_PER_EXTENT, np.median(lag)))
         lag, half_square = lag[used], half_square[used]
-        edges = np.geomspace(np.quantile(lag, 0.005), lag.max(), LAG_CLASSES)
+        edges = np.geomspace(np.quantile(lag, SHORTEST_QUANTILE), lag.max(), LAG_CLASSES)
         group = np.unique(np.searchsorted(edges, lag), return_inverse=True)[1]
         lag, level = group_mean(group, lag), group_mean(group, half_square)
         scale = level.max() or 1.0
@@ -60,6 +63,7 @@ class Variogram:
             sill, reach, nugget = np.exp(logs)
             return np.log(nugget + sill * (1 - MODELS[name](lag / size / reach))) - np.log(level / scale + 1e-12)
 
+        # The sill, range and nugget, in units of the largest semivariance and of the extent.
         start, bounds = np.log([1, 0.1, 1e-4]), np.log([[1e-3, 1e-4, 1e-9], [100.0, 3.0, 2.0]])
         fits = {
             name: least_squares(partial(misfit, name), start, bounds=bounds) for name in ([model] if model else MODELS)
@@ -82,7 +86,7 @@ class _Neighbourhood(Gridder):
     def estimate(self, points: Array) -> Array:
         """A column of values and a column of standard errors."""
         out = []
-        for chunk in np.array_split(points, len(points) // 4000 + 1):
+        for chunk in np.array_split(points, len(points) // CHUNK_POINTS + 1):
             rows = whitened(self._factor, self.variogram.covariance(cdist(chunk, self._points)))
             variance = (
                 self.variogram.sill - (rows**2).sum(axis=1) + (1 - rows @ self._ones) ** 2 / (self._ones @ self._ones)

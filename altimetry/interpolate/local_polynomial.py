@@ -6,9 +6,9 @@ from scipy.spatial import cKDTree
 from altimetry.arrays import Array
 from altimetry.interpolate.gridder import Gridder, monomials
 
-CORE = 0.15  # the n of the weight, over R
+CORE = 0.15  # the n of the weight, over R: smaller follows the nearest point more closely, and its noise too
 RIDGE = 1e-4  # holds the terms that points along one track leave free
-CHUNK_CELLS = 200_000
+CHUNK_CELLS = 200_000  # pairs of a place and a neighbour that are worked at once, which bounds the memory
 
 
 class LocalPolynomial(Gridder):

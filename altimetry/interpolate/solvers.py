@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from altimetry.arrays import Array
 
-WELL_CONDITIONED = 1e6
+WELL_CONDITIONED = 1e6  # normal equations square this, which still leaves four of sixteen digits for the refinement
 MAX_SPARSE_UNKNOWNS = 1_100_000  # on a grid; its factors then take several GB
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from altimetry.arrays import Array, smoothstep
 
 BLEND_REACH = 1.5  # a tile's weight falls to zero at this many half-widths of its cell
-DOUBLED = np.array([1, 1, 2, 2])
+DOUBLED = np.array([1, 1, 2, 2])  # turns a cell, as its centre and half-sizes, into its tile
 
 
 def split_cells(box: Array, crowded: Callable[[Array], Array], largest: float = np.inf) -> Array:
