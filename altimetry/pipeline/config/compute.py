@@ -8,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from altimetry.errors import suggest
 from altimetry.formats.options import Settings
 
-# Each batch system's cluster class in dask-jobqueue, by name, since only the engine may import that.
-BATCH_SYSTEMS = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
+# For each batch system, its class in dask-jobqueue (by name, since only the engine may import that), and the keyword
+# by which that class takes the account to charge.
+BATCH_SYSTEMS = {"slurm": ("SLURMCluster", "account"), "pbs": ("PBSCluster", "account")}
 SCHEDULERS = ("auto", "synchronous", "threads", "local", *BATCH_SYSTEMS)
 PLAIN_WORD = r"\w[\w.,:@/+=-]*"
 

@@ -23,16 +23,18 @@ LOOPBACK = "127.0.0.1"
 
 
 def _cluster_class(compute: Compute) -> Any:
-    return getattr(dask_jobqueue, BATCH_SYSTEMS[compute.scheduler])
+    name, _ = BATCH_SYSTEMS[compute.scheduler]
+    return getattr(dask_jobqueue, name)
 
 
 def _job_options(compute: Compute, directory: Path) -> dict[str, Any]:
     # dask-jobqueue quotes nothing, so an output folder with odd characters must stay out of the script.
     plain = re.fullmatch(f"/{PLAIN_WORD}", str(directory), re.ASCII)
+    _, account_keyword = BATCH_SYSTEMS[compute.scheduler]
     return {
         "job_name": "altimetry",
         "queue": compute.queue,
-        "account": compute.account,
+        account_keyword: compute.account,
         "walltime": compute.walltime,
         "cores": compute.cores,
         "processes": compute.cores,
