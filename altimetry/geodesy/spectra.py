@@ -6,7 +6,7 @@ from numpy.polynomial import legendre
 from altimetry.arrays import Array
 from altimetry.ellipsoid import RADIUS_KM
 
-MAX_DEGREE = 1500  # the filter passes nothing of this degree, and the model's variance beyond it is small
+MAX_DEGREE = 1500  # waves of 27 km, of which the filter passes nothing; more would only refine the sampling error
 DEGREES = np.arange(MAX_DEGREE + 1)
 FILTER_POWER = 50_000  # Zlotnicki's v, for half-degree nodes
 KERNEL_DEGREE = 360  # the highest that half-degree nodes carry

@@ -15,7 +15,7 @@ HARMLESS = 0.04  # outliers that add less than this share to the sum of squares 
 STRAY_SIGMAS = 4.0  # for a profile's offset: one sound profile in 16,000 is this far out
 GROSS = 2  # this many times either limit is never chance, and bends the fit round it
 LOOSE_M = 1.0  # the orbit error that is allowed while looking for stray profiles: so wide that offsets bend nothing
-STRAY_M = 0.5  # in that loose fit, an offset this far from its mission's median is beyond what eddies explain
+STRAY_M = 0.5  # in that loose fit, an offset this far from its mission's median is more than usual eddies explain
 FREED = 10  # such a profile's offset gets this many times its square as variance, which leaves it all but free
 
 

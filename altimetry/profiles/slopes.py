@@ -18,7 +18,7 @@ from altimetry.profiles.edit import segment_starts
 PUBLISHED_SIGMA_URAD = {"seasat": 2.0, "geos3": 10.0}  # Sandwell (1987)
 SLOPE_STEP_KM = 12.0  # between the slopes that are kept: every other one, at one record a second
 SMALLEST_SIGMA_URAD = 1.0  # the slope of ocean eddies, which no altimeter escapes
-URAD_PER_M_OF_NOISE = 50  # about what differencing and a 30 km filter leave of white noise at one record a second
+URAD_PER_M_OF_NOISE = 50  # a round figure: differencing and a 30 km filter leave about 70 of white noise at 1 Hz
 FILTER_SIGMAS = 3  # the Gaussian is cut where it has fallen to 1%
 SHORT_STEP_PERCENT = 5  # its window is counted in steps this short, so that one odd step does not widen all windows
 

@@ -12,7 +12,7 @@ from altimetry.mosaic.layout import east_of
 from altimetry.pipeline.engine.store import Product
 from altimetry.region import Region
 
-COLUMNS = 72
+COLUMNS = 72  # of shelves round the globe, 5 degrees each: smaller ones would waste less of a read, but need more reads
 SHELF_KM = MAP_WIDTH_KM / COLUMNS
 PREFIXES = {"point": "", "slope_point": "slope_"}
 

@@ -19,9 +19,12 @@ from altimetry.pipeline.engine.job import Job, Phase, Stage
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.stages import reference, slopes, tiles, tracks
 
+# More would measure the errors better, but this is one task, for which all the fits wait.
 SAMPLE_BLOCKS, SAMPLE_TILES = 5, 10
 COASTAL_BLOCKS, COASTAL_TILES = 3, 2  # the tiles are for each block
-PAPER_FORCE_SPACING_KM = 10.0
+PAPER_FORCE_SPACING_KM = 10.0  # a third of the default filter: closer forces would have only noise to follow
+# A mission's best block, or tile, joins the sample if the sample has under this share of the heights that it holds.
+MISSED_BLOCK, MISSED_TILE = 0.2, 0.3
 # How far a tile's spectrum may stray from the job's, in logarithms. Roughness spans abyssal plains to trenches.
 ROUGHNESS_SPREAD, DEPTH_SPREAD, LONG_SHARE_SPREAD = 1.25, 0.45, 1.0
 
@@ -49,18 +52,19 @@ def _sample(job: Job) -> list[Tile]:
     blocks = tiles.blocks(job)
     heights = np.array([block.facts()["heights_by_mission"] for block in blocks])
     chosen = np.unique(((np.arange(SAMPLE_BLOCKS) + 0.5) * len(blocks) / SAMPLE_BLOCKS).astype(int))
-    extra = heights.argmax(axis=0)[heights[chosen].sum(axis=0) < 0.2 * heights.max(axis=0)]
+    extra = heights.argmax(axis=0)[heights[chosen].sum(axis=0) < MISSED_BLOCK * heights.max(axis=0)]
     sample: list[Tile] = []
     for number in np.union1d(chosen, extra):
         block = blocks[number].read("tile", "point")
         count = block.sizes["tile"]
-        rows = set(((np.arange(share := SAMPLE_TILES // len(chosen)) + 0.5) * count / share).astype(int))
+        share = SAMPLE_TILES // len(chosen)
+        rows = set(((np.arange(share) + 0.5) * count / share).astype(int))
         points = MapPoints(block.x_km.values, block.y_km.values)
         mission = block.mission.values
         held = np.array(
             [np.bincount(mission[points.within(box)], minlength=heights.shape[1]) for box in tile_boxes(block, "cell")]
         )
-        rows |= set(held.argmax(axis=0)[held[sorted(rows)].sum(axis=0) < 0.3 * held.max(axis=0)])
+        rows |= set(held.argmax(axis=0)[held[sorted(rows)].sum(axis=0) < MISSED_TILE * held.max(axis=0)])
         sample += [thinned(tile, False) for tile in tiles_of(block.isel(tile=sorted(rows))) if tile]
     return sample
 

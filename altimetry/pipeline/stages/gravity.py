@@ -13,7 +13,8 @@ from altimetry.pipeline.stages import nodes, reference, spacing
 from altimetry.region import Nodes, Region
 
 COARSE_NODES = 1_000_000  # in the one transform that spans the whole region
-HALO = 24  # coarse nodes
+# Coarse nodes round a block: well beyond the smoothing of the long waves, so the rest pulls little from farther.
+HALO = 24
 
 
 def blocks(job: Job) -> list[Product]:

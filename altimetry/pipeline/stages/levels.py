@@ -17,8 +17,9 @@ from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.stages import fits, reference, slopes, tiles
 
+# At least about an eddy's size, so that patches are nearly independent; longer only if they are too many.
 PATCH_KM = (70.0, 400.0)
-MOST_PATCHES = 500_000
+MOST_PATCHES = 500_000  # bounds the memory of the tie, which is one task
 SWATH_ORBIT_M = 0.03  # of any precise orbit since TOPEX
 CLEAN_M = 0.02  # heights with more error from land than this would lift the geoid round it
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array
+from altimetry.arrays import URAD_PER_M_PER_KM, Array
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, normal_gravity_m_s2
 from altimetry.geodesy.coast import on_land, shore_points
+from altimetry.geodesy.gravity import TO_EOTVOS
 from altimetry.mosaic.blend import blend_grid
 from altimetry.mosaic.distance import distance_km
 from altimetry.mosaic.error_maps import smoothed_levels, with_long_waves
@@ -19,7 +20,8 @@ from altimetry.pipeline.inputs.coasts import job_coast
 from altimetry.pipeline.stages import levels, reference, spacing, tiles
 from altimetry.region import Region
 
-NEAR_KM = 25.0
+NEAR_KM = 25.0  # half the least default reach: an empty node this near to data is counted as lacking a fit
+# Farther out the coast's outline serves, since the full mask is costly and land no longer matters.
 EXACT_COAST_KM = 100.0
 ON_NODES = ("row", "column")
 
@@ -71,7 +73,9 @@ def _surface(job: Job, lon: Array, lat: Array, y_km: Array) -> tuple[dict[str, A
 
     scale, rows = ground_scale(lat)[:, None], lat[:, None]
     geoid_m = residual_m = mosaic["height"] + correction()
-    slopes_urad = 1000 / scale * np.array([mosaic["dx"] + correction(dx=1), mosaic["dy"] + correction(dy=1)])
+    slopes_urad = (
+        URAD_PER_M_PER_KM / scale * np.array([mosaic["dx"] + correction(dx=1), mosaic["dy"] + correction(dy=1)])
+    )
     laplacian = (mosaic["laplacian"] + correction(dx=2) + correction(dy=2)) / scale**2
     known = reference.restored(job, Region(lon[0], lon[-1], lat[0], lat[-1]))
     if known and reference.in_fit(job.config):
@@ -81,7 +85,7 @@ def _surface(job: Job, lon: Array, lat: Array, y_km: Array) -> tuple[dict[str, A
     elif known:
         residual_m = geoid_m - known.geoid.at(lon, rows)
     fields = {"geoid": geoid_m, "east_slope": slopes_urad[0], "north_slope": slopes_urad[1], "residual": residual_m}
-    return fields | {"vertical_gravity_gradient": -1000 * normal_gravity_m_s2(rows) * laplacian}, mosaic
+    return fields | {"vertical_gravity_gradient": -TO_EOTVOS * normal_gravity_m_s2(rows) * laplacian}, mosaic
 
 
 def _evaluate(job: Job, number: int, product: Product) -> None:

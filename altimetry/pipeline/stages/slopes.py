@@ -22,8 +22,11 @@ from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
 from altimetry.profiles.stack import stack_passes
 from altimetry.profiles.swath_stack import Canvas, stack_cycles
 
-PART_RECORDS = (100_000, 600_000)
-QUIETEST_M = 0.002
+PART_RECORDS = (100_000, 600_000)  # in one task: enough to be worth its files, and few enough to fit in memory
+PARTS = 4  # are aimed at within those limits, so that a small job still uses several cores
+QUIETEST_M = 0.002  # keeps the weights finite for heights without noise
+UNKNOWN_NOISE_M = 0.1  # for a mission whose passes are all too short to measure: on the cautious side
+NEVER_NOISY_M = 0.1  # a quieter pass is kept however quiet the rest are, since its weight allows for its noise
 KEPT_IN_PLAN = ("pass_source", "records", "pass_swath", "pass_step", "pass_columns")
 SLOPES_PER_PIXEL = 0.5  # what a pixel counts for in the layout, east and north in turn: as dense as tracks ever are
 
@@ -66,22 +69,21 @@ def _plan(job: Job, _: int, product: Product) -> None:
     records, noise_m = passes.records.values, passes.noise.values
     (mission, listed), swath = _missions(passes), passes.pass_swath.values > 0
     typical_m = np.array([m["noise_m"] for m in listed])[mission]
-    noisy = (records > 0) & (noise_m > np.maximum(job.config.slopes.noisy_pass_ratio * typical_m, 0.1))
+    noisy = (records > 0) & (noise_m > np.maximum(job.config.slopes.noisy_pass_ratio * typical_m, NEVER_NOISY_M))
     used = (records > 0) & ~noisy
     leader = leading_passes(
         passes.isel(gate=used[passes.gate_pass.values]), mission, swath, job.config.slopes.repeat_km
     )
     leaders = np.unique(leader[used])
-    chosen = np.random.default_rng(0).permutation(leaders)[
-        : int(np.ceil(job.config.slopes.hold_out * (len(leaders) - 1)))
-    ]
+    withheld = int(np.ceil(job.config.slopes.hold_out * (len(leaders) - 1)))
+    chosen = np.random.default_rng(0).permutation(leaders)[:withheld]
     held_out = used & np.isin(leader, chosen)
     used &= ~held_out
 
     part_of = np.full(len(leader), -1)
     if (tracked := used & ~swath).any():
         load = np.bincount(leader, records * tracked, len(leader))
-        size = load.sum() / np.ceil(load.sum() / np.clip(load.sum() / 4, *PART_RECORDS))
+        size = load.sum() / np.ceil(load.sum() / np.clip(load.sum() / PARTS, *PART_RECORDS))
         part_of[tracked] = np.unique(((np.cumsum(load) - load) // size)[leader[tracked]], return_inverse=True)[1]
     # Each ground track of swaths is a part of its own.
     part_of[used & swath] = part_of.max() + 1 + np.unique(leader[used & swath], return_inverse=True)[1]
@@ -126,7 +128,7 @@ def _missions(passes: xr.Dataset) -> tuple[Array, list[dict[str, Any]]]:
                 "name": f"{label} (input {block + 1})" if shared else label,
                 "satellite": name,
                 "input": block,
-                "noise_m": max(float(np.median(noise_m)), QUIETEST_M) if len(noise_m) else 0.1,
+                "noise_m": max(float(np.median(noise_m)), QUIETEST_M) if len(noise_m) else UNKNOWN_NOISE_M,
                 "step_km": step_km,
                 "high_rate": step_km < HIGH_RATE_KM,
                 "swath": bool(swath),

@@ -20,6 +20,11 @@ ROUND_ARCMIN = (0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 30.0)
 # they are well sampled, and with under three they alias.
 SUITED_NODES, FEWEST_NODES = 5.0, 3.0
 FINEST_PERCENT = 10  # the grid is suited to the best-resolved tenth of the tiles
+UNFITTED_ARCMIN = 5  # the paper's spacing, for when no tile was fitted
+FEWEST_ROWS = 4  # or columns: a spacing that leaves fewer is never chosen, as it would hardly make a map
+# A window of nodes covers about this many blocks of tiles, and its side has these limits: smaller windows would be
+# mostly halo when gravity is computed, and larger ones take more memory.
+WINDOW_BLOCKS, WINDOW_NODES = 3, (64, 768)
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,9 @@ def canvas(job: Job) -> Canvas:
     nodes = job.config.nodes_at(product(job).facts()["spacing_arcmin"])
     wide, first_row, first_column = _widened(nodes, tiles.area(job))
     inside = slice(first_row, first_row + nodes.shape[0]), slice(first_column, first_column + nodes.shape[1])
-    side = int(np.clip(np.sqrt(np.prod(wide.shape) / job.plan("tiles").facts()["blocks"] * 3), 64, 768))
+    side = int(
+        np.clip(np.sqrt(np.prod(wide.shape) / job.plan("tiles").facts()["blocks"] * WINDOW_BLOCKS), *WINDOW_NODES)
+    )
     up, across = (np.linspace(0, size, -(-size // side) + 1).astype(int).tolist() for size in wide.shape)
     return Canvas(nodes, wide, inside, [(slice(*a), slice(*b)) for a in pairwise(up) for b in pairwise(across)])
 
@@ -63,7 +70,9 @@ def _widened(nodes: Nodes, area: Region) -> tuple[Nodes, int, int]:
 def _suited_arcmin(config: Config, resolved_arcmin: float) -> float:
     """The coarsest round spacing that carries a wavelength, as far as the limits on a grid's size allow."""
     shapes = {spacing: config.nodes_at(spacing).shape for spacing in ROUND_ARCMIN}
-    possible = [s for s, shape in shapes.items() if min(shape) >= 4 and np.prod(shape) <= MAX_NODES] or ROUND_ARCMIN[:1]
+    possible = [
+        s for s, shape in shapes.items() if min(shape) >= FEWEST_ROWS and np.prod(shape) <= MAX_NODES
+    ] or ROUND_ARCMIN[:1]
     return max((spacing for spacing in possible if spacing <= resolved_arcmin / SUITED_NODES), default=possible[0])
 
 
@@ -74,7 +83,7 @@ def _choose(job: Job, _: int, out: Product) -> None:
     resolved_km, scale = fitted.fit_resolution.values, fitted.tile_scale.values
     if config.grid.projection == "geographic":  # rows are farther apart than columns
         scale = np.ones_like(scale)
-    resolved_arcmin = SUITED_NODES * 5
+    resolved_arcmin = SUITED_NODES * UNFITTED_ARCMIN
     if len(resolved_km):
         resolved_arcmin = float(np.percentile(resolved_km / scale, FINEST_PERCENT)) * 60 / KM_PER_DEGREE
     suited, spacing, warnings = _suited_arcmin(config, resolved_arcmin), config.grid.spacing_arcmin, []

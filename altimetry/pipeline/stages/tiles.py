@@ -24,8 +24,10 @@ from altimetry.pipeline.inputs.coasts import job_coast
 from altimetry.pipeline.stages import by_area, slopes
 from altimetry.region import Region
 
-BLOCK_SLOPES = (6_000, 60_000)  # owned by one block
-MAX_TILE_SLOPES = 200_000
+BLOCK_SLOPES = (6_000, 60_000)  # owned by one block: enough to be worth a task, and few enough to fit in memory
+BLOCKS = 8  # are aimed at within those limits, so that a small job still uses several cores
+USUAL_STEP_KM = 14  # between slopes, if no track gives it: two records at 1 Hz
+MAX_TILE_SLOPES = 200_000  # hundreds of times the usual: refused, as the fit's memory grows with them
 FAR_FROM_LAND_KM = 30.0  # no echo feels land at this distance
 INLAND_KM = 2.0  # twice the error of the mask
 INLAND_WARNING = (
@@ -54,7 +56,7 @@ def _plan(job: Job, _: int, product: Product) -> None:
     settings, parts = job.config.tiles, slopes.parts(job)
     census = Census(Cells.over(job.config.data_region), (part.read("cells") for part in parts))
     facts = [part.facts() for part in parts]
-    step_km = float(np.median([f["step_km"] for f in facts if f["step_km"]] or [14]))
+    step_km = float(np.median([f["step_km"] for f in facts if f["step_km"]] or [USUAL_STEP_KM]))
     tiled = tiled_area(census, job.config.region.limits())
     tiles = lay_out_tiles(
         census, slopes.scales(job), tiled, settings.slopes, settings.min_width_km, step_km, settings.max_distance_km
@@ -67,7 +69,7 @@ def _plan(job: Job, _: int, product: Product) -> None:
             "Lower tiles.min_width_km, or raise slopes.repeat_km so that more passes are stacked."
         )
     total = sum(f["counts"]["slopes"] + slopes.SLOPES_PER_PIXEL * f["counts"].get("stacked pixels", 0) for f in facts)
-    count = np.ceil(total / np.clip(total / 8, *BLOCK_SLOPES))
+    count = np.ceil(total / np.clip(total / BLOCKS, *BLOCK_SLOPES))
     block = group_tiles(tiles, int(np.ceil(tiles.sizes["tile"] / count)))
     boxes = tile_boxes(tiles, "tile")
     product.write(
