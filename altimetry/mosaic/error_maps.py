@@ -51,4 +51,5 @@ def with_long_waves(errors: dict[str, Array], region: Region, lon: Array, lat: A
     centre = unit_vectors((region.west + region.east) / 2, (region.south + region.north) / 2)
     lever_km = RADIUS_KM * np.linalg.norm(unit_vectors(lon, lat[:, None]) - centre, axis=-1).clip(max=1)
     tilt_m = tilt_urad * lever_km / URAD_PER_M_PER_KM
+    # The factor 2 is for a tilt east and a tilt north, each taken to act over the whole lever.
     return np.sqrt(errors["geoid_error"] ** 2 + errors["level_error"] ** 2 + 2 * tilt_m**2)

@@ -49,6 +49,9 @@ LEVEL_M, PLANE_URAD, MISSION_BIAS_M = 100.0, 300.0, 2.0
 COAST_BIAS_SHARE = 0.4  # of the coast's error: how far one tile's bias may differ from the job's
 FOOTPRINT = 0.35  # of the spacing of pixels: the Gaussian that passes about half of the shortest wave they can carry
 ROUNDS = 6  # at most, of a fit: each costs a factorisation, so this bounds the time of a tile that does not settle
+# While outliers add this much to the mean square misfit, the spectrum is held, or it would take them for short waves and
+# never let them go. That may take this many rounds more: each removes faults down to a third of the largest's size.
+SPOILT, CLEANING_ROUNDS = 0.3, 8
 SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
 # Tracks lie side by side if they scatter across their direction by more than repeats do (within 2 km of one another),
 # and by more than this share of their scatter along it, which a single curving track could otherwise pass for.
@@ -89,6 +92,7 @@ class Tile:
         # A Gaussian covariance of width w sums, over heights a step apart, to about sqrt(2 pi) w / step of them.
         alike = np.sqrt(2 * np.pi) * sizes[:, CORRELATED_KM] / np.maximum(passes.span_km, sizes[:, CORRELATED_KM])
         alike = np.where(np.isnan(passes.cross_km), alike, 0)  # in a swath they are eddies, and far longer
+        # Half of that is left at the wavelengths where the band ends, which are a few widths long.
         correlated_m2 = alike / 2 * (sizes[:, CORRELATED] * passes.sea_state) ** 2 / passes.stacked
         variance_m2 = passes.white_m2(noise) + correlated_m2
         # power = area / sum(1 / variance). Only squares with data count, so that land does not thin them.
@@ -159,23 +163,26 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
     unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest)
     weighted = Weighted(tile.passes, table, noise, unresolved)
     sums = weighted.normal_equations()
-    for round_ in range(1, ROUNDS + 1):
+    rounds, cleanings = 1, 0
+    while True:
         # The prior: S = diag(sigma^2), in which a mode's variance is its share of the power P(k).
         sigma = np.r_[np.sqrt(spectrum.power(k) * basis.share), fixed_sigma]
         # The fit: x = (A' C^-1 A + S^-1)^-1 A' C^-1 d.
         fit = posterior(sums[UNKNOWNS, UNKNOWNS], sums[DATA, UNKNOWNS], sigma)
-        if round_ == ROUNDS:
+        if rounds == ROUNDS:
             break
+        # The outliers: C grows where the misfit d - A x stands out.
+        if outliers := weighted.reweigh(fit.coefficients):
+            sums = weighted.normal_equations()
+        if outliers > SPOILT and cleanings < CLEANING_ROUNDS:
+            cleanings += 1
+            continue
         # The spectrum: at the likeliest, the modes' (x / sigma)^2 sum to the freedom that the data give them.
         freedom = fit.freedom[modes]
         likelier = prior.likeliest(spectrum, k, (fit.coefficients[modes] / sigma[modes]) ** 2, freedom)
-        change2 = _felt_change2(spectrum.power(k), likelier.power(k), freedom)
-        # The outliers: C grows where the misfit d - A x stands out.
-        if weighted.reweigh(fit.coefficients):
-            sums = weighted.normal_equations()
-        elif change2 < SETTLED**2:
+        if not outliers and _felt_change2(spectrum.power(k), likelier.power(k), freedom) < SETTLED**2:
             break
-        spectrum = likelier
+        spectrum, rounds = likelier, rounds + 1
     return Solution(basis, spectrum, fit, level_m, weighted)
 
 

@@ -125,25 +125,25 @@ class WeightedSwath:
         """Each pixel's misfit, less the smooth errors, over its expected size."""
         return self.weigh(residual_of(coefficients) @ self.table) * np.sqrt(self.white_m2)
 
-    def reweigh(self, coefficients: Array) -> bool:
-        """Give less weight to what stands out from a fit. False if that would change little, and was not done."""
+    def reweigh(self, coefficients: Array) -> float:
+        """Give less weight to what stands out from a fit, and say how much did, as `WeightedPasses.reweigh` does."""
         # The surfaces' amplitudes, in prior deviations, are L'^-1 G (d - A x).
         amplitudes = (residual_of(coefficients) @ self._absorbed @ self._root)[: self._calibrations]
         if (largest := np.abs(amplitudes).max(initial=0)) > STRAY_SIGMAS:
             self._doubt *= largest**2
             self._eliminate()
-            return True
+            return np.inf
         z2 = rescaled(self.misfit(coefficients) ** 2)
         rows = np.flatnonzero(z2 > max(OUTLIER_SIGMAS**2, z2.max() / DRAGGED))
         if z2[rows].sum() < HARMLESS * len(z2):
-            return False
+            return 0.0
         # An outlier's variance grows by the factor z2, so A' D A loses the share 1 - 1 / z2 of its term.
         lost = np.sqrt((1 - 1 / z2[rows]) / self.white_m2[rows])
         self._products = plus_products(self.table[:, rows] * lost, self._products, -1)
         self.white_m2 = self.white_m2.copy()
         self.white_m2[rows] *= z2[rows]
         self._eliminate()
-        return True
+        return z2[rows].sum()
 
     def evidence(
         self, pull: Array, half: Array, noise: Noise, nudged: dict[int, Noise]

@@ -50,6 +50,6 @@ class Weighted:
         """Each height's misfit over its expected size."""
         return np.concatenate([part.misfit(coefficients) for _, part in self.parts])
 
-    def reweigh(self, coefficients: Array) -> bool:
-        """Give less weight to what stands out from a fit; False if nothing does."""
-        return sum(part.reweigh(coefficients) for _, part in self.parts) > 0
+    def reweigh(self, coefficients: Array) -> float:
+        """Give less weight to what stands out from a fit, and return what it added to the sum of squares, per height."""
+        return sum(part.reweigh(coefficients) for _, part in self.parts) / self.table.shape[1]

@@ -125,19 +125,23 @@ class WeightedPasses:
         misfit_m, sigma_m, _ = self.residuals(coefficients)
         return misfit_m / sigma_m
 
-    def reweigh(self, coefficients: Array) -> bool:
-        """Give less weight to what stands out from a fit. False if that would change little, and was not done."""
+    def reweigh(self, coefficients: Array) -> float:
+        """Give less weight to what stands out from a fit, and return what that had added to the sum of squares.
+
+        It is zero if so little stands out that nothing was done, and infinite if a stray profile has bent the fit.
+        """
         misfit_m, sigma_m, offset_m = self.residuals(coefficients)
-        if self._reweigh_offsets(offset_m):
-            return True
+        strays = self._reweigh_offsets(offset_m)
+        if np.isinf(strays):
+            return strays
         z2 = rescaled((misfit_m / sigma_m) ** 2)
         excess = self._outlying(z2)
         if excess.sum() < HARMLESS * len(z2) and z2.max() < (GROSS * OUTLIER_SIGMAS) ** 2:
-            return False
+            return strays
         # An outlier's variance grows by its squared misfit, so that it then lies about one deviation out.
         self.white_m2 = self.white_m2 + excess * sigma_m**2
         self._whiten_again(np.unique(self.passes.owner[excess > 0]))
-        return True
+        return strays + excess.sum()
 
     def _outlying(self, z2: Array) -> Array:
         """The squared misfit of the heights that stand out, alone or three in a row; zero for the rest."""
@@ -160,7 +164,7 @@ class WeightedPasses:
             self._whiten(profiles)
             self._products = plus_products(self.whitened[:, rows], self._products)
 
-    def _reweigh_offsets(self, offset_m: Array) -> bool:
+    def _reweigh_offsets(self, offset_m: Array) -> float:
         """A profile that is metres off bends a tight fit, and drags others out. So look again with a loose one."""
         # The prior shrinks an offset by v / (v + 1 / e' e). Undone, it has the variance v + 1 / e' e.
         expected_m2 = self.offset_m2 + 1 / self._offset_weight
@@ -172,11 +176,11 @@ class WeightedPasses:
                 offset_m[mine] -= np.median(offset_m[mine])
             self.offset_m2 = np.maximum(self._usual_offset_m2, FREED * offset_m**2 * (np.abs(offset_m) > STRAY_M))
         elif not stray.any():
-            return False
+            return 0.0
         elif self._looks == 0 and z2.max() > (GROSS * STRAY_SIGMAS) ** 2:  # ask for the loose fit
             self.offset_m2 = np.maximum(self.offset_m2, LOOSE_M**2)
         else:  # mild strays need only a wider prior of their own
             self.offset_m2 = np.where(stray, expected_m2 * z2, self.offset_m2)
-            return True
+            return z2[stray].sum()
         self._looks += 1
-        return True
+        return np.inf

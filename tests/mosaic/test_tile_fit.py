@@ -104,6 +104,16 @@ def test_what_stands_out_does_no_harm(fault):
     assert fault == "stray pass" or spoilt.statistics["downweighted"] > 0
 
 
+def test_many_gross_faults_are_not_taken_for_short_waves():
+    tile, random = random_tile(5)[0], np.random.default_rng(0)
+    added = np.zeros(len(tile.at))
+    for size_m, row in zip(np.geomspace(0.3, 12, 14), random.integers(len(added) - 6, size=14), strict=True):
+        added[row : row + 6] += size_m * random.normal(1, 0.5, 6)
+    clean, spoilt = (surface_of(replace(tile, height_m=tile.height_m + k * added)) for k in (0, 1))
+    assert spoilt.statistics["depth"] == pytest.approx(clean.statistics["depth"], rel=0.2)
+    assert 9810 * rms(spoilt.on_grid(MIDDLE, MIDDLE)[3] - clean.on_grid(MIDDLE, MIDDLE)[3]) < 3
+
+
 def test_averaging_along_the_track_is_undone():
     tile, geoid, _ = random_tile(3, roughness_urad=40, step_km=6, passes=160)
     ahead = np.where(tile.passes.profile[:, None] % 2, 1, -1) * [np.sin(0.4), 0] + [0, np.cos(0.4)]
