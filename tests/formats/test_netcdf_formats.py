@@ -8,8 +8,8 @@ import xarray as xr
 
 import altimetry
 from altimetry import InputError
+from altimetry.formats.decode import variable as decoder
 from altimetry.formats.grids.gtx import write_gtx
-from altimetry.formats.tracks import netcdf as track_netcdf
 from altimetry.interpolate.field import Field
 from tests.helpers import cli, counts, stage, straight_pass
 
@@ -145,8 +145,8 @@ def test_a_coordinate_of_fill_values_is_named(tmp_path):
 def test_many_small_files_are_closed_and_unused_variables_unread(tmp_path, monkeypatch):
     for k in range(160):
         write(tmp_path / f"{k}.nc", {"lon": LON + k / 100, "lat": LAT, "ssh": SSH, "waveform": SSH})
-    read, numbers = set(), track_netcdf.numbers
-    monkeypatch.setattr(track_netcdf, "numbers", lambda variable: read.add(variable.name) or numbers(variable))
+    read, unpacked = set(), decoder.unpacked
+    monkeypatch.setattr(decoder, "unpacked", lambda variable, at: read.add(variable.name) or unpacked(variable, at))
     stage(tmp_path, "tracks", tmp_path / "*.nc", tmp_path / "7.nc", compute={"scheduler": "threads", "workers": 4})
     assert read == {"lon", "lat", "ssh"}
     assert not [file for file in psutil.Process().open_files() if str(tmp_path) in file.path]

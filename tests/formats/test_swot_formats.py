@@ -6,9 +6,9 @@ import xarray as xr
 
 from altimetry import InputError
 from altimetry.ellipsoid import GEOD
+from altimetry.formats.decode import variable as decoder
 from altimetry.formats.grids.gtx import write_gtx
 from altimetry.formats.options import ReadOptions
-from altimetry.formats.swaths import file as swath_file
 from altimetry.formats.swaths.swot import is_swath, read_swath
 from altimetry.formats.tracks.read import read_records
 from altimetry.interpolate.field import Field
@@ -200,14 +200,14 @@ def test_a_cut_over_land_is_counted(read):
     ids=["narrow", "across 180", "crossed twice", "missed"],
 )
 def test_only_the_lines_in_a_region_are_read(read, monkeypatch, place, limits):
-    sizes, numbers = [], swath_file.numbers
+    sizes, unpacked = [], decoder.unpacked
 
     def counted(variable, index):
-        values = numbers(variable, index)
+        values = unpacked(variable, index)
         sizes.append(values.size * (variable.name == "mean_sea_surface_cnescls"))
         return values
 
-    monkeypatch.setattr(swath_file, "numbers", counted)
+    monkeypatch.setattr(decoder, "unpacked", counted)
     region, file = Region.of(*limits), level2(**place)
     inside = region.contains(file.longitude.values, file.latitude.values)
     lines = inside.any(axis=1)

@@ -66,7 +66,7 @@ def to_numbers(cells: Array, decimal: str) -> Array:
         values = (np.strings.replace(cells, ",", ".") if decimal == "," else cells).astype(float)
     except ValueError:
         values = np.array([_number(row, cell, decimal) for row, cell in enumerate(cells.tolist())])
-    return np.where(np.abs(values) < 1e19, values, np.nan)
+    return values
 
 
 def _number(row: int, cell: str, decimal: str) -> float:

@@ -1,7 +1,7 @@
-"""Safe access to netCDF files: one thread at a time, always closed, and numbers in float64."""
+"""Safe access to netCDF files: one thread at a time, and always closed."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,6 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.files import first_bytes
 
@@ -65,19 +64,5 @@ def all_variables(group: Any, prefix: str = "") -> dict[str, Any]:
     return found
 
 
-def numbers(variable: Any, index: Any = ...) -> Array:
-    """A variable unpacked in float64, with NaN for fill values."""
-    if np.dtype(variable.dtype).kind not in "iuf":
-        raise InputError(f"{variable.group().filepath()}: variable {variable.name} holds text, not numbers.")
-    variable.set_auto_maskandscale(False)
-    raw, attrs = np.asarray(variable[index]), attributes(variable)
-    unsigned = raw.dtype.kind == "i" and str(attrs.get("_unsigned")).lower() == "true"
-    with np.errstate(invalid="ignore"):
-        values = (raw.view(raw.dtype.str.replace("i", "u")) if unsigned else raw).astype(np.float64)
-    default = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else ()
-    for fill in (attrs.get("_fillvalue", default), attrs.get("missing_value", ())):
-        for value in () if isinstance(fill, str) else np.ravel(fill):
-            values[raw == (raw.dtype.type(value) if raw.dtype.kind == "f" else value)] = np.nan
-    # A float32 scale such as 0.0001 is meant as the decimal that it prints as.
-    scale, offset = (float(str(np.ravel(attrs.get(k, d))[0])) for k, d in (("scale_factor", 1), ("add_offset", 0)))
-    return values * scale + offset
+def listing(variables: Mapping[str, Any]) -> str:
+    return (", ".join(list(variables)[:40]) or "no variables") + (", ..." if len(variables) > 40 else "")

@@ -2,24 +2,20 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.errors import InputError, suggest
+from altimetry.errors import InputError
 from altimetry.formats.decode.cells import (
     CLOCK,
     DATE,
     MISSING,
-    CellError,
     decimal_mark,
     is_datum,
-    to_numbers,
-    to_seconds,
 )
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.text import read_lines
@@ -31,6 +27,7 @@ SAMPLE = 200
 CHUNK = 100_000
 MAX_COLUMNS = 1000
 _BLANK = ' \t,;|"\N{NO-BREAK SPACE}'
+_ANGLE_UNIT = re.compile(r"deg|°|\brad(ians?)?\b", re.I)  # by which a row of units is known
 _WORD = re.compile(rf'"([^"]*)"|({DATE} {CLOCK}(?: [AP]M)?|\S+(?: [(\[][^)\]]{{0,80}}[)\]])?)')
 
 
@@ -46,66 +43,6 @@ class Table:
     remarks: dict[int, str]
     decimal: str
     options: TextOptions
-
-    def find(self, given: Mapping[str, int | str], roles: Collection[str]) -> dict[str, int]:
-        """The column of each role: from `given` names or numbers, and otherwise from the header."""
-        found = {role: self._column(where) for role, where in given.items()}
-        for column, label in enumerate(self.labels):
-            role = role_and_unit(label)[0]
-            if role in roles and role not in given and column not in found.values():
-                if role in found and role != "time":
-                    raise InputError(
-                        f"{self.path}: both {self.labels[found[role]]!r} and {label!r} may be {role}. "
-                        "Say which with the columns setting."
-                    )
-                if role not in found or len(self.labels[found[role]]) == 1:  # a lone T may be a temperature
-                    found[role] = column
-        return found
-
-    def unit(self, column: int) -> str:
-        return role_and_unit(self.labels[column])[1] if self.labels else ""
-
-    def numbers(self, column: int, fills: Collection[float] = ()) -> Array:
-        with self._placed(column):
-            values = to_numbers(self.cells[:, column], self.decimal)
-        return np.where(np.isin(values, [*fills, *self.options.missing_values]), np.nan, values)
-
-    def seconds(self, cells: list[str], column: int) -> Array:
-        with self._placed(column):
-            return to_seconds(cells, self.options.date_order)
-
-    def texts(self, column: int) -> Array:
-        """A column of names; "" where one is missing."""
-        names, row = np.unique(self.cells[:, column], return_inverse=True)
-        return np.array(["" if name.lower() in MISSING else name for name in names.tolist()], str)[row]
-
-    def codes(self, column: int) -> Array:
-        """Numbers for a column of labels, which may be names."""
-        try:
-            return self.numbers(column)
-        except InputError:
-            return np.unique(self.cells[:, column], return_inverse=True)[1].astype(float)
-
-    def _column(self, where: int | str) -> int:
-        width = self.cells.shape[1]
-        if isinstance(where, int):
-            if not 1 <= where <= width:
-                raise InputError(f"{self.path}: has no column {where}. Its columns count from 1 to {width}.")
-            return where - 1
-        for names in (self.labels, [re.split(r"[(\[]", label)[0] for label in self.labels]):
-            if where.casefold() in (folded := [name.strip().casefold() for name in names]):
-                return folded.index(where.casefold())
-        cure = suggest(where, self.labels) if self.labels else "it has no such header, so give column numbers."
-        raise InputError(f"{self.path}: has no column {where!r}; {cure}")
-
-    @contextmanager
-    def _placed(self, column: int) -> Iterator[None]:
-        try:
-            yield
-        except CellError as error:
-            raise InputError(
-                f"{self.path}, line {self.line_numbers[error.row]}, column {column + 1}: {error}."
-            ) from None
 
 
 def read_text_table(path: Path, options: TextOptions, names: Collection[int | str] = ()) -> Table:
@@ -217,7 +154,7 @@ def _header(lines: list[str], split: Callable[[str], list[str]], width: int, nam
             known = sum(bool(role_and_unit(cell)[0]) or cell.casefold() in names for cell in cells)
             if len(cells) == width and known >= max(best[0] + (cells != split(line)), 2 - bool(names)):
                 units = split(lines[k + 1]) if k + 1 < len(lines) else []
-                if len(units) == width and any("deg" in unit.lower() or "°" in unit for unit in units):
+                if len(units) == width and any(map(_ANGLE_UNIT.search, units)):
                     cells = [f"{c} ({u.strip('()[]')})" if u else c for c, u in zip(cells, units, strict=True)]
                 best = known, cells
     return best[1]

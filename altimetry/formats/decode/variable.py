@@ -1,4 +1,4 @@
-"""The one decoder of netCDF variables: what they stand for, packing, missing values, units and times."""
+"""The one decoder of netCDF variables: what they stand for, packing, missing values, units, times and ellipsoids."""
 
 import re
 from pathlib import Path
@@ -11,8 +11,9 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.cells import CellError, to_seconds
+from altimetry.formats.decode.declared import ellipsoid_among
 from altimetry.formats.decode.names import role_and_unit
-from altimetry.formats.decode.netcdf import attributes
+from altimetry.formats.decode.netcdf import all_variables, attributes
 from altimetry.formats.decode.units import in_degrees, time_scale
 
 NOT_A_TIME = np.iinfo(np.int64).min  # xarray stores NaT so, and declares no fill value
@@ -40,6 +41,23 @@ def unit_of(variable: Any) -> str:
 
 def is_numeric(variable: Any) -> bool:
     return np.dtype(variable.dtype).kind in "iuf"
+
+
+def dimensions_of(variable: Any) -> tuple[str, ...]:
+    """The dimensions of the decoded values: a row of characters is one value."""
+    characters = variable.dtype is not str and variable.dtype.kind == "S" and variable.ndim > 1
+    return tuple(variable.dimensions[:-1] if characters else variable.dimensions)
+
+
+def ellipsoid_of(variable: Any, default: str) -> tuple[float, float]:
+    """The semi-major axis in metres and the flattening: as the variable, its grid mapping or its file states them."""
+    root = variable.group()
+    while root.parent is not None:
+        root = root.parent
+    own = attributes(variable)
+    mapping = all_variables(root).get(str(own.get("grid_mapping")))
+    of_mapping = {} if mapping is None else attributes(mapping)
+    return ellipsoid_among(_path(variable), attributes(root) | of_mapping | own, default)
 
 
 def lasting_attributes(variable: Any) -> dict[str, Any]:

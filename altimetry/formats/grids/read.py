@@ -10,16 +10,19 @@ import xarray as xr
 
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.netcdf import LOCK, all_variables, attributes, is_netcdf, numbers, opened
+from altimetry.formats.decode.netcdf import all_variables, attributes, is_netcdf, opened
 from altimetry.formats.decode.text import is_text
 from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.decode.variable import axis_degrees, lasting_attributes, numbers, role_of, unit_of, unpacked
 from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.gtx import read_gtx
-from altimetry.formats.points.read import read_points
+from altimetry.formats.grids.stored import stored_grid
+from altimetry.formats.options import TextOptions
+from altimetry.formats.points.read import read_rows
 from altimetry.frames import geographic_frame
 from altimetry.interpolate.field import Field
 
-_AXES = {"lon": (("lon", "longitude"), "degree_e", "x"), "lat": (("lat", "latitude"), "degree_n", "y")}
+_AXES = {"lon": ("longitude", "x"), "lat": ("latitude", "y")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +43,7 @@ def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
         if path.suffix.lower() == ".gtx":
             return GridFile(read_gtx(path))
         if is_text(path):
-            return GridFile(_listed_nodes(path))
+            return _listed_nodes(path)
         raise InputError(f"{path}: is not netCDF, .gtx or text. Convert it, for example with gdal_translate.")
     with opened(path) as file:
         variables = all_variables(file)
@@ -52,7 +55,10 @@ def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
         variable = grids[name]
         dims = [dim for dim, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1]
         (x_dim, x, x_known), (y_dim, y, y_known) = (_axis(path, variables, dims, kind) for kind in _AXES)
-        values, attrs = numbers(variable).squeeze(), attributes(file) | attributes(variable)
+        values = numbers(variable).squeeze()
+        attrs = attributes(file) | {key.lower(): value for key, value in lasting_attributes(variable).items()}
+        if unit := unit_of(variable):
+            attrs["units"] = unit
     values = values if dims == [y_dim, x_dim] else values.T
     geographic = (x_known and y_known) or bool(np.abs(y).max() <= 90 and np.abs(x).max() <= 540)
     x = np.unwrap(x, period=360) if x_known else x
@@ -63,10 +69,12 @@ def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
     return GridFile(Field(x[columns], y[rows], values[np.ix_(rows, columns)]), name, geographic, attrs, tuple(grids))
 
 
-def _listed_nodes(path: Path) -> Field:
+def _listed_nodes(path: Path) -> GridFile:
     """A grid from a table of longitude, latitude and value, in which nodes may be missing."""
-    points, axes, indices = read_points([path]), [], []
-    for values in (compact_longitudes(points.x.values), points.y.values):
+    rows = read_rows(path, {}, TextOptions(), geographic=True, gravity=False)
+    placed = (np.abs(rows.x) <= 720) & (np.abs(rows.y) <= 90)  # a node with no value still marks out the grid
+    axes, indices = [], []
+    for values in (compact_longitudes(rows.x[placed]), rows.y[placed]):
         steps = np.diff(np.unique(values.round(6)))
         count = round(np.ptp(values) / steps.min()) if len(steps) else 0
         index = (values - values.min()) / (np.ptp(values) or 1) * count
@@ -75,8 +83,8 @@ def _listed_nodes(path: Path) -> Field:
         axes.append(np.linspace(values.min(), values.max(), count + 1))
         indices.append(np.rint(index).astype(int))
     grid = np.full((len(axes[1]), len(axes[0])), np.nan)
-    grid[indices[1], indices[0]] = points.z.values
-    return Field(axes[0], axes[1], grid)
+    grid[indices[1], indices[0]] = rows.z[placed]
+    return GridFile(Field(axes[0], axes[1], grid), attrs={"units": rows.unit} if rows.unit else {})
 
 
 def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
@@ -95,15 +103,15 @@ def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
 
 def _axis(path: Path, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:
     """The dimension and the values of one axis, and whether the file says that they are degrees."""
-    names, unit, plain = _AXES[kind]
+    word, plain = _AXES[kind]
     lines = {name.lower(): v for name, v in variables.items() if v.ndim == 1 and v.dimensions[0] in dims}
-    for name, variable in lines.items():
-        if name in names or str(attributes(variable).get("units", "")).replace("degrees", "degree").startswith(unit):
-            return variable.dimensions[0], numbers(variable), True
+    for variable in lines.values():
+        if role_of(variable) == kind:
+            return variable.dimensions[0], axis_degrees(variable), True
     variable = lines.get(plain, lines.get(dims[kind == "lon"].lower()))
     if variable is None:
-        raise InputError(f"{path}: has no {names[1]} or {plain} coordinate. Add one.")
-    return variable.dimensions[0], numbers(variable), False
+        raise InputError(f"{path}: has no {word} or {plain} coordinate. Add one.")
+    return variable.dimensions[0], unpacked(variable), False
 
 
 def read_grid_as_stored(source: Path) -> tuple[xr.Dataset, str]:
@@ -111,11 +119,8 @@ def read_grid_as_stored(source: Path) -> tuple[xr.Dataset, str]:
     grid = read_grid(source, ("z", "geoid"))
     path = file_and_variable(source)[0]
     if not is_netcdf(path):
-        return geographic_frame(grid.field.lon, grid.field.lat).assign(z=(("lat", "lon"), grid.field.values)), "z"
-    group, _, name = grid.name.rpartition("/")
-    with LOCK, xr.open_dataset(path, engine="netcdf4", group=group or None, decode_times=False) as file:
-        array = file[name].squeeze(drop=True).load()
-        stored = xr.Dataset({name: array.astype(np.result_type(array.dtype, np.float32))}, attrs=file.attrs)
-        if (crs := array.attrs.get("grid_mapping", "")) in file:
-            stored = stored.drop_vars(crs, errors="ignore").assign_coords(crs=((), np.int32(0), file[crs].attrs))
-    return stored, name
+        frame = geographic_frame(grid.field.lon, grid.field.lat)
+        return frame.assign(z=(("lat", "lon"), grid.field.values, grid.attrs)), "z"
+    with opened(path) as file:
+        variable = all_variables(file)[grid.name]
+        return stored_grid(variable), variable.name

@@ -1,6 +1,6 @@
 """Read chosen lines of a swath from an open netCDF file, and find the lines that cross a region."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,8 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import arc_km, compact_longitudes, unit_vectors
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import attributes, numbers
-from altimetry.formats.decode.units import in_degrees
+from altimetry.formats.decode.variable import degrees, numbers, unit_of, unpacked
 from altimetry.formats.swaths.geometry import PIXEL_KM
-from altimetry.formats.tracks.attributes import within_valid_range
 from altimetry.region import Region
 
 PROBE_STRIDE = 12  # columns from one that is searched for the region to the next
@@ -32,8 +30,10 @@ class SwathFile:
     lon_name: str
     lat_name: str
 
-    def stored(self, name: str, lines: Array, columns: slice = slice(None)) -> Array:
-        """A variable's unpacked values on every pixel, though it may have only one for each line or column."""
+    def stored(
+        self, name: str, lines: Array, columns: slice = slice(None), decode: Callable[[Any, Any], Array] = unpacked
+    ) -> Array:
+        """A variable's decoded values on every pixel, though it may have only one for each line or column."""
         variable = self.variables[name]
         if not set(variable.dimensions) <= set(self.dimensions):
             raise InputError(f"{self.path}: {name} is not on the swath's lines and pixels. Fetch the file again.")
@@ -43,16 +43,16 @@ class SwathFile:
         pieces = [np.zeros((0, width))]
         for run in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1) if len(lines) else ():
             cut = dict(zip(self.dimensions, (slice(run[0], run[-1] + 1), columns), strict=True))
-            values = numbers(variable, tuple(cut[dim] for dim in variable.dimensions)).transpose(order)
+            values = decode(variable, tuple(cut[dim] for dim in variable.dimensions)).transpose(order)
             pieces.append(np.broadcast_to(np.expand_dims(values, lacking), (len(run), width)))
         return np.concatenate(pieces)
 
     def valid(self, name: str, lines: Array, columns: slice = slice(None)) -> Array:
-        """The same, and NaN outside the variable's valid range."""
-        return within_valid_range(self.stored(name, lines, columns), attributes(self.variables[name]))
+        """The same of a measurement, with NaN for every kind of missing value."""
+        return self.stored(name, lines, columns, numbers)
 
     def units(self, name: str) -> str:
-        return str(attributes(self.variables[name]).get("units", ""))
+        return unit_of(self.variables[name])
 
     def has_values(self, name: str, likely_lines: Array) -> bool:
         """Whether the variable is there and not all fill. The rest of it is read only if `likely_lines` are."""
@@ -64,8 +64,7 @@ class SwathFile:
 
     def positions(self, lines: Array, columns: slice = slice(None)) -> tuple[Array, Array]:
         """Longitudes and latitudes in degrees, both NaN where either is unknown or impossible."""
-        # Valid ranges are passed over: tools that turn longitudes to -180..180 leave the range at 0..360.
-        lon, lat = (in_degrees(self.stored(n, lines, columns), self.units(n)) for n in (self.lon_name, self.lat_name))
+        lon, lat = (self.stored(name, lines, columns, degrees) for name in (self.lon_name, self.lat_name))
         known = (np.abs(lon) <= 720) & (np.abs(lat) <= 90)
         return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,16 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import all_variables, attributes, is_netcdf, opened
+from altimetry.formats.decode.netcdf import all_variables, attributes, is_netcdf, listing, opened
 from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.decode.variable import ellipsoid_of, seconds
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths import geometry
 from altimetry.formats.swaths import swot_layouts as layouts
 from altimetry.formats.swaths.file import SwathFile
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot_heights import Heights, add_terms, choose_terms
-from altimetry.formats.tracks.attributes import decoded_time_s, global_number, listing, stated_ellipsoid
+from altimetry.formats.tracks.identity import global_number
 from altimetry.formats.tracks.read import LARGEST
 from altimetry.formats.tracks.saved import is_saved
 from altimetry.formats.tracks.values import mission_name
@@ -71,7 +73,7 @@ def read_swath(
         if options.ellipsoid or heights.on_given_surface:
             ellipsoid = ELLIPSOIDS[options.ellipsoid or "wgs84"]
         else:
-            ellipsoid = stated_ellipsoid(path, attrs | attributes(file.variables[terms.measured]), "wgs84")
+            ellipsoid = ellipsoid_of(file.variables[terms.measured], "wgs84")
 
         rules = [(NO_POSITION, np.isnan(lon))]
         if region:
@@ -135,11 +137,10 @@ def _swath_file(path: Path, variables: Mapping[str, Any], options: ReadOptions) 
 def _line_times_s(file: SwathFile, lines: Array, options: ReadOptions) -> Array:
     if "time" not in file.variables:
         return np.full(len(lines), np.nan)
-    if not file.units("time") and not options.time_units:
-        options = options.model_copy(update={"time_units": "seconds since 2000-01-01"})
+    time_units = options.time_units or file.units("time") or "seconds since 2000-01-01"
+    decode = partial(seconds, time_units=time_units, date_order=options.date_order)
     # Masking by a region spreads the time over the pixels, of which some are then fill.
-    stored = np.fmax.reduce(file.stored("time", lines), axis=1)
-    return decoded_time_s(file.path, file.variables["time"], lambda: stored, options)
+    return np.fmax.reduce(file.stored("time", lines, decode=decode), axis=1)
 
 
 def _cross_track_km(

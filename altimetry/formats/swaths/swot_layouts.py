@@ -9,7 +9,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.formats.decode.netcdf import attributes
-from altimetry.formats.tracks.attributes import stated_mission
+from altimetry.formats.tracks.identity import stated_mission
 
 LINES, PIXELS = "num_lines", "num_pixels"
 CROSSOVER = "height_cor_xover"

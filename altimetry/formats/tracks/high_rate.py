@@ -18,14 +18,15 @@ import numpy as np
 
 from altimetry.arrays import Array, robust_sigma
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import attributes, numbers
-from altimetry.formats.decode.units import in_degrees
+from altimetry.formats.decode.netcdf import attributes
+from altimetry.formats.decode.variable import degrees, numbers, unpacked
 from altimetry.formats.tracks.high_rate_layouts import REPLACED_BY, Correction, Layout, Names
 from altimetry.formats.tracks.products import LIMITS, Product
 from altimetry.formats.tracks.resampling import Timing, timing_of
 from altimetry.formats.tracks.values import labels
 from altimetry.profiles.records import Records
 
+Decode = Callable[[Any], Array]
 Rules = dict[str, Array]  # the records that each reason rejects; the first reason that applies is counted
 
 ROUNDING_M = 0.001  # anomalies are stored to the millimetre
@@ -61,21 +62,21 @@ class _File:
         groups = self.layout.groups_1hz if slow else self.layout.groups
         return next((group + name for name in names for group in groups if group + name in self.variables), None)
 
-    def read(self, *names: str, slow: bool = False) -> tuple[Array, str]:
+    def read(self, *names: str, slow: bool = False, decode: Decode = numbers) -> tuple[Array, str]:
         """The values and the path of the first name that has any values."""
         paths = [path for name in names if (path := self.find(name, slow=slow))]
         for path in paths:
-            values = self.column(path, slow)
+            values = self.column(path, slow, decode)
             # Over land everything is fill, the 1 Hz anomaly too, and that is no fault of the file.
             if np.isfinite(values).any() or np.isnan(numbers(self.variables[self.roles_1hz["sla"]])).all():
                 return values, path
         raise _Lacking(f"{paths[0]} holds only fill values" if paths else f"it has no variable {' or '.join(names)}")
 
-    def column(self, path: str, slow: bool = False) -> Array:
+    def column(self, path: str, slow: bool = False, decode: Decode = numbers) -> Array:
         time = self.roles_1hz["time"] if slow else str(self.find(self.layout.time))
         if self.variables[path].shape != self.variables[time].shape:
             raise InputError(f"{self.path}: {path} and {time} are not on the same records. {CURE}")
-        return numbers(self.variables[path]).ravel()
+        return decode(self.variables[path]).ravel()
 
     def named(self, names: Names, by: str) -> Names:
         """Those names that the comment on variable `by` mentions."""
@@ -95,15 +96,15 @@ def high_rate_records(
     roles_1hz: Mapping[str, str],
     records_1hz: Records,
     rules_1hz: Rules,
-    read_time_s: Callable[[Any], Array],
+    read_time_s: Decode,
 ) -> tuple[Records, Rules]:
     """All of a file's high-rate records and the rules that reject them, given the same at 1 Hz."""
     file = _with_layout(path, variables, product, roles_1hz)
     timing = _timing(file, records_1hz.time_s, read_time_s)
-    lon, lat = (_degrees(file, name) for name in (file.layout.lon, file.layout.lat))
+    lon, lat = (_coordinate(file, name, degrees) for name in (file.layout.lon, file.layout.lat))
 
     flags = {
-        reason: np.nan_to_num(file.column(found)) != 0
+        reason: np.nan_to_num(file.column(found, decode=unpacked)) != 0
         for reason, names in file.layout.flags.items()
         if (found := file.find(*names))
     }
@@ -156,27 +157,21 @@ def _with_layout(path: Path, variables: Mapping[str, Any], product: Product, rol
     )
 
 
-def _coordinate(file: _File, name: str) -> tuple[Array, Any]:
+def _coordinate(file: _File, name: str, decode: Decode) -> Array:
     try:
-        values, path = file.read(name)
+        return file.read(name, decode=decode)[0]
     except _Lacking as lack:
         raise InputError(f"{file.path}: cannot place its high-rate records: {lack}. {CURE}") from None
-    return values, file.variables[path]
 
 
-def _degrees(file: _File, name: str) -> Array:
-    values, variable = _coordinate(file, name)
-    return in_degrees(values, str(attributes(variable).get("units", "")))
-
-
-def _timing(file: _File, time_1hz_s: Array, read_time_s: Callable[[Any], Array]) -> Timing:
+def _timing(file: _File, time_1hz_s: Array, read_time_s: Decode) -> Timing:
     time = file.variables[str(file.find(file.layout.time))]
     time_s = read_time_s(time)
-    _coordinate(file, file.layout.time)  # refuses a time that is all fill
+    _coordinate(file, file.layout.time, unpacked)  # refuses a time that is all fill
     if time.ndim == 2 and len(time) == len(time_1hz_s):  # a row for each second
         return timing_of(time_1hz_s, time_s, np.repeat(np.arange(len(time)), time.shape[1]))
     index = file.find(file.layout.parent)
-    return timing_of(time_1hz_s, time_s, file.column(index) if index else None)
+    return timing_of(time_1hz_s, time_s, file.column(index, decode=unpacked) if index else None)
 
 
 def _rejected(rules: Rules, count: int) -> Array:

@@ -12,20 +12,23 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.names import role_and_unit
-from altimetry.formats.decode.netcdf import all_variables, attributes, numbers, opened
-from altimetry.formats.decode.units import in_degrees
+from altimetry.formats.decode.netcdf import all_variables, attributes, listing, opened
+from altimetry.formats.decode.variable import (
+    degrees,
+    dimensions_of,
+    ellipsoid_of,
+    is_numeric,
+    numbers,
+    role_of,
+    seconds,
+    texts,
+    unit_of,
+    unpacked,
+)
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.swot_layouts import is_swot_swath
-from altimetry.formats.tracks.attributes import (
-    decoded_time_s,
-    global_number,
-    listing,
-    stated_ellipsoid,
-    stated_mission,
-    within_valid_range,
-)
 from altimetry.formats.tracks.high_rate import high_rate_records
+from altimetry.formats.tracks.identity import global_number, stated_mission
 from altimetry.formats.tracks.products import CF, PRODUCTS, RADS, RADS_FLAG_MASK, RADS_FLAG_MASKS, Product, limits_for
 from altimetry.formats.tracks.saved import is_saved, saved_tracks
 from altimetry.formats.tracks.shape import refuse_map, track_numbers
@@ -34,7 +37,6 @@ from altimetry.profiles.records import Records
 
 MEASURED = ("ssh", "sla", "slope", "adt")
 MAX_RECORDS = 100_000_000
-_RELATIVE = re.compile(r"anomal|(relative to|above) (the )?mean.sea", re.I)
 
 
 def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
@@ -60,29 +62,23 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
         refuse_map(path, lead, variables[roles["lon"]], variables[roles["lat"]])
         _check_size(path, lead)
 
-        def column(name: str) -> Array:
-            variable = variables[name]
-            if not set(variable.dimensions) <= set(lead.dimensions):
+        def column(name: str, decode: Callable[[Any], Array] = unpacked) -> Array:
+            dims = dimensions_of(variables[name])
+            if not set(dims) <= set(lead.dimensions):
                 raise InputError(
                     f"{path}: {name} and {lead.name} are not on the same records. Check the variables setting."
                 )
-            shape = [
-                size if dim in variable.dimensions else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)
-            ]
-            order = np.argsort([lead.dimensions.index(dim) for dim in variable.dimensions])
-            return np.broadcast_to(numbers(variable).transpose(order).reshape(shape), lead.shape).ravel()
+            shape = [size if dim in dims else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)]
+            order = np.argsort([lead.dimensions.index(dim) for dim in dims])
+            return np.broadcast_to(decode(variables[name]).transpose(order).reshape(shape), lead.shape).ravel()
 
         def measured(role: str) -> tuple[Array, str, str]:
-            stated = attributes(variables[roles[role]])
-            return within_valid_range(column(roles[role]), stated), str(stated.get("units", "")), roles[role]
+            return column(roles[role], numbers), unit_of(variables[roles[role]]), roles[role]
 
         value, quantity, source = measured_values(path, roles, measured, options)
-        place = {
-            role: in_degrees(column(roles[role]), str(attributes(variables[roles[role]]).get("units", "")))
-            for role in ("lon", "lat")
-        }
+        place = {role: column(roles[role], degrees) for role in ("lon", "lat")}
         if "time" in roles:
-            place["time"] = decoded_time_s(path, variables[roles["time"]], partial(column, roles["time"]), options)
+            place["time"] = column(roles["time"], partial(_times_s, options))
         for role, values in place.items():
             if len(values) and np.isnan(values).all():
                 raise InputError(
@@ -106,9 +102,8 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
             source,
             mission,
             quantity,
-            None
-            if options.ellipsoid
-            else stated_ellipsoid(path, attrs | _mapping(variables, lead) | attributes(lead), product.ellipsoid),
+            None if options.ellipsoid else ellipsoid_of(lead, product.ellipsoid),
+            missions=column(roles["mission"], texts) if "mission" in roles else None,
             vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
         )
         rules = dict(_rules(variables, product, mission_name(options.mission or mission), column))
@@ -145,16 +140,6 @@ def _product(path: Path, variables: Mapping[str, Any], attrs: Mapping[str, Any],
     raise InputError(f'{path}: is not a known {wanted} product; it has {listing(variables)}. Try format = "auto".')
 
 
-def _role(name: str, variable: Any) -> str:
-    attrs = attributes(variable)
-    units, role = str(attrs.get("units", "")).lower(), role_and_unit(name.rpartition("/")[2])[0]
-    role = role_and_unit(str(attrs.get("standard_name", "")))[0] or role
-    if role == "ssh" and _RELATIVE.search(str(attrs.get("long_name", ""))):
-        return "sla"
-    by_units = {"lon": r"degrees?_?(e|east|w|west)", "lat": r"degrees?_?(n|north|s|south)", "time": r"\w+ since .*"}
-    return next((key for key, pattern in by_units.items() if re.fullmatch(pattern, units)), role)
-
-
 def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: ReadOptions) -> dict[str, str]:
     """The variable for each role: by the config, else by the product's table, else by attributes and names."""
     roles = {role: name for role, pattern in product.roles.items() for name in list(_matching(variables, pattern))[:1]}
@@ -169,7 +154,7 @@ def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: 
         if roles[role] not in variables:
             raise InputError(f"{path}: has no variable {given!r} for {role}; {suggest(roles[role], variables)}")
     guesses = (
-        {} if product.format == "level2" else {n: _role(n, v) for n, v in variables.items() if n not in roles.values()}
+        {} if product.format == "level2" else {n: role_of(v) for n, v in variables.items() if n not in roles.values()}
     )
     if not set(MEASURED) & set(roles):
         offers = [
@@ -180,15 +165,8 @@ def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: 
     for lead in [roles[role] for role in MEASURED if role in roles][:1]:
         group, dims = lead.rpartition("/")[0], variables[lead].dimensions
         for name in sorted(guesses, key=lambda name: name.rpartition("/")[0] != group):
-            variable = variables[name]
-            fits = (
-                set(variable.dimensions) <= set(dims)
-                if guesses[name] in ("time", "pass", "cycle")
-                else variable.dimensions == dims
-            )
-            numeric, timed = np.dtype(variable.dtype).kind in "iuf", guesses[name] == "time"
-            usable = (variable.dimensions == dims or (numeric and variable.ndim)) if timed else numeric
-            if fits and usable and guesses[name] not in MEASURED and group.startswith(name.rpartition("/")[0]):
+            in_reach = group.startswith(name.rpartition("/")[0])
+            if in_reach and guesses[name] not in MEASURED and _can_serve(variables[name], guesses[name], dims):
                 roles.setdefault(guesses[name], name)
         if not {"lon", "lat"} <= set(roles):
             axes = {role: variables[name] for name, role in guesses.items()} | {
@@ -205,24 +183,35 @@ def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: 
     return roles
 
 
+def _can_serve(variable: Any, role: str, dims: tuple[str, ...]) -> bool:
+    """Whether a variable has the type and the dimensions for a role beside heights on `dims`."""
+    own, numeric = dimensions_of(variable), is_numeric(variable)
+    if role == "time":
+        return own == dims or (numeric and bool(own) and set(own) <= set(dims))
+    if role in ("pass", "cycle"):
+        return numeric and set(own) <= set(dims)
+    if role == "mission":
+        return not numeric and set(own) <= set(dims)
+    return numeric and own == dims
+
+
 def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> Array:
     """Pass numbers from CF's ragged or two-dimensional layouts of trajectories."""
     for variable in variables.values():
-        if "sample_dimension" in variable.ncattrs() and (sizes := numbers(variable)).sum() == lead.size:
+        if "sample_dimension" in variable.ncattrs() and (sizes := unpacked(variable)).sum() == lead.size:
             return np.repeat(np.arange(len(sizes)), sizes.astype(int))
     if lead.ndim == 2 and lead.dimensions[0].lower().startswith("traj"):
         return np.repeat(np.arange(lead.shape[0]), lead.shape[1])
     return otherwise
 
 
-def _mapping(variables: Mapping[str, Any], lead: Any) -> dict[str, Any]:
-    name = str(attributes(lead).get("grid_mapping"))
-    return attributes(variables[name]) if name in variables else {}
+def _times_s(options: ReadOptions, variable: Any) -> Array:
+    return seconds(variable, time_units=options.time_units, date_order=options.date_order)
 
 
 def _all_times_s(path: Path, options: ReadOptions, variable: Any) -> Array:
     _check_size(path, variable)
-    return decoded_time_s(path, variable, lambda: numbers(variable).ravel(), options)
+    return _times_s(options, variable).ravel()
 
 
 def _rules(

@@ -9,43 +9,39 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, geodesic_steps
 from altimetry.errors import InputError
-from altimetry.formats.decode.cells import CLOCK, MISSING
-from altimetry.formats.decode.declared import ellipsoid_in, height_unit_in
-from altimetry.formats.decode.table import Table, read_text_table
-from altimetry.formats.decode.units import METRES, in_degrees, time_scale, unit_factor
+from altimetry.formats.decode import missing
+from altimetry.formats.decode.columns import Columns, read_columns
+from altimetry.formats.decode.dates import CALENDAR, row_times_s
+from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
 from altimetry.formats.tracks.products import LIMITS, RADS_FLAG_MASK, RADS_FLAG_MASKS
 from altimetry.formats.tracks.values import labels, measured_values, mission_name
 from altimetry.profiles.records import Records
 
-FILLS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, -2147483648)
-VALUE_FILLS = (*FILLS, *(-fill for fill in FILLS), 2147483647)
-HEIGHT_FILLS = (*VALUE_FILLS, *(sign * fill for sign in (1, -1) for fill in (99, 99.9, 99.99, 99.999, 99.9999)))
 RADS_EPOCH_S = 473_385_600
-CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
 def read_track_text(path: Path, options: ReadOptions) -> Records:
     _refuse_dump(path)
-    table = read_text_table(path, options, options.columns.values())
+    table = read_columns(path, options, options.columns.values())
     rads = "# RADS_ASC" in table.remarks.values()
     if rads:
         named = dict(re.findall(r"^# Col +(\d+) *= *(.*)", "\n".join(table.remarks.values()), re.M))
         table = replace(table, labels=[named.get(str(k + 1), "") for k in range(table.cells.shape[1])])
     columns, notes = _columns(table, options)
-    preamble = "\n".join(text for number, text in table.remarks.items() if number < table.line_numbers[0])
-    stated = "" if "slope" in columns else height_unit_in(preamble)
+    stated = "" if "slope" in columns else table.stated_height_unit()
 
     def column(role: str) -> tuple[Array, str, str]:
         name = table.labels[columns[role]] if table.labels else f"column {columns[role] + 1}"
         unit = table.unit(columns[role])
         if stated and not (unit or options.units) and unit_factor(stated, METRES) != 1:
             notes.append(f"{name} was taken to be in {stated}, as a line above the table says; see units")
-        return table.numbers(columns[role], VALUE_FILLS if role == "slope" else HEIGHT_FILLS), unit or stated, name
-
-    def degrees(role: str) -> Array:
-        return in_degrees(table.numbers(columns[role], VALUE_FILLS), table.unit(columns[role]))
+        return (
+            table.numbers(columns[role], missing.ANGLE if role == "slope" else missing.SEA_HEIGHT),
+            unit or stated,
+            name,
+        )
 
     value, quantity, source = measured_values(path, columns, column, options)
     if quantity == "slope" and not (options.units or table.unit(columns["slope"])):
@@ -57,12 +53,12 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     elif table.segment.any():
         both = np.column_stack([table.segment, labels(number, count)])
         number = table.segment if number is None else np.unique(both, axis=0, return_inverse=True)[1]
-    satellite = re.search(r"\b(?:satellite|mission) *[=:] *([\w/-]+)", preamble, re.I)
-    ellipsoid = ELLIPSOIDS["topex"] if rads else None if options.ellipsoid else ellipsoid_in(path, preamble)
+    satellite = re.search(r"\b(?:satellite|mission) *[=:] *([\w/-]+)", table.preamble, re.I)
+    ellipsoid = ELLIPSOIDS["topex"] if rads else None if options.ellipsoid else table.stated_ellipsoid()
     records = Records(
-        _time_s(table, columns, options, notes),
-        degrees("lon"),
-        degrees("lat"),
+        row_times_s(table, columns, options.time_units, notes),
+        table.degrees(columns["lon"]),
+        table.degrees(columns["lat"]),
         value,
         labels(cycle, count),
         labels(number, count),
@@ -77,7 +73,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     if rads:
         return _as_rads(records, table, columns)
     if quantity == "slope" and "azimuth" in columns:
-        return _along_the_flight(path, records, table.numbers(columns["azimuth"], VALUE_FILLS))
+        return _along_the_flight(path, records, table.numbers(columns["azimuth"], missing.ANGLE))
     return records
 
 
@@ -89,7 +85,7 @@ def _refuse_dump(path: Path) -> None:
         raise InputError(f"{path}: is a text dump of a netCDF file. Convert it with ncgen.{also if anomalies else ''}")
 
 
-def _columns(table: Table, options: ReadOptions) -> tuple[dict[str, int], list[str]]:
+def _columns(table: Columns, options: ReadOptions) -> tuple[dict[str, int], list[str]]:
     columns, width = (
         table.find(options.columns, {*ROLES, *CALENDAR, "mission", "adt", "x", "y", "z"}),
         table.cells.shape[1],
@@ -103,57 +99,21 @@ def _columns(table: Table, options: ReadOptions) -> tuple[dict[str, int], list[s
     for plain, role in (("x", "lon"), ("y", "lat"), ("z", "" if measured & set(columns) else "ssh")):
         if plain in columns and role:
             columns.setdefault(role, columns[plain])
-    missing = [role for role in ("lon", "lat") if role not in columns] + ["ssh"] * (not measured & set(columns))
-    if missing:
+    lacking = [role for role in ("lon", "lat") if role not in columns] + ["ssh"] * (not measured & set(columns))
+    if lacking:
         has = (
             f"its columns are {', '.join(table.labels)}"
             if table.labels
             else f"it has {width} columns and no known header"
         )
         raise InputError(
-            f"{table.path}: cannot tell which columns hold {', '.join(missing)}; {has}. Name them in its [[inputs]] "
+            f"{table.path}: cannot tell which columns hold {', '.join(lacking)}; {has}. Name them in its [[inputs]] "
             'block, like columns = {time = 1, lon = 2, lat = 3, ssh = "level"}.'
         )
     return columns, []
 
 
-def _time_s(table: Table, columns: dict[str, int], options: ReadOptions, notes: list[str]) -> Array:
-    if set(CALENDAR[:3]) <= set(columns):
-        parts = [table.cells[:, columns[part]].tolist() for part in CALENDAR[:3]]
-        days = table.seconds([f"{y}-{m:0>2}-{d:0>2}" for y, m, d in zip(*parts, strict=True)], columns["year"])
-        clock = zip(CALENDAR[3:], (3600, 60, 1), strict=True)
-        return days + sum(table.numbers(columns[part]) * size for part, size in clock if part in columns)
-    used = [columns[role] for role in ("date", "time") if role in columns]
-    if not used:
-        return np.full(len(table.cells), np.nan)
-    cells = table.cells[:, used[-1]].tolist()
-    first = next((cell for cell in cells if cell.lower() not in MISSING), "0")
-    if re.fullmatch(CLOCK + r"(?: ?[AP]M|Z)?", first):
-        dates = table.cells[:, used[0]].tolist() if len(used) == 2 else ["1970-01-01"] * len(cells)
-        joined = ["" if c.lower() in MISSING else f"{d} {c}" for d, c in zip(dates, cells, strict=True)]
-        return table.seconds(joined, used[0])
-    if re.fullmatch(r"(19|20)\d{12}(\.\d+)?", first) or not re.fullmatch(r"[-+]?[\d.,' ]+([eEdD][-+]?\d+)?", first):
-        return table.seconds(cells, used[-1])
-    if re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", first):
-        return table.seconds(cells, used[-1])
-    values = table.numbers(used[-1], FILLS)
-    scale = time_scale(options.time_units or table.unit(used[-1]))
-    if len(used) == 2 and np.nan_to_num(values).max() < 240_000 and not (scale and scale[1]):  # the time of day
-        if scale is None and (np.nan_to_num(values) % 100 < 60).all() and (np.nan_to_num(values) % 10_000 < 6000).all():
-            values = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
-            notes.append("time was taken for HHMMSS; see time_units")
-        return table.seconds(table.cells[:, used[0]].tolist(), used[0]) + values * (scale[0] if scale else 1)
-    if scale is None:
-        steps = np.abs(np.diff(values))
-        in_days = (steps > 0).any() and np.median(steps[steps > 0]) < 1e-3
-        scale = (86400.0 if in_days else 1.0), 0.0
-        notes.append(
-            f"time has no units, and was taken for {'days' if in_days else 'seconds'} since 1970; see time_units"
-        )
-    return values * scale[0] + scale[1]
-
-
-def _as_rads(records: Records, table: Table, columns: dict[str, int]) -> Records:
+def _as_rads(records: Records, table: Columns, columns: dict[str, int]) -> Records:
     """Apply RADS's flags and its limit on the anomaly, and mend times that count from the equator crossing."""
     if np.abs(records.time_s).max() < 1e5:
         records = replace(records, time_s=records.time_s + _rads_header(table, "Equ_time") + RADS_EPOCH_S)
@@ -162,11 +122,15 @@ def _as_rads(records: Records, table: Table, columns: dict[str, int]) -> Records
     for column in (k for k, label in enumerate(table.labels) if "flag" in label.lower()):
         words = table.cells[:, column].tolist()
         flagged |= [bool(re.fullmatch("[01]{16}", word) and int(word, 2) & mask) for word in words]
-    wild = np.abs(table.numbers(columns["sla"])) > LIMITS["anomaly"][1] if "sla" in columns else np.zeros_like(flagged)
+    wild = (
+        np.abs(table.numbers(columns["sla"], missing.EVERYWHERE)) > LIMITS["anomaly"][1]
+        if "sla" in columns
+        else np.zeros_like(flagged)
+    )
     return records.without(flagged, "flagged: RADS flags").without(wild[~flagged], "out of limits: anomaly")
 
 
-def _rads_header(table: Table, key: str) -> Array:
+def _rads_header(table: Columns, key: str) -> Array:
     """For each row, a number from the header of its pass."""
     pattern = re.compile(rf"# {key} *= *(-?\d+\.?\d*)")
     found = {line: float(match[1]) for line, text in table.remarks.items() if (match := pattern.match(text))}

@@ -1,0 +1,16 @@
+"""What netCDF attributes say of the mission, the cycle and the pass."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from altimetry.formats.tracks.values import mission_name
+
+
+def stated_mission(attrs: Mapping[str, Any]) -> str:
+    return mission_name(str(next((attrs[k] for k in ("mission", "mission_name", "platform") if k in attrs), "")))
+
+
+def global_number(attrs: Mapping[str, Any], role: str) -> float | None:
+    text = str(attrs.get(f"{role}_number", attrs.get(role, ""))).strip()
+    return float(text) if re.fullmatch(r"\d+\.?0*", text) else None
