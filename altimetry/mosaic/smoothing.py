@@ -49,8 +49,8 @@ LEVEL_M, PLANE_URAD, MISSION_BIAS_M = 100.0, 300.0, 2.0
 COAST_BIAS_SHARE = 0.4  # of the coast's error: how far one tile's bias may differ from the job's
 FOOTPRINT = 0.35  # of the spacing of pixels: the Gaussian that passes about half of the shortest wave they can carry
 ROUNDS = 6  # at most, of a fit: each costs a factorisation, so this bounds the time of a tile that does not settle
-# While outliers add this much to the mean square misfit, the spectrum is held, or it would take them for short waves and
-# never let them go. That may take this many rounds more: each removes faults down to a third of the largest's size.
+# While outliers add this much to the mean square misfit, the spectrum is held, or it would take them for short waves
+# for good. That may take this many rounds more: each removes faults down to a third of the largest one's size.
 SPOILT, CLEANING_ROUNDS = 0.3, 8
 SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
 # Tracks lie side by side if they scatter across their direction by more than repeats do (within 2 km of one another),

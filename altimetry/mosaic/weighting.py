@@ -51,5 +51,5 @@ class Weighted:
         return np.concatenate([part.misfit(coefficients) for _, part in self.parts])
 
     def reweigh(self, coefficients: Array) -> float:
-        """Give less weight to what stands out from a fit, and return what it added to the sum of squares, per height."""
+        """Give less weight to what stands out from a fit, and return what it had added to the mean square misfit."""
         return sum(part.reweigh(coefficients) for _, part in self.parts) / self.table.shape[1]
