@@ -15,11 +15,13 @@ from altimetry.tools.simulation import write_survey
 METHODS = ("sandwell1987", "biharmonic", "collocation")
 
 
-def survey_in(folder: Path | None, scratch: Path) -> tuple[list[Path], xr.Dataset, Region]:
+def survey_in(
+    folder: Path | None, scratch: Path, patterns: list[str] | None = None
+) -> tuple[list[Path], xr.Dataset, Region]:
     """The track files, truth and region of a folder; by default, of the demo's simulated survey."""
     if folder is None:
         write_survey(folder := scratch / "survey")
-    files = [*sorted(folder.glob("*.nc")), *sorted(folder.glob("passes/*.nc"))]
+    files = [path for pattern in patterns or ("*.nc", "passes/*.nc") for path in sorted(folder.glob(pattern))]
     truth = xr.load_dataset(folder / "truth.nc")
     limits = (round(float(truth[axis][end]), 6) for axis in ("lon", "lat") for end in (0, -1))
     tracks = [path.resolve() for path in files if not path.name.startswith(("truth", "etopo", "relief"))]

@@ -8,6 +8,8 @@ from numpy.polynomial.chebyshev import chebvander
 
 from altimetry.arrays import Array
 
+FEW_PLACES = 200  # below this, the recurrence costs more in Python than it saves in cosines
+
 
 @dataclass(frozen=True)
 class Cosines:
@@ -52,6 +54,8 @@ class Cosines:
         side, k = (self.width, self.height)[axis], self.axes[axis][:, None]
         if rate:
             return -k * np.sin(k * (at + side / 2))
+        if len(at) < FEW_PLACES:
+            return np.cos(k * (at + side / 2))
         # cos(n t) is the n-th Chebyshev polynomial of cos(t), and their recurrence is quicker than n cosines.
         return chebvander(np.cos(np.pi * (at / side + 0.5)), len(k) - 1).T
 
