@@ -12,7 +12,7 @@ from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, meridian_km_per_deg
 from altimetry.interpolate.inpaint import inpaint
 from altimetry.region import Region
 
-SPARE_NODES = 6  # kept round a cut, so that the spline does not feel its edge
+SPARE_NODES = 12  # kept round a cut: a quintic spline feels its edge 0.43 times less with each node
 
 
 @dataclass(frozen=True)
