@@ -49,9 +49,9 @@ def _step(tracks: Sources, until: str, **tables: Any) -> xr.Dataset:
     """A stage's product for all of some tracks, wherever they lie."""
     if not (isinstance(tracks, xr.Dataset) and {"lon", "lat", "pass_file"} <= set(tracks.variables)):
         tracks = read_tracks(tracks)
-    if not tracks.lon.size:
+    if not (placed := np.isfinite(tracks.lon.values + tracks.lat.values)).any():
         raise InputError(f"the tracks hold no usable record ({tracks.attrs.get('dropped') or 'they are empty'}).")
-    lon, lat = compact_longitudes(tracks.lon.values), tracks.lat.values
+    lon, lat = compact_longitudes(tracks.lon.values[placed]), tracks.lat.values[placed]
     south, north = np.clip(
         [lat.min() - 0.1, lat.max() + 0.1], [-LATITUDE_LIMIT, 1 - LATITUDE_LIMIT], [LATITUDE_LIMIT - 1, LATITUDE_LIMIT]
     )

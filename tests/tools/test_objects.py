@@ -62,6 +62,27 @@ def test_tracks_become_one_row_for_each_record(files, tracks, ran):
     assert set(tracks.to_dataframe().mission) == {"geos3", "seasat"}
 
 
+def test_tracks_that_xarray_has_masked_or_turned_are_still_tracks(tracks):
+    south = tracks.lat < 14
+    expected = altimetry.read_tracks(tracks.isel(record=south))
+    for given in (
+        tracks.where(south),
+        tracks.where(south, drop=True),
+        tracks.isel(record=south).swap_dims(record="time"),
+    ):
+        xr.testing.assert_equal(altimetry.read_tracks(given).drop_vars("pass_file"), expected.drop_vars("pass_file"))
+    assert altimetry.edit_tracks(tracks.where(south)).lat.max() < 14
+
+
+def test_a_product_with_groups_is_read_from_its_tree():
+    track = straight_pass(count=30)
+    place = (
+        track[["time", "lon", "lat"]].rename(lon="longitude", lat="latitude").assign(mean_sea_surface_sol1=track.ssh)
+    )
+    tree = xr.DataTree.from_dict({"data_01": place, "data_01/ku": xr.Dataset({"ssha": 0 * track.ssh + 0.25})})
+    np.testing.assert_allclose(altimetry.read_tracks(tree).ssh, track.ssh + 0.25)
+
+
 @pytest.mark.parametrize("kind", ["packed", "undecoded", "DataArray", "indexed", "masked", "structured", "dict"])
 def test_every_kind_of_object_gives_the_same_heights(tmp_path, kind):
     track = straight_pass(count=30)

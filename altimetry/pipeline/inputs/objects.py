@@ -9,6 +9,7 @@ import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -23,7 +24,7 @@ from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import replacing
 from altimetry.profiles.passes import some_passes
 
-Source: TypeAlias = str | PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | ArrayLike
+Source: TypeAlias = str | PathLike[str] | xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | ArrayLike
 Sources: TypeAlias = Source | Sequence[Source]
 _RANGES = ("valid_min", "valid_max", "valid_range")
 
@@ -34,7 +35,7 @@ def is_path(source: Any) -> bool:
 
 def listed(sources: Any) -> list[Any]:
     """One source or several, as a list. A list of rows of numbers is one source."""
-    whole = str | PathLike | xr.Dataset | xr.DataArray | pd.DataFrame
+    whole = str | PathLike | xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | pd.Series
     if isinstance(sources, whole | np.ndarray | Mapping) or not hasattr(sources, "__iter__"):
         return [sources]
     items = list(sources)
@@ -54,25 +55,26 @@ class Handover:
         label = f"the {'Dataset' if isinstance(source, xr.Dataset) else type(source).__name__} given as {role}"
         if isinstance(source, xr.DataArray):
             source = source.to_dataset(name=name if source.name is None else str(source.name))
-        content = _storable(source) if isinstance(source, xr.Dataset) else _as_frame(source, label)
-        path = self.folder / f"object-{_digest(content)}.{'nc' if isinstance(content, xr.Dataset) else 'csv'}"
+        if isinstance(source, xr.Dataset | xr.DataTree):
+            nodes = source.subtree if isinstance(source, xr.DataTree) else ()
+            groups = {node.path: _storable(node.to_dataset(inherit=False)) for node in nodes} or {
+                "/": _storable(source)
+            }
+            path, write = self.folder / f"object-{_digest(groups)}.nc", partial(_write_groups, groups)
+        else:
+            frame = _as_frame(source, label)
+            path, write = self.folder / f"object-{_frame_digest(frame)}.csv", partial(_write_frame, frame)
         self._labels[str(path)] = label
         if not path.exists():
-            with replacing(path, durable=False) as scratch, LOCK:
-                if isinstance(content, xr.Dataset):
-                    content.to_netcdf(scratch, engine="netcdf4")
-                else:
-                    header = not all(isinstance(column, int | np.integer) for column in content.columns)
-                    content.to_csv(
-                        scratch, index=False, header=header, na_rep="NaN", date_format="%Y-%m-%dT%H:%M:%S.%f"
-                    )
+            with replacing(path, durable=False) as scratch:
+                write(scratch)
         return path
 
     def tracks(self, sources: Any) -> list[Path]:
         """Files for some tracks. Those that `read_tracks` joined are parted again, since editing goes by files."""
         files = []
         for source in listed(sources):
-            source = _profiles_as_tracks(source) if isinstance(source, xr.Dataset) else source
+            source = _tidied(_profiles_as_tracks(source)) if isinstance(source, xr.Dataset) else source
             parts = [source]
             if isinstance(source, xr.Dataset) and source.sizes.get("passes") and {"pass", "pass_file"} <= set(source):
                 origin = source.pass_file.values
@@ -138,7 +140,25 @@ def _profiles_as_tracks(table: xr.Dataset) -> xr.Dataset:
     return tracks.assign({"pass": ("record", number), "pass_mission": ("passes", missions)})
 
 
-def _storable(dataset: xr.Dataset) -> xr.Dataset:
+def _tidied(tracks: xr.Dataset) -> xr.Dataset:
+    """Tracks from `read_tracks` in their own layout again, after xarray's `swap_dims` or `where`."""
+    if "passes" not in tracks.dims or "pass" not in tracks.variables or tracks["pass"].ndim != 1:
+        return tracks
+    if (dimension := tracks["pass"].dims[0]) != "record":
+        tracks = tracks.swap_dims({dimension: "record"})
+    if tracks["pass"].dtype.kind != "f":
+        return tracks
+    # `where` spreads the other tables over the records, and blanks them with the records that it masks.
+    kept = np.isfinite(tracks["pass"].values)
+    if not kept.any():
+        raise InputError("every record of the tracks is masked. Loosen the condition.")
+    spread = [name for name, column in tracks.items() if "record" in column.dims and column.ndim > 1]
+    tracks = tracks.assign({name: tracks[name].isel(record=kept.argmax(), drop=True) for name in spread})
+    numbers = {name: tracks[name].fillna(0).astype(int) for name in ("pass", "line_pass") if name in tracks}
+    return tracks.assign(numbers)
+
+
+def _storable(dataset: Any) -> xr.Dataset:
     """A plain copy that netCDF can hold. The values are written as they are now, never packed again."""
     indexes = [
         name for name, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex) and name in dataset.dims
@@ -192,15 +212,28 @@ def _as_frame(source: Any, label: str) -> pd.DataFrame:
     return frame
 
 
-def _digest(content: xr.Dataset | pd.DataFrame) -> str:
+def _write_groups(groups: Mapping[str, xr.Dataset], path: Path) -> None:
+    with LOCK:
+        for name, dataset in groups.items():
+            dataset.to_netcdf(path, "w" if name == "/" else "a", group=name, engine="netcdf4")
+
+
+def _write_frame(frame: pd.DataFrame, path: Path) -> None:
+    header = not all(isinstance(column, int | np.integer) for column in frame.columns)
+    frame.to_csv(path, index=False, header=header, na_rep="NaN", date_format="%Y-%m-%dT%H:%M:%S.%f")
+
+
+def _frame_digest(frame: pd.DataFrame) -> str:
+    rows = pd.util.hash_pandas_object(frame).to_numpy().tobytes()
+    return hashlib.sha256(repr(list(frame.columns)).encode() + rows).hexdigest()[:16]
+
+
+def _digest(groups: Mapping[str, xr.Dataset]) -> str:
     digest = hashlib.sha256()
-    if isinstance(content, pd.DataFrame):
-        digest.update(repr(list(content.columns)).encode() + pd.util.hash_pandas_object(content).to_numpy().tobytes())
-        return digest.hexdigest()[:16]
-    digest.update(repr(content.attrs).encode())
-    for name, variable in content.variables.items():
-        values = variable.values.astype(str) if variable.dtype.kind == "O" else variable.values
-        digest.update(
-            repr((name, variable.dims, values.shape, values.dtype, variable.attrs)).encode() + values.tobytes()
-        )
+    for group, dataset in groups.items():
+        digest.update(repr((group, dataset.attrs)).encode())
+        for name, variable in dataset.variables.items():
+            values = variable.values.astype(str) if variable.dtype.kind == "O" else variable.values
+            digest.update(repr((name, variable.dims, values.shape, values.dtype, variable.attrs)).encode())
+            digest.update(values.tobytes())
     return digest.hexdigest()[:16]
