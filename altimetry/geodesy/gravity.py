@@ -27,6 +27,8 @@ SURROUND_KM = 200.0  # of unknown geoid that is put round a grid
 BACKGROUND_KM = 150.0  # a Gaussian this wide passes nothing that a reference lacks, but ocean currents' heights
 # Cutting off simulated surveys spoils this share of the anomaly at the edge, and half as much this far inside it.
 EDGE_SHARE, EDGE_KM = 0.35, 6.0
+COARSE_NODES = 1_000_000  # in the one transform that spans the whole region, which one task must hold
+HALO = 24  # coarse nodes round a block: well beyond the smoothing of the long waves, so the rest pulls little farther
 SECOND_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
 TO_MGAL, TO_EOTVOS = 100, 1000  # from g in m/s^2 times metres of geoid per km, and per km^2
 BORDER_NODES = (8, 4 * PAD)  # of unknown geoid round a field: room to fade, within a bound on the transform's size
@@ -148,6 +150,11 @@ def _regional_level(field: Field, periodic: bool) -> Array:
     values = np.nan_to_num(field.values)
     mean = np.average(values, weights=weight)
     return mean + blurred(weight * (values - mean), BACKGROUND_KM) / (blurred(weight, BACKGROUND_KM) + LEAST_WEIGHT)
+
+
+def coarse_stride(shape: tuple[int, ...]) -> int:
+    """Every how many nodes a grid is sampled for `long_waves`; each one only if it is too small to spare any."""
+    return max(int(np.ceil(np.sqrt(np.prod(shape) / COARSE_NODES))), 2 if min(shape) > 16 else 1)
 
 
 def long_waves(coarse: Field, periodic: bool, residual: bool) -> GravityField:

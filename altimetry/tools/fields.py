@@ -12,11 +12,10 @@ from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.read import GridFile, read_grid, read_grid_as_stored, read_height_grid
 from altimetry.formats.variables import describe
 from altimetry.frames import grid_dims
-from altimetry.geodesy.gravity import long_waves, short_waves
+from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_waves
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import EGM96, GEOID_NAMES, load_reference, pack_gravity, unpack_gravity
-from altimetry.pipeline.stages.gravity import COARSE_NODES, HALO
 from altimetry.pipeline.stages.grid import NO_LONG_WAVES
 from altimetry.region import Region
 
@@ -112,9 +111,7 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
 
 def _residual_gravity(residual: Field, fades: bool) -> tuple[np.ndarray, np.ndarray]:
     """The stage's two transforms, with the whole grid as one block."""
-    stride = max(
-        int(np.ceil(np.sqrt(residual.values.size / COARSE_NODES))), 2 if min(residual.values.shape) > 16 else 1
-    )
+    stride = coarse_stride(residual.values.shape)
     block, coarse = residual, Field(residual.lon[::stride], residual.lat[::stride], residual.values[::stride, ::stride])
     if residual.closed:
         turn = residual.one_turn()

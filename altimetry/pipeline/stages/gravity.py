@@ -4,17 +4,13 @@ import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
-from altimetry.geodesy.gravity import long_waves, short_waves, unknown_pull_mgal
+from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_waves, unknown_pull_mgal
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.references import pack_gravity, unpack_gravity
 from altimetry.pipeline.stages import nodes, reference, spacing
 from altimetry.region import Nodes, Region
-
-COARSE_NODES = 1_000_000  # in the one transform that spans the whole region
-# Coarse nodes round a block: well beyond the smoothing of the long waves, so the rest pulls little from farther.
-HALO = 24
 
 
 def blocks(job: Job) -> list[Product]:
@@ -24,10 +20,6 @@ def blocks(job: Job) -> list[Product]:
 def _period(wide: Nodes) -> int:
     """The number of columns in one turn of the globe; zero if the columns do not close."""
     return wide.shape[1] - 1 if abs((wide.shape[1] - 1) * wide.spacing_deg - 360) < 1e-3 * wide.spacing_deg else 0
-
-
-def _stride(wide: Nodes) -> int:
-    return max(int(np.ceil(np.sqrt(np.prod(wide.shape) / COARSE_NODES))), 2 if min(wide.shape) > 16 else 1)
 
 
 def _residual_at(job: Job, rows: Array, columns: Array) -> Array:
@@ -50,7 +42,7 @@ def _long_product(job: Job) -> Product:
 def _long_waves(job: Job, _: int, product: Product) -> None:
     wide = spacing.canvas(job).wide
     period = _period(wide)
-    rows, columns = (np.linspace(0, size - 1, -(-(size - 1) // _stride(wide)) + 1) for size in wide.shape)
+    rows, columns = (np.linspace(0, size - 1, -(-(size - 1) // coarse_stride(wide.shape)) + 1) for size in wide.shape)
     columns = columns[:-1] if period else columns
     sample = _residual_at(job, np.rint(rows).astype(int), np.rint(columns).astype(int))
     lon, lat = wide.lon[0] + wide.spacing_deg * columns, np.interp(rows, np.arange(wide.shape[0]), wide.lat)
@@ -61,7 +53,9 @@ def _long_waves(job: Job, _: int, product: Product) -> None:
 def _gravity(job: Job, number: int, product: Product) -> None:
     canvas = spacing.canvas(job)
     window, wide, period = canvas.windows[number], canvas.wide, _period(canvas.wide)
-    rows, columns = (np.arange(w.start - HALO * _stride(wide), w.stop + HALO * _stride(wide)) for w in window)
+    rows, columns = (
+        np.arange(w.start - HALO * coarse_stride(wide.shape), w.stop + HALO * coarse_stride(wide.shape)) for w in window
+    )
     rows = rows[(rows >= 0) & (rows < wide.shape[0])]
     columns = columns if period else columns[(columns >= 0) & (columns < wide.shape[1])]
     residual = _residual_at(job, rows, columns % period if period else columns)
@@ -72,7 +66,9 @@ def _gravity(job: Job, number: int, product: Product) -> None:
     anomaly, gradient = anomaly + long.anomaly.at(lon, lat[:, None]), gradient + long.gradient.at(lon, lat[:, None])
     sides = (rows[0] == 0, rows[-1] == wide.shape[0] - 1), (columns[0] == 0, columns[-1] == wide.shape[1] - 1)
     seen = Field(lon, lat, np.where(np.isnan(residual), np.nan, anomaly))
-    unknown_mgal = unknown_pull_mgal(seen, (sides[0], (False, False) if period else sides[1]), HALO * _stride(wide))
+    unknown_mgal = unknown_pull_mgal(
+        seen, (sides[0], (False, False) if period else sides[1]), HALO * coarse_stride(wide.shape)
+    )
     if known := reference.restored(job, area):
         anomaly, gradient = (
             anomaly + known.anomaly.at(lon, lat[:, None]),
