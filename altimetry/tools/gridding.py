@@ -93,7 +93,9 @@ def load_points(source: Source, cartesian: bool, columns: Mapping[str, int | str
         return source  # already loaded
     if isinstance(source, np.ma.MaskedArray) and source.ndim == 2 and source.shape[1] in (3, 4):
         source = pd.DataFrame(source, columns=["x", "y", "z", "weight"][: source.shape[1]])
-    named = isinstance(source, xr.Dataset | xr.DataArray | pd.DataFrame | Mapping)
+    if isinstance(source, xr.DataArray) and source.ndim > 1:
+        source = source.to_dataframe("z").reset_index()  # every node of a grid is a point
+    named = isinstance(source, xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series | Mapping)
     if named or is_path(source) or getattr(getattr(source, "dtype", None), "names", None):
         with handed_over() as handover:
             return read_points([handover.file(source, "points")], columns, geographic=not cartesian)
@@ -277,5 +279,9 @@ def fill_grid(path: Source, method: str = "fourier", window: int | None = None) 
     with threadpool_limits(1):
         filled, beyond = fill_gaps(values.astype(float), method, window)
     grid[name] = grid[name].copy(data=np.where(gap, filled, values).astype(values.dtype))
+    if isinstance(path, xr.Dataset | xr.DataArray):
+        grid = grid.assign_coords(
+            {key: value.variable for key, value in path.coords.items() if not value.ndim and key != "crs"}
+        )
     grid["filled"] = grid[name].dims, gap.astype(np.int8), {"long_name": "1 where the cell was filled"}
     return grid.assign_attrs(fill_method=method, cells_filled=int(gap.sum()), cells_beyond_any_window=int(beyond.sum()))

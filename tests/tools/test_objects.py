@@ -74,6 +74,36 @@ def test_tracks_that_xarray_has_masked_or_turned_are_still_tracks(tracks):
     assert altimetry.edit_tracks(tracks.where(south)).lat.max() < 14
 
 
+def test_what_would_be_misread_is_refused(tracks):
+    with pytest.raises(altimetry.InputError, match="no longer match their passes"):
+        altimetry.read_tracks(tracks.isel(passes=slice(5)))
+    with pytest.raises(altimetry.InputError, match="lost the lines"):
+        altimetry.read_tracks(tracks.to_dataframe().assign(cross_km=20.0))
+
+
+def test_text_and_time_zones_in_a_table_lose_no_rows():
+    lat = 15 + 0.06 * np.arange(8)
+    table = pd.DataFrame(
+        {"note": ["a", "#1", "% b", "> c", "//", "! d", "e # f", "g, h"], "lon": -70.0, "lat": lat, "ssh": 2 * lat}
+    )
+    table["time"] = pd.date_range("2020-01-01", periods=8, freq="s", tz="Asia/Tokyo")
+    for given in (table, table.to_xarray()):
+        read = altimetry.read_tracks(given)
+        np.testing.assert_allclose(read.ssh, 2 * lat)
+        assert read.time[0] == np.datetime64("2019-12-31T15:00")
+
+
+def test_grids_keep_their_time_and_may_have_spread_coordinates(ran):
+    lon, lat = nodes_of(ran)
+    spread = xr.DataArray(ran.geoid.values, {"lon": (("j", "i"), lon), "lat": (("j", "i"), lat)}, ("j", "i"))
+    assert altimetry.sample_grid(spread, lon[4, 9], lat[4, 9]).z == pytest.approx(float(ran.geoid[4, 9]))
+    assert altimetry.grid_points(spread[::3, ::3], "biharmonic", LIMITS, 1).z[0, 0] == pytest.approx(
+        float(spread[0, 0]), abs=1e-4
+    )
+    dated = ran.geoid.where(ran.distance_to_data < 8).assign_coords(time=np.datetime64("2020-01-01", "ns"))
+    assert altimetry.fill_grid(dated, "cubic").time == dated.time
+
+
 def test_a_product_with_groups_is_read_from_its_tree():
     track = straight_pass(count=30)
     place = (
@@ -127,6 +157,7 @@ def test_each_step_takes_what_another_returns(tmp_path, files, tracks, ran):
     azimuth = np.radians(slopes.slope_azimuth)
     assert 0.3 < rms((slopes.slope - east * np.sin(azimuth) - north * np.cos(azimuth)) / slopes.slope_sigma) < 1.5
     for given in (slopes, saved(slopes, tmp_path / "b.nc")):
+        assert set(altimetry.read_tracks(given).pass_mission.values) == {"geos3", "seasat"}
         crossings = altimetry.find_crossovers(given)
         assert crossings.adjusted.std() < 0.3 < 1.5 < crossings.difference.std()
     grid = altimetry.grid_tracks(slopes, LIMITS, **QUICK)

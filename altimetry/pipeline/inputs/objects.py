@@ -8,7 +8,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -20,7 +20,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import LOCK
+from altimetry.formats.decode.netcdf import LOCK, is_netcdf, opened
 from altimetry.formats.files import replacing
 from altimetry.profiles.passes import some_passes
 
@@ -73,7 +73,11 @@ class Handover:
     def tracks(self, sources: Any) -> list[Path]:
         """Files for some tracks. Those that `read_tracks` joined are parted again, since editing goes by files."""
         files = []
-        for source in listed(sources):
+        for source in map(_opened_if_slopes, listed(sources)):
+            if isinstance(source, pd.DataFrame) and "cross_km" in source and source.cross_km.notna().any():
+                raise InputError(
+                    "a table of pixels has lost the lines of its swaths. Pass the Dataset that it came from."
+                )
             source = _tidied(_profiles_as_tracks(source)) if isinstance(source, xr.Dataset) else source
             parts = [source]
             if isinstance(source, xr.Dataset) and source.sizes.get("passes") and {"pass", "pass_file"} <= set(source):
@@ -113,7 +117,7 @@ def with_files(config: Mapping[str, Any], handover: Handover) -> dict[str, Any]:
         return dict(table) | {key: os.fspath(handover.file(table[key], key)) for key in objects}
 
     def block(table: Any) -> Any:
-        if isinstance(table, Mapping) and not all(map(is_path, listed(table.get("paths", [])))):
+        if isinstance(table, Mapping) and not isinstance(table.get("paths"), int | float | None):
             table = dict(table) | {"paths": handover.tracks(table["paths"])}
         return swapped(table, "mean_surface")
 
@@ -124,6 +128,17 @@ def with_files(config: Mapping[str, Any], handover: Handover) -> dict[str, Any]:
         if name in settings:
             settings[name] = swapped(settings[name], *keys)
     return settings
+
+
+def _opened_if_slopes(source: Any) -> Any:
+    """The Dataset in a file of saved slopes, whose missions no reader of tracks would find; anything else as it is."""
+    with suppress(InputError):  # a fault in the file is for its reader to report
+        if is_path(source) and Path(source).is_file() and is_netcdf(Path(source)):
+            with opened(Path(source)) as file:
+                slopes = "slope_profile" in file.variables and "missions" in file.ncattrs()
+            with LOCK:
+                return xr.load_dataset(source, engine="netcdf4") if slopes else source
+    return source
 
 
 def _profiles_as_tracks(table: xr.Dataset) -> xr.Dataset:
@@ -142,8 +157,13 @@ def _profiles_as_tracks(table: xr.Dataset) -> xr.Dataset:
 
 def _tidied(tracks: xr.Dataset) -> xr.Dataset:
     """Tracks from `read_tracks` in their own layout again, after xarray's `swap_dims` or `where`."""
-    if "passes" not in tracks.dims or "pass" not in tracks.variables or tracks["pass"].ndim != 1:
+    if "passes" not in tracks.dims or "pass" not in tracks.variables:
         return tracks
+    if tracks["pass"].ndim != 1 or (tracks["pass"] >= tracks.sizes["passes"]).any():
+        raise InputError(
+            "the tracks' records no longer match their passes. Choose records, not passes, as in "
+            'tracks.isel(record=tracks.pass_mission[tracks["pass"]] == "saral").'
+        )
     if (dimension := tracks["pass"].dims[0]) != "record":
         tracks = tracks.swap_dims({dimension: "record"})
     if tracks["pass"].dtype.kind != "f":
@@ -164,6 +184,10 @@ def _storable(dataset: Any) -> xr.Dataset:
         name for name, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex) and name in dataset.dims
     ]
     dataset = dataset.reset_index(indexes)
+    for name, coordinate in dataset.coords.items():  # longitudes and latitudes that were spread over a grid
+        for dim in coordinate.dims if coordinate.ndim == 2 and coordinate.dtype.kind == "f" else ():
+            if coordinate.sizes[dim] > 1 and not np.ptp(coordinate.values, axis=coordinate.dims.index(dim)).any():
+                dataset = dataset.assign_coords({name: coordinate.variable.isel({dim: 0})})
     variables = {}
     for name, variable in dataset.variables.items():
         values, attrs, encoding = variable.values, _plain(variable.attrs), dict[str, Any]()
@@ -172,6 +196,8 @@ def _storable(dataset: Any) -> xr.Dataset:
                 attrs[key] = attrs[key] * float(variable.encoding.get("scale_factor", 1)) + float(
                     variable.encoding.get("add_offset", 0)
                 )
+        if values.dtype.kind == "O" and pd.api.types.infer_dtype(values.ravel()) == "datetime":  # with a time zone
+            values = pd.to_datetime(values.ravel(), utc=True).tz_convert(None).to_numpy().reshape(values.shape)
         if values.dtype.kind == "M":
             values = (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
             attrs["units"] = "seconds since 1970-01-01"
@@ -204,6 +230,8 @@ def _as_frame(source: Any, label: str) -> pd.DataFrame:
         raise InputError(
             f"{label}: is no table or grid. Give a path, a Dataset, a DataArray, a DataFrame or rows."
         ) from None
+    if all(isinstance(column, int | np.integer) for column in frame.columns) and not isinstance(source, pd.Series):
+        return frame.reset_index(drop=True)  # bare rows: a name for the index would make the numbers a header
     timed = isinstance(frame.index, pd.DatetimeIndex)
     frame = frame.rename_axis("time") if timed and frame.index.name is None else frame
     frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame.columns])
@@ -220,6 +248,11 @@ def _write_groups(groups: Mapping[str, xr.Dataset], path: Path) -> None:
 
 def _write_frame(frame: pd.DataFrame, path: Path) -> None:
     header = not all(isinstance(column, int | np.integer) for column in frame.columns)
+    frame = frame.copy()
+    for k, (_, column) in enumerate(frame.items()):  # text must not be taken for a comment, or for a new line
+        if not pd.api.types.is_numeric_dtype(column) and column.dtype.kind != "M":
+            text = column.astype(str).str.replace(r"\s+", " ", regex=True).str.replace(" # ", " #")
+            frame.isetitem(k, text.str.replace(r"^\W*?([#%!>]|//)", r"_\1", regex=True) if k == 0 else text)
     frame.to_csv(path, index=False, header=header, na_rep="NaN", date_format="%Y-%m-%dT%H:%M:%S.%f")
 
 

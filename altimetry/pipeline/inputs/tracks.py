@@ -163,6 +163,7 @@ class Reading:
         pixel_km = np.nanmedian(np.diff(swath.cross_km, axis=1)) if swath.cross_km.shape[1] > 1 else np.inf
         nadir = np.floor(np.median(column - cross_km / pixel_km) + 0.25)
         number = np.int32(len(self.swath_tables))
+        lines = slice(line[0], line[-1] + 1)  # those before and after hold nothing, and files differ in having them
         self.swath_tables.append(
             {
                 "time": swath.time_s[line],
@@ -172,11 +173,11 @@ class Reading:
                 "pass": np.full(len(line), number),
                 "mean_surface": swath.mean_surface_m[at].astype(np.float32),
                 "cross_km": cross_km.astype(np.float32),
-                "line": line.astype(np.float32),
+                "line": (line - lines.start).astype(np.float32),
                 "column": (column - nadir).astype(np.float32),
-                "line_lon": swath.nadir_lon,
-                "line_lat": swath.nadir_lat,
-                "line_pass": np.full(len(swath.time_s), number),
+                "line_lon": swath.nadir_lon[lines],
+                "line_lat": swath.nadir_lat[lines],
+                "line_pass": np.full(lines.stop - lines.start, number),
                 "pass_file": [str(path)],
                 "pass_mission": [swath.mission],
                 "pass_cycle": [swath.cycle],
