@@ -3,13 +3,16 @@
 import atexit
 import gc
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
 from altimetry.cli import checking, gridding, inspecting, jobs, ocean
-from altimetry.cli.console import say
-from altimetry.errors import AltimetryError, InputError
+from altimetry.cli.console import say, warn
+from altimetry.errors import AltimetryError, AltimetryWarning, InputError
 from altimetry.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -42,12 +45,34 @@ def _top(
     """
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning that is meant for users once, without Python's file and line."""
+    seen: set[str] = set()
+    with warnings.catch_warnings(action="always", category=AltimetryWarning):
+        as_python_does = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if not issubclass(category, AltimetryWarning):
+                as_python_does(message, category, *place, **more)
+            elif str(message) not in seen:
+                seen.add(str(message))
+                warn([str(message)])
+
+        warnings.showwarning = show
+        yield
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for success, 2 for a wrong config or input, and 1 otherwise."""
     gc.set_threshold(100_000)  # the default collects hundreds of times while the libraries load
     atexit.register(gc.freeze)  # and again, for nothing, at exit
     try:
-        app(arguments, prog_name="altimetry")
+        with _plain_warnings():
+            app(arguments, prog_name="altimetry")
+    except MemoryError:
+        say("error: ran out of memory. Use a smaller region, a coarser spacing or fewer workers.", err=True)
+        sys.exit(1)
     except (AltimetryError, OSError) as error:
         say(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
