@@ -2,8 +2,28 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
+
+_STAND_INS: dict[Path, str] = {}
+
+
+@contextmanager
+def known_as(scratch: Path, name: str) -> Iterator[None]:
+    """Have errors and warnings speak of a scratch file by the name that the user knows."""
+    _STAND_INS[scratch] = name
+    try:
+        yield
+    finally:
+        _STAND_INS.pop(scratch, None)
+
+
+def worded(message: str) -> str:
+    for scratch, name in reversed(list(_STAND_INS.items())):
+        message = message.replace(str(scratch), name)
+    return message
 
 
 class AltimetryError(Exception):
@@ -12,6 +32,9 @@ class AltimetryError(Exception):
 
 class InputError(AltimetryError, ValueError):
     """A wrong config, argument or input file. Exit status 2."""
+
+    def __init__(self, message: str = "", *details: object) -> None:
+        super().__init__(worded(str(message)), *details)
 
 
 class AltimetryWarning(UserWarning):
@@ -23,7 +46,7 @@ def warn(message: str) -> None:
     depth, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("altimetry."):
         depth, frame = depth + 1, frame.f_back
-    warnings.warn(message, AltimetryWarning, stacklevel=depth)
+    warnings.warn(worded(message), AltimetryWarning, stacklevel=depth)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Find the file that a path means, and write a file whole or not at all."""
 
 import errno
 import os
@@ -53,6 +53,8 @@ def write_text(path: Path, text: str, durable: bool = True) -> None:
 def first_bytes(path: Path, count: int) -> bytes:
     """The start of a file, or an error that says why it cannot be read."""
     try:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path}: is a pipe or a device, which cannot be read twice. Save the data to a file.")
         with path.open("rb") as file:
             start = file.read(count)
     except OSError as error:
@@ -60,6 +62,16 @@ def first_bytes(path: Path, count: int) -> bytes:
     if not start:
         raise InputError(f"{path}: the file is empty. Download or export it again.")
     return start
+
+
+def as_meant(path: Path) -> Path:
+    """A path in which Windows's backslashes part the folders, unless a file really has them in its name."""
+    return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+
+
+def stored_file(path: Path) -> Path:
+    """The archive that a path such as ``a.zip/b.nc`` leads into; any other path as it is."""
+    return next(filter(os.path.isfile, path.parents), path)
 
 
 def file_and_variable(source: Path) -> tuple[Path, str]:

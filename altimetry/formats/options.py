@@ -17,6 +17,7 @@ from pydantic import (
 
 from altimetry.errors import suggest
 from altimetry.formats.decode.units import METRES, MICRORADIANS, time_scale, unit_factor
+from altimetry.formats.files import as_meant
 
 ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle")
 NumberType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64"]
@@ -24,7 +25,7 @@ ByteOrder = Literal["big", "little"]
 
 
 def _anchored(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", Path.cwd()), path.expanduser())
+    return as_meant(Path((info.context or {}).get("folder", Path.cwd()), path.expanduser()))
 
 
 def _known_time_units(units: str) -> str:

@@ -1,5 +1,6 @@
 """Read a job from TOML, and explain everything that is wrong with it at once."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from os import PathLike
@@ -14,6 +15,10 @@ from altimetry.pipeline.config.settings import Config
 
 Model = TypeVar("Model", bound=BaseModel)
 ConfigSource = Config | Mapping[str, Any] | str | PathLike[str]
+_STRING_OR_COMMENT = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*""")
+_ESCAPE = re.compile(
+    r'(\\[\\"]|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})|\\'
+)  # the first group holds those that no path has
 
 
 def load_config(source: ConfigSource) -> Config:
@@ -41,11 +46,25 @@ def load_config(source: ConfigSource) -> Config:
     if isinstance(source, Mapping):
         return validated(Config, source, "the config")
     path = Path(source)
+    text = "\n".join(read_lines(path)).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        table = tomllib.loads("\n".join(read_lines(path)).replace("\N{NO-BREAK SPACE}", " "))
-    except tomllib.TOMLDecodeError as error:
+        table = tomllib.loads(_with_literal_paths(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}. `altimetry init` writes an example.") from None
     return validated(Config, table, str(path), path.parent.resolve())
+
+
+def _with_literal_paths(text: str) -> str:
+    r"""TOML in which a lone backslash within double quotes is a Windows path's, not the start of an escape.
+
+    >>> print(_with_literal_paths(r'''paths = ["data\new\*.nc", "a\\b", "caf\u00e9", 'c\d']'''))
+    paths = ["data\\new\\*.nc", "a\\b", "caf\u00e9", 'c\d']
+    """
+
+    def doubled(string: re.Match[str]) -> str:
+        return _ESCAPE.sub(lambda escape: escape[1] or "\\\\", string[0]) if string[0][0] == '"' else string[0]
+
+    return text if '"""' in text else _STRING_OR_COMMENT.sub(doubled, text)
 
 
 def validated(model: type[Model], table: Mapping[str, Any], name: str, folder: Path | None = None) -> Model:

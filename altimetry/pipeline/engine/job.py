@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from altimetry.formats.files import file_and_variable
+from altimetry.formats.files import file_and_variable, stored_file
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.store import Product, StageStore
 from altimetry.version import __version__
@@ -65,7 +65,7 @@ def code_version() -> str:
 def file_stamp(path: Path) -> list[Any]:
     """What changes when a file does. A file that cannot be reached is left for its reader to report."""
     try:
-        status = file_and_variable(path)[0].stat()
+        status = stored_file(file_and_variable(path)[0]).stat()
     except OSError:
         return [str(path)]
     return [str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns]

@@ -96,6 +96,10 @@ class StageStore:
     def manifest(self) -> dict[str, Any] | None:
         return read_json(self.folder / "manifest.json")
 
+    def summary(self) -> dict[str, Any]:
+        """The manifest of a stage that is known to be finished."""
+        return json.loads((self.folder / "manifest.json").read_bytes())
+
     def finished(self) -> bool:
         """Whether the stage was completed with this key, and all its files are still as they were written."""
         manifest = self.manifest()

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.errors import InputError, warn
+from altimetry.formats.containers import passed_over_note
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.config.load import validated
@@ -39,11 +40,13 @@ def records_frame(tracks: xr.Dataset) -> pd.DataFrame:
 
 def read_files(patterns: Sequence[Path], options: ReadOptions) -> Tracks:
     """The records of files or globs, with what was `dropped` and the readers' `notes` as attributes."""
-    files = unseen((path for pattern in patterns for path in matching_files(pattern.expanduser())), set())
+    passed_over: list[str] = []
+    files = unseen((path for pattern in patterns for path in matching_files(pattern.expanduser(), passed_over)), set())
     if not files:
         raise InputError("no input files were given")
     reading = Reading.of(files, options)
-    if reading.flat == len(files):
+    reading.notes.update([passed_over_note(passed_over)] if passed_over else [])
+    if reading.flat == reading.formats.total():
         raise anomaly_error(files[0])
     dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
     return Tracks(
@@ -58,7 +61,7 @@ def read_tracks(paths: Sources, **options: Any) -> xr.Dataset:
 
     Parameters
     ----------
-    paths : path, glob, Dataset, DataArray, DataFrame or array, or a list of them
+    paths : path, folder, archive, glob, Dataset, DataArray, DataFrame or array, or a list of them
         Names, units and missing values mean the same in an object as in a file.
     **options
         The keys of an ``[[inputs]]`` block that say how to read, such as `mission`, `rate`, `columns` and `units`.

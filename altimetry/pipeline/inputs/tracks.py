@@ -1,8 +1,10 @@
 """Find the input files, and read them into one table of passes."""
 
 import glob
+import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +15,8 @@ import xarray as xr
 from altimetry.arrays import Array, run_starts
 from altimetry.ellipsoid import compact_longitudes, wrap_degrees
 from altimetry.errors import InputError
+from altimetry.formats.containers import Member, files_in_folder, members, passed_over_note
+from altimetry.formats.files import as_meant, stored_file
 from altimetry.formats.grids.read import read_height_grid
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
@@ -21,6 +25,7 @@ from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot import is_swath, read_swath
 from altimetry.formats.tracks.read import read_records
 from altimetry.formats.variables import describe
+from altimetry.interpolate.field import Field
 from altimetry.profiles.passes import integrate_slopes, numbered_after, split_passes
 from altimetry.profiles.records import Records
 from altimetry.region import Region
@@ -30,15 +35,20 @@ _KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?", "pa
 _NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
 
 
-def matching_files(pattern: Path) -> list[Path]:
-    """The files that a path or glob names. Folders that exist are taken literally, brackets and all."""
-    if pattern.is_file():
+def matching_files(pattern: Path, passed_over: list[str]) -> list[Path]:
+    """The files that a path, folder or glob names. Folders that exist are taken literally, brackets and all."""
+    pattern = as_meant(pattern)
+    if os.path.isdir(pattern):
+        return files_in_folder(pattern, passed_over)
+    if os.path.exists(stored_file(pattern)):
         return [pattern]
-    if pattern.is_dir():
-        raise InputError(f"{pattern}: is a folder. Name its files with a glob, such as {pattern / '*.nc'}")
-    root = next(parent for parent in pattern.absolute().parents if parent.is_dir())
-    names = glob.glob(str(pattern.absolute().relative_to(root)), root_dir=root, recursive=True)
-    files = [root / name for name in sorted(names) if not (root / name).is_dir()]
+    root = next(filter(os.path.isdir, pattern.absolute().parents))
+    found = [
+        root / name for name in glob.glob(str(pattern.absolute().relative_to(root)), root_dir=root, recursive=True)
+    ]
+    files = sorted((path for path in found if not path.is_dir()), key=str)
+    # A glob that matches only folders, such as *.SEN3, means what they hold.
+    files = files or [file for folder in sorted(found) for file in files_in_folder(folder, passed_over)]
     if not files:
         raise InputError(f"{pattern}: matches no file. Check the path; in a config it starts at the config's folder.")
     return files
@@ -84,23 +94,36 @@ class Reading:
         if options.mean_surface:
             surface = read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
             surface = surface.cut(region.widened(margin_km) if region else surface.region)
-        wide = region and region.widened(margin_km)
         for path in files:
-            try:
-                if is_swath(path, options):
-                    reading._add_swath(path, read_swath(path, options, wide, mean_surface=surface), region)
-                else:
-                    records = read_records(path, options, surface)
-                    swaths = [] if records.pass_row is None else read_saved_swaths(path, options, wide)
-                    reading._add(path, records, region, margin_km)
-                    for swath in swaths:
-                        reading._add_swath(path, swath, region)
-                        reading.formats[swath.format] -= 1  # the file is counted once, with its tracks
-            except InputError as error:
-                if not skip:
-                    raise
-                reading.skipped.append(str(error))
+            passed_over: list[str] = []
+            with reading._listing_faults(skip):
+                for member in members(path, passed_over):
+                    with reading._listing_faults(skip):
+                        reading._add_file(member, options, surface, region, margin_km)
+            reading.notes.update([passed_over_note(passed_over)] if passed_over else [])
         return reading
+
+    @contextmanager
+    def _listing_faults(self, skip: bool) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not skip:
+                raise
+            self.skipped.append(str(error))
+
+    def _add_file(
+        self, file: Member, options: ReadOptions, surface: Field | None, region: Region | None, margin_km: float
+    ) -> None:
+        wide = region and region.widened(margin_km)
+        if is_swath(file.path, options):
+            return self._add_swath(file.name, read_swath(file.path, options, wide, mean_surface=surface), region)
+        records = read_records(file.path, options, surface)
+        swaths = [] if records.pass_row is None else read_saved_swaths(file.path, options, wide)
+        self._add(file.name, records, region, margin_km)
+        for swath in swaths:
+            self._add_swath(file.name, swath, region)
+            self.formats[swath.format] -= 1  # the file is counted once, with its tracks
 
     def _add(self, path: Path, records: Records, region: Region | None, margin_km: float) -> None:
         self.flat += records.flat

@@ -5,6 +5,7 @@ import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_waves, unknown_pull_mgal
+from altimetry.geodesy.plausibility import excesses
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
@@ -82,7 +83,11 @@ def _gravity(job: Job, number: int, product: Product) -> None:
     if job.config.fit.method != "sandwell1987":
         fitted = nodes.blocks(job)[number].read(names=["gravity_anomaly_error"]).gravity_anomaly_error.values
         masked["gravity_anomaly_error"] = np.hypot(fitted, unknown_mgal[inside])
-    product.write(xr.Dataset({name: (nodes.ON_NODES, values.astype(np.float32)) for name, values in masked.items()}))
+    counted = {"gravity_anomaly": np.where(canvas.counted(window), masked["gravity_anomaly"], np.nan)}
+    product.write(
+        xr.Dataset({name: (nodes.ON_NODES, values.astype(np.float32)) for name, values in masked.items()}),
+        excesses=excesses(counted, wide.lon[window[1]], wide.lat[window[0]]),
+    )
 
 
 PHASES = [

@@ -8,7 +8,7 @@ from altimetry.formats.variables import GRID
 from altimetry.frames import node_frame
 from altimetry.pipeline.engine.job import Job, Stage
 from altimetry.pipeline.engine.store import checksum
-from altimetry.pipeline.stages import gravity, levels, nodes, reference, spacing
+from altimetry.pipeline.stages import gravity, guard, levels, nodes, reference, spacing
 
 NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "
@@ -39,7 +39,10 @@ def _blocks(job: Job) -> Iterator[Block]:
 def _finish(job: Job) -> dict[str, Any]:
     config, tie = job.config, job.plan("grid").facts()
     filled, unfitted = (sum(part.facts()[name] for part in nodes.blocks(job)) for name in ("filled", "unfitted"))
+    if not filled:
+        raise guard.no_value_error(job, unfitted)
     warnings, grid_nodes = spacing.product(job).facts()["warnings"], spacing.canvas(job).nodes
+    warnings += guard.warnings(job, [*nodes.blocks(job), *gravity.blocks(job)])
     removed = config.reference.dynamic_topography
     content = f"The ocean's mean dynamic topography in {removed.name} has been taken out." if removed else STILL_IN
     notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}
@@ -47,7 +50,7 @@ def _finish(job: Job) -> dict[str, Any]:
         warnings.append(
             f"{unfitted:,} nodes near data are NaN: no tracks cross there, so the cross-track slope is unknown."
         )
-    if filled and not tie["tied"]:
+    if not tie["tied"]:
         warnings.append("The inputs hold only slopes, so the level of the geoid is arbitrary.")
     if not reference.product(job).facts()["complete"]:
         warnings.append(NO_LONG_WAVES)

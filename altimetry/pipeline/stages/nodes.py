@@ -17,7 +17,7 @@ from altimetry.mosaic.surface import LAYERS
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.coasts import job_coast
-from altimetry.pipeline.stages import levels, reference, spacing, tiles
+from altimetry.pipeline.stages import guard, levels, reference, spacing, tiles
 from altimetry.region import Region
 
 NEAR_KM = 25.0  # half the least default reach: an empty node this near to data is counted as lacking a fit
@@ -101,11 +101,10 @@ def _evaluate(job: Job, number: int, product: Product) -> None:
     distance = _data_distance_km(job, lon, lat)
     fields = {name: np.where(distance <= mosaic["reach_km"], values, np.nan) for name, values in fields.items()}
     fields |= {"distance_to_data": distance, "distance_to_coast": _coast_distance_km(job, lon, lat)}
-    inside = np.zeros(wide.shape[0], bool), np.zeros(wide.shape[1], bool)
-    inside[0][canvas.inside[0]] = inside[1][canvas.inside[1]] = True
-    counted = np.outer(inside[0][rows], inside[1][columns])
+    counted = canvas.counted((rows, columns))
     product.write(
         xr.Dataset({k: (ON_NODES, v if k == "residual" else v.astype(np.float32)) for k, v in fields.items()}),
+        excesses=guard.excesses_in(job, {name: np.where(counted, v, np.nan) for name, v in fields.items()}, lon, lat),
         filled=(counted & np.isfinite(fields["geoid"])).sum(),
         unfitted=(counted & (distance <= NEAR_KM) & np.isnan(mosaic["height"])).sum(),
     )

@@ -215,7 +215,8 @@ def _make_part(job: Job, number: int, product: Product) -> None:
     else:
         census = cells.count(slopes.slope_lon.values, slopes.slope_lat.values, slopes.slope_azimuth.values)
     table = by_area.shelve(points.merge(slopes), config.data_region).merge(census)
-    product.write(table, counts=counts, step_km=np.median(np.abs(steps)) if len(steps) else None)
+    span_m = [points.height.values.min(), points.height.values.max()] if len(lon) else []
+    product.write(table, counts=counts, step_km=np.median(np.abs(steps)) if len(steps) else None, span_m=span_m)
 
 
 def _finish(job: Job) -> dict[str, Any]:
@@ -225,7 +226,9 @@ def _finish(job: Job) -> dict[str, Any]:
             f"no stretch of track is as long as the filter ({job.config.slopes.filter_km:g} km), so there are no "
             "slopes. Widen [region], lower slopes.filter_km or raise edit.max_gap_km."
         )
-    return {"counts": counts, "warnings": [], "missions": [m["name"] for m in missions(job)]}
+    ends_m = [end for part in parts(job) for end in part.facts()["span_m"]]
+    names = [mission["name"] for mission in missions(job)]
+    return {"counts": counts, "warnings": [], "missions": names, "span_m": [min(ends_m), max(ends_m)]}
 
 
 STAGE = Stage(

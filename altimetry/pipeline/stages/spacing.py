@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
+from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
 from altimetry.formats.stagefile import join_tables
 from altimetry.mosaic.error_maps import spectrum_levels
@@ -35,6 +36,12 @@ class Canvas:
     wide: Nodes
     inside: tuple[slice, slice]
     windows: list[tuple[slice, slice]]  # blocks of the wide nodes: small enough to share out, and to hold few tiles
+
+    def counted(self, window: tuple[slice, slice]) -> Array:
+        """Which nodes of a window belong to the result."""
+        up, across = (np.arange(w.start, w.stop) for w in window)
+        rows, columns = self.inside
+        return np.outer((up >= rows.start) & (up < rows.stop), (across >= columns.start) & (across < columns.stop))
 
 
 def product(job: Job) -> Product:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError
+from altimetry.formats.containers import passed_over_note
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.mosaic.census import Cells
@@ -31,12 +32,12 @@ def plan_batches(config: Config) -> dict[str, Any]:
     """Group the input files into batches, each keyed by its files and by the settings that read them."""
     batches: list[dict[str, Any]] = []
     seen: set[Path] = set()
-    twice, unmatched = 0, []
+    twice, unmatched, passed_over = 0, [], list[str]()
     for index, block in enumerate(config.inputs):
         listed = []
         for pattern in block.paths:
             try:
-                listed += matching_files(pattern)
+                listed += matching_files(pattern, passed_over)
             except InputError as error:
                 if not config.skips(index):
                     raise
@@ -57,7 +58,7 @@ def plan_batches(config: Config) -> dict[str, Any]:
         for group in groups:
             paths, stamps = zip(*group, strict=True)
             batches.append({"input": index, "files": list(map(str, paths)), "key": make_key(settings, extras, stamps)})
-    return {"batches": batches, "listed_twice": twice, "unmatched": unmatched}
+    return {"batches": batches, "listed_twice": twice, "unmatched": unmatched, "passed_over": sorted(passed_over)}
 
 
 def parts(job: Job) -> list[Product]:
@@ -152,6 +153,8 @@ def _finish(job: Job) -> dict[str, Any]:
         first = plan["batches"][0]["files"][0]
         raise InputError(f"no usable record is left in {first} or any other input ({reasons}). Check [edit].")
     warnings = [f"In {count} file(s): {note}." for note, count in total(facts, "notes").items()]
+    if plan["passed_over"]:
+        warnings.append(f"In the input folders, {passed_over_note(plan['passed_over'])}.")
     if flat := sum(f["flat"] for f in facts):
         warnings.append(f"In {flat} file(s) the heights stay so near zero that they may be sea-level anomalies.")
     return {"counts": counts, "warnings": warnings + [f"Skipped {message}" for message in skipped]}
