@@ -15,10 +15,28 @@ from altimetry.arrays import Array, divide
 from altimetry.errors import InputError
 from altimetry.geodesy.averages import SPACING_DEG, Averages
 from altimetry.geodesy.spectra import KERNEL_DEGREE, Radial, filter_gains, geoid_gains, stokes_kernel
+from altimetry.memory import require_memory
+from altimetry.region import Region
 
 FILL_NEIGHBOURS = 40  # averages from which a node is filled: more reach further across gaps, at the cube of the cost
 MOST_COLLOCATED = 7000  # their full covariance matrix then takes 400 MB
 GROUP_DEG = 6.0  # points within about this of one another are estimated together
+MOST_PAIRS = 1e11  # of a point and a node that it sums over: about half an hour's work
+POINT_BYTES, NODE_BYTES, PAIR_BYTES = 100, 1500, 50  # measured; pairs are held for `PART` points at a time
+PART = 1000
+
+
+def refuse_too_large(points: int, area: Region, cap_deg: float) -> None:
+    """Refuse a geoid at so many `points`, from the nodes of an `area`, that it would not fit or not end."""
+    nodes = (area.east - area.west) * (area.north - area.south) / SPACING_DEG**2
+    summed = min(np.pi * ((cap_deg + GROUP_DEG) / SPACING_DEG) ** 2, nodes)
+    work, cure = (
+        f"a geoid of {points:,} nodes with a cap of {cap_deg:g} degrees",
+        "Raise the spacing, or shrink the region.",
+    )
+    if points * summed > MOST_PAIRS:
+        raise InputError(f"{work} sums {points * summed:.1g} terms, and the limit is {MOST_PAIRS:g}. {cure}")
+    require_memory(POINT_BYTES * points + NODE_BYTES * nodes + PAIR_BYTES * min(points, PART) * summed, work, cure)
 
 
 class Estimator(ABC):
@@ -100,6 +118,7 @@ class SphericalCollocation(Estimator):
                 f"collocation takes at most {MOST_COLLOCATED:,} half-degree averages, not {len(at):,}; "
                 "shrink the region or the cap, or use the integral"
             )
+        require_memory(24 * len(at) ** 2, f"collocation of {len(at):,} averages", "Use the integral.")  # three copies
         system = np.vstack([self._among_data(at[part] @ at.T) + shared[part] @ shared.T for part in _parts(len(at))])
         system[np.diag_indices(len(at))] += self._loose_mgal2
         self._factor = linalg.cho_factor(system, overwrite_a=True)
@@ -118,7 +137,7 @@ class SphericalCollocation(Estimator):
 
 
 def _parts(count: int) -> list[slice]:
-    return [slice(start, start + 1000) for start in range(0, count, 1000)]
+    return [slice(start, start + PART) for start in range(0, count, PART)]
 
 
 def _groups(points: Array) -> Iterator[Array]:

@@ -11,11 +11,11 @@ from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.job import file_stamp
 from altimetry.pipeline.engine.schedulers import worker_count
 from altimetry.pipeline.inputs.tracks import Reading
-from altimetry.pipeline.runner import plan_job, stages_until, up_to_date
+from altimetry.pipeline.runner import DISK_PER_NODE, plan_job, stages_until, up_to_date
 
 SAMPLE_FILES = 12
 # Measured with benchmarks/scale.
-BASE_GB, BYTES_PER_RECORD, DISK_PER_RECORD, DISK_PER_NODE = 0.3, 210, 330, 90
+BASE_GB, BYTES_PER_RECORD, DISK_PER_RECORD = 0.3, 210, 330
 
 
 def estimate_job(config: Config, until: str, force: bool) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Open what a run left in its folder."""
 
+import os
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -12,6 +13,7 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.stagefile import check_format_version, join_tables
 from altimetry.interpolate.field import Field
+from altimetry.memory import require_memory, spare_bytes
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.store import STAGES, Product, read_json
@@ -20,7 +22,8 @@ from altimetry.pipeline.inputs.tracks import described
 from altimetry.pipeline.stages.by_area import in_flight_order
 from altimetry.profiles.passes import numbered_after
 
-LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily
+LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily, as is one that would take much of the memory left
+LOADED_OVER_STORED = 3  # the parts, their join, and a sorted copy
 
 
 class Run:
@@ -56,6 +59,11 @@ class Run:
     def plan(self, stage: str) -> Product:
         return self.products(stage, "plan")[0]
 
+    def require_room(self, stage: str, cure: str, share: float = 1.0) -> None:
+        """Refuse to load a share of a stage that would not fit in memory."""
+        stored_bytes = sum(part.path.stat().st_size for part in self.products(stage) if part.path.exists())
+        require_memory(share * LOADED_OVER_STORED * stored_bytes, f"{self.directory}: loading the {stage} stage", cure)
+
     def track_parts(self, *dimensions: str) -> Iterator[xr.Dataset]:
         """The parts of the `tracks` stage, with passes and segments numbered through the whole job."""
         passes = segments = 0
@@ -70,6 +78,10 @@ class Run:
         return open_grid(self.directory)
 
 
+def is_run_folder(path: Path) -> bool:
+    return any(os.path.exists(path / name) for name in ("stages", "run.json"))
+
+
 def open_grid(path: Path) -> xr.Dataset:
     """The grid of an output folder, or any netCDF file with `geoid`, `lon` and `lat`."""
     path = path / "grid.nc" if path.is_dir() else path
@@ -78,7 +90,7 @@ def open_grid(path: Path) -> xr.Dataset:
         if not {"geoid", "lon", "lat"} <= set(file.variables):
             raise InputError(f"{path}: lacks geoid, lon or lat. Name a run's output folder or its grid.nc.")
     with LOCK:
-        opener = xr.load_dataset if path.stat().st_size < LOADED_BYTES else xr.open_dataset
+        opener = xr.load_dataset if path.stat().st_size < min(LOADED_BYTES, spare_bytes() / 4) else xr.open_dataset
         grid = opener(path, engine="netcdf4")
     return grid if grid.lat[0] < grid.lat[-1] else grid.isel({grid.lat.dims[0]: slice(None, None, -1)})
 
@@ -116,6 +128,7 @@ def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     manifest = run.manifest(stage)
     if stage == "grid":
         return run.grid()
+    run.require_room(stage, "Open a smaller job, or export the stage with `altimetry inspect --export`.")
     if stage == "tracks":
         table = described(join_tables(list(run.track_parts("record", "rejected", "lines"))))
         return Tracks(table.variables, attrs=table.attrs)

@@ -2,6 +2,7 @@
 
 import platform
 import secrets
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.files import SCRATCH_NAME, write_text
 from altimetry.formats.options import Settings
 from altimetry.formats.stagefile import is_stamped
+from altimetry.memory import require_memory
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.notebook import Progress, shown_progress
 from altimetry.pipeline.config.load import ConfigSource, load_config, validated
@@ -30,6 +32,8 @@ from altimetry.pipeline.run_folder import open_stage
 from altimetry.pipeline.stages.tracks import plan_batches
 
 LANES_PER_WORKER = 12
+WORKER_BYTES = 200e6  # the least that a small job takes, beyond the libraries
+DISK_PER_NODE = 110  # bytes: each field as float32, in the stage and in grid.nc
 LIBRARIES = ("numpy", "scipy", "xarray", "dask", "netCDF4", "pyproj")
 
 
@@ -141,6 +145,7 @@ def execute(
     with _claimed(job.directory):
         todo = [stage for stage in wanted if force or not up_to_date(job, stage)]
         if todo:
+            _require_room(job, todo)
             for stage in todo if force else ():
                 job.store(stage).sweep(everything=True)
             if "tracks" in todo:
@@ -153,6 +158,20 @@ def execute(
         if todo or stored is None or stored["keys"] != record["keys"]:
             write_json(job.directory / "run.json", record)
     return Outcome(todo, record)
+
+
+def _require_room(job: Job, stages: list[str]) -> None:
+    """Refuse at once a job that cannot fit. Each reader checks for its own file, before it loads any values."""
+    if job.config.compute.scheduler in ("auto", "synchronous", "threads"):
+        require_memory(WORKER_BYTES, "a worker", "Raise the limit, or run the job on a cluster.")
+    if "grid" in stages and job.config.grid.spacing_arcmin != "auto":
+        rows, columns = job.config.nodes.shape
+        needed_gb, free_gb = DISK_PER_NODE * rows * columns / 1e9, shutil.disk_usage(job.directory).free / 1e9
+        if needed_gb > free_gb + sum(path.stat().st_size for path in job.store("grid").folder.glob("*")) / 1e9:
+            raise InputError(
+                f"{job.directory}: a grid of {rows:,} x {columns:,} nodes needs about {needed_gb:.1f} GB of disk, and "
+                f"the limit is the {free_gb:.1f} GB that are free. Raise grid.spacing_arcmin, or use another disk."
+            )
 
 
 def _compute(job: Job, stages: list[str], progress: Progress | None, client: Any) -> None:

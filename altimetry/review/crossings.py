@@ -14,13 +14,14 @@ from altimetry.formats.options import ReadOptions
 from altimetry.formats.points.read import read_points
 from altimetry.formats.stagefile import join_tables
 from altimetry.pipeline.inputs.reading import read_files
-from altimetry.pipeline.run_folder import Run
+from altimetry.pipeline.run_folder import Run, is_run_folder
 from altimetry.profiles.crossovers import adjust_crossings, find_crossings
 
 
 def run_tracks(run: Run, most_records: float = np.inf) -> tuple[xr.Dataset, int]:
     """A run's edited records; only every n-th pass if there are too many. Returns n too."""
     every = int(run.manifest("tracks")["counts"]["records kept"] // most_records) + 1
+    run.require_room("tracks", "Name some of its input files instead.", 1 / every)
     return join_tables([t.isel(record=t["pass"].values % every == 0) for t in run.track_parts("record")]), every
 
 
@@ -47,7 +48,7 @@ def crossings_of(
         points = read_points(sources, columns, gravity=True)
         found = find_crossings(points.x.values, points.y.values, points.z.values, points.track.values, max_gap_km)
         return _solved(found, points.x.values, points.name.values.tolist(), tilt, "mGal")
-    if len(sources) == 1 and sources[0].is_dir():
+    if len(sources) == 1 and is_run_folder(sources[0]):
         tracks = run_tracks(Run(sources[0]))[0]
     else:
         try:

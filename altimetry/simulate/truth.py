@@ -13,15 +13,20 @@ from altimetry.simulate.field import KnownField, Surface
 from altimetry.simulate.resolution import resolution_km
 
 SPACING_DEG = 0.05  # six nodes to EGM2008's shortest wave
+MOST_COLUMNS = 2400  # of that truth, which is coarser over a region wider than 120 degrees
 DETAILED_SPACING_DEG = 1 / 60  # that of the grids made from 20 Hz data
 COAST_KM, EDGE_DEG = 25.0, 0.5  # nearer to land or to the region's edge, a fit has data on one side only
 COAST_BAND_KM = 4.0, 15.0  # where land disturbs the echoes but leaves some that can be used
 SCORED = ("geoid", "east_slope", "north_slope", "gravity_anomaly", "vertical_gravity_gradient")
 
 
+def truth_nodes(region: Region) -> Nodes:
+    return Nodes(region, max(SPACING_DEG, (region.east - region.west) / MOST_COLUMNS))
+
+
 def truth_grid(geoid: Field, relief: Field | None, region: Region, anomaly_mgal: Surface | None = None) -> xr.Dataset:
     """A bicubic geoid, its slopes, the `ocean` mask and any anomaly, on a fine geographic grid."""
-    nodes = Nodes(region, max(SPACING_DEG, (region.east - region.west) / 2400))
+    nodes = truth_nodes(region)
     lon, lat = np.meshgrid(nodes.lon, nodes.lat)
     east, north = geoid.slopes_urad(lon, lat)
     fields = {"geoid": geoid.at(lon, lat), "east_slope": east, "north_slope": north}

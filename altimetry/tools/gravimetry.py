@@ -11,7 +11,7 @@ from altimetry.ellipsoid import KM_PER_DEGREE, unit_vectors
 from altimetry.errors import InputError, suggest
 from altimetry.formats.points.read import read_points
 from altimetry.geodesy.averages import SPACING_DEG, average_gravity
-from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral
+from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral, refuse_too_large
 from altimetry.geodesy.spectra import KERNEL_DEGREE
 from altimetry.interpolate.field import Field
 from altimetry.notebook import shown_progress
@@ -95,6 +95,7 @@ def stokes_geoid(
     canvas = Canvas.over(region, spacing, cartesian=False)
     assert canvas.region
     area = canvas.region.widened((cap_deg + SPACING_DEG) * KM_PER_DEGREE)
+    refuse_too_large(canvas.x.size * canvas.y.size, area, cap_deg)
     with handed_over() as handover:
         files = [handover.file(source, "gravity") for source in listed(paths)]
         given = read_points(files, columns, gravity=True)

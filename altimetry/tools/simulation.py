@@ -19,6 +19,7 @@ from altimetry.formats.stagefile import STAMP, is_stamped, write_table
 from altimetry.geodesy.coast import Coast, on_land, shore_points
 from altimetry.geodesy.reference import POLAR_LIMIT, SURROUNDINGS_KM, is_global, reference_from_grid
 from altimetry.interpolate.field import Field
+from altimetry.memory import require_memory
 from altimetry.region import Nodes, Region
 from altimetry.simulate.field import NODES_PER_WAVE, KnownField, Surface, quintic, without_rounding
 from altimetry.simulate.lattice import MARGIN_KM, Lattice
@@ -29,7 +30,7 @@ from altimetry.simulate.swath_grid import pixels_per_cycle
 from altimetry.simulate.swath_layouts import LAYOUTS, NAME_START, file_name
 from altimetry.simulate.swath_noise import SwathErrors
 from altimetry.simulate.swot import SWOT, USUAL_ERRORS, cycle_count, height_count, simulate_cycles, swot_passes
-from altimetry.simulate.truth import DETAILED_SPACING_DEG, detailed_truth_grid, truth_grid
+from altimetry.simulate.truth import DETAILED_SPACING_DEG, detailed_truth_grid, truth_grid, truth_nodes
 
 DATA = Path(__file__).parents[1] / "data"
 CARIBBEAN = Region(-90, -55, 7, 27)
@@ -38,8 +39,10 @@ CARIBBEAN_GEOID, CARIBBEAN_RELIEF = DATA / "caribbean_geoid.nc", DATA / "caribbe
 EGM96, EGM96_DEGREE = DATA / "egm96.nc", 360
 JOB_HEADING = "# A job for the simulated survey in this folder. `altimetry simulate` rewrites it.\n"
 DEPTHS_KM = 0.1, 11.0  # from a shelf to the deepest trench
-MOST_RECORDS = 20_000_000  # at 20 Hz; each takes about 150 bytes while it is made. Pixels count too.
-MOST_TRUTH_NODES = 10_000_000  # at 1'; about 2 GB while they are made
+MOST_RECORDS = {"1 Hz": 100_000_000, "detailed": 20_000_000}  # pixels count too
+MOST_TRUTH_NODES = 10_000_000  # at 1'
+# Memory while a survey is made, measured: for the shipped grids, for a record, and for a node of each kind of truth.
+BASE_BYTES, RECORD_BYTES, NODE_BYTES = 150e6, 190, {"1 Hz": 130, "detailed": 300}
 MOST_CHEAP_NODES = 4_000_000  # of a geoid grid whose gravity takes only seconds
 
 
@@ -67,8 +70,8 @@ def write_survey(
     detailed = depth_km is not None or SWOT in missions or any(MISSIONS[name].rate_hz > 1 for name in missions)
     region = region or (JAMAICA if detailed else CARIBBEAN)
     _refuse_strangers(folder, missions)
+    _refuse_too_large(region, missions, duration, detailed)
     if detailed:
-        _refuse_too_large(region, missions, duration)
         field, coast_km = known_field(region, geoid, depth_km or DEPTH_KM, seed), coast_distance(region, relief)
         sea_surface_m, truth = field.geoid_m, detailed_truth_grid(field, coast_km, region)
     else:
@@ -234,17 +237,24 @@ def _refuse_bad_options(
             raise InputError(f"{flag} is {value:g}. Give a finite number, zero or more.")
 
 
-def _refuse_too_large(region: Region, missions: Sequence[str], duration: float) -> None:
-    records = sum(MISSIONS[name].expected_records(region, duration) for name in missions if name != SWOT)
-    if SWOT in missions:
-        records += pixels_per_cycle(region) * cycle_count(duration)
-    if records > MOST_RECORDS:
+def _refuse_too_large(region: Region, missions: Sequence[str], duration: float, detailed: bool) -> None:
+    kind, cure = (
+        "detailed" if detailed else "1 Hz",
+        "Choose a smaller --region, a shorter --duration or fewer --missions.",
+    )
+    tracked = [MISSIONS[name].expected_records(region, duration) for name in missions if name != SWOT]
+    records = sum(tracked) + (pixels_per_cycle(region) * cycle_count(duration) if SWOT in missions else 0)
+    if records > MOST_RECORDS[kind]:
         raise InputError(
             f"this survey would hold about {records / 1e6:.0f} million records, and the limit is "
-            f"{MOST_RECORDS / 1e6:.0f} million. Choose a smaller --region, a shorter --duration or fewer --missions."
+            f"{MOST_RECORDS[kind] / 1e6:.0f} million. {cure}"
         )
-    if np.prod(Nodes(region, DETAILED_SPACING_DEG).shape) > MOST_TRUTH_NODES:
+    nodes = np.prod((Nodes(region, DETAILED_SPACING_DEG) if detailed else truth_nodes(region)).shape)
+    if detailed and nodes > MOST_TRUTH_NODES:
         raise InputError(f"the region {region} is too large for a truth at 1'. Choose a smaller --region.")
+    # Missions are made in turn, and swaths a pass at a time.
+    needed_bytes = BASE_BYTES + RECORD_BYTES * max(tracked, default=0) + NODE_BYTES[kind] * nodes
+    require_memory(needed_bytes, f"a survey of {records / 1e6:.1f} million records over {region}", cure)
 
 
 def _refuse_strangers(folder: Path, missions: Sequence[str]) -> None:
