@@ -1,8 +1,9 @@
 # Every target makes the environment in .venv first, if it is missing or out of date.
 PYTHON ?= python3
 BIN := .venv/bin
+ROUNDS ?= 5000
 
-.PHONY: demo test notebook lint docs install clean
+.PHONY: demo test notebook lowest fuzz lint docs install clean
 
 demo: install
 	$(BIN)/altimetry demo demo
@@ -12,6 +13,12 @@ test: install
 
 notebook: install
 	workflows/run_notebook.sh $(BIN)/python
+
+lowest: install
+	workflows/run_lowest.sh $(BIN)/python
+
+fuzz: install
+	FUZZ_ROUNDS=$(ROUNDS) $(BIN)/python -m pytest -n 2 tests/formats/test_fuzz.py
 
 lint: install
 	$(BIN)/ruff check .
