@@ -13,15 +13,16 @@ if TYPE_CHECKING:
     from altimetry.pipeline.run_folder import open_stage
     from altimetry.pipeline.runner import run
     from altimetry.tools.fields import gravity_from_geoid, sample_grid
+    from altimetry.tools.filling import fill_grid
     from altimetry.tools.gravimetry import stokes_geoid
-    from altimetry.tools.gridding import fill_grid, grid_points
+    from altimetry.tools.gridding import grid_points
     from altimetry.tools.ocean import ocean_circulation
     from altimetry.tools.steps import along_track_slopes, edit_tracks, find_crossovers, grid_tracks
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "BiharmonicSpline": "interpolate.spline",
-    "fill_grid": "tools.gridding",
+    "fill_grid": "tools.filling",
     "grid_points": "tools.gridding",
     "load_config": "pipeline.config.load",
     "ocean_circulation": "tools.ocean",

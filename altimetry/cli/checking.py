@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Ships = Annotated[list[Path] | None, Option(metavar="FILE", help="Ship gravity, as text or MGD77T; may be repeated.")]
 Relief = Annotated[Path | None, Option(metavar="FILE", help="Relief grid, for coherence, admittance and correlation.")]
-OtherGrid = Annotated[Path | None, Option(metavar="FILE", help="Another grid (netCDF or .gtx) to subtract.")]
+OtherGrid = Annotated[Path | None, Option(metavar="FILE", help="Another grid, in any format, to subtract.")]
 Light = Annotated[float, Option(metavar="DEGREES", min=-360, max=360, help="Azimuth from which shaded maps are lit.")]
 
 

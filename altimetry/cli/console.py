@@ -43,7 +43,8 @@ def say_facts(facts: Mapping[str, Any], indent: int = 2) -> None:
 
 
 def say_attributes(attrs: Mapping[str, Any]) -> None:
-    say_facts({name.replace("_", " "): value for name, value in attrs.items() if value != ""})
+    shown = {name: value for name, value in attrs.items() if name not in ("Conventions", "title", "history")}
+    say_facts({name.replace("_", " "): value for name, value in shown.items() if value != ""})
 
 
 def say_table(rows: Sequence[Mapping[str, Any]]) -> None:

@@ -134,7 +134,7 @@ def compare(
 
 def fill(
     source: Annotated[
-        Path, Argument(metavar="GRID", help="netCDF or .gtx grid with NaNs; FILE?NAME picks a variable.")
+        Path, Argument(metavar="GRID", help="A grid with holes, in any format; FILE?NAME picks a variable.")
     ],
     output: Output,
     method: Annotated[str, Option(help="fourier carries lineaments across a gap; cubic is the classic.")] = "fourier",
@@ -142,7 +142,7 @@ def fill(
 ) -> None:
     """Fill the gaps of a grid."""
     from altimetry.formats.grids.write import write_grid
-    from altimetry.tools.gridding import fill_grid
+    from altimetry.tools.filling import fill_grid
 
     check_outputs(output, None, source)
     result = fill_grid(source, method, window)

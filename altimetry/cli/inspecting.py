@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def inspect(
-    path: Annotated[Path, Argument(help="A run's output folder, or a raw input file.")],
+    path: Annotated[Path, Argument(help="A run's output folder, a raw input file, a grid or a .gfc model.")],
     stage: Annotated[str | None, Argument(help="tracks, slopes, tiles, fits or grid.")] = None,
     number: Annotated[int | None, Option("--pass", metavar="ID", help="Plot one pass.")] = None,
     at: Annotated[str | None, Option(metavar="LON,LAT", help="Show the tiles that made a node.")] = None,
@@ -26,7 +26,7 @@ def inspect(
     ] = None,
     config: Annotated[Path | None, Option(help="For a raw file: a job whose input block says how to read it.")] = None,
 ) -> None:
-    """Sum up a raw file, a run or a stage; plot a pass or a node; export."""
+    """Sum up a raw file, a grid, a run or a stage; plot a pass or a node; export."""
     if not path.is_dir():
         if stage or number is not None or at or export:
             raise InputError(f"{path}: is not a folder. Stages, --pass, --at and --export need a run's output folder.")
@@ -47,11 +47,19 @@ def inspect(
 
 
 def _inspect_file(path: Path, config: Path | None) -> None:
+    from altimetry.review.grid_summary import summarise_grid
     from altimetry.review.raw_summary import options_for, summarise_file
 
     if path.name in ("grid.nc", "run.json") and (path.parent / "stages").is_dir():
         return inspect(path.parent, "grid" if path.suffix == ".nc" else None)
-    facts, warnings = summarise_file(path, options_for(path, config))
+    options = options_for(path, config)
+    try:
+        summary = summarise_grid(path) or summarise_file(path, options)
+    except InputError:
+        if not (as_grid := summarise_grid(path, surely=True)):
+            raise
+        summary = as_grid
+    facts, warnings = summary
     say(str(path))
     say_facts(facts)
     warn(warnings)

@@ -20,12 +20,18 @@ from altimetry.cli.console import (
 Metres = Annotated[
     float | None, Option(metavar="M", min=0, max=100, help="One error for that grid, in place of the file's.")
 ]
+ZeroDegree = Annotated[
+    float | None, Option(metavar="M", help="Added to the geoid of a .gfc model; by default -0.41, or -0.53 for EGM96.")
+]
+Ellipsoid = Annotated[
+    str | None, Option(help="Of that grid: wgs84, grs80 or topex; by default the file's, else WGS84.")
+]
 SHOWN_DEGREES = (10, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360)
 
 
 def stokes(
     points: Annotated[list[Path], Argument(help="Free-air anomalies: text of lon, lat and mGal, or MGD77T.")],
-    reference: Annotated[Path, Option(metavar="GEOID", help="A global .gtx, netCDF or .gfc geoid.")],
+    reference: Annotated[Path, Option(metavar="GEOID", help="A global geoid grid, or a .gfc model.")],
     region: Annotated[str, Option(metavar="W/E/S/N", help="Limits of the grid; data within the cap round it count.")],
     spacing: Annotated[str, Option(metavar="DEG", help="Node spacing; 15m is 15 arc minutes.")],
     output: Output,
@@ -39,6 +45,8 @@ def stokes(
         str | None, Option(metavar="LON,LAT", help="Add the estimate's degree response there.")
     ] = None,
     columns: Columns = None,
+    zero_degree: ZeroDegree = None,
+    reference_ellipsoid: Ellipsoid = None,
 ) -> None:
     """Turn ship and land gravity into a gravimetric geoid."""
     from altimetry.formats.grids.write import write_grid
@@ -56,6 +64,8 @@ def stokes(
         modified_degree=modified_degree,
         response_at=parse_numbers(response_at, "--response-at", "LON,LAT") if response_at else None,
         columns=parse_columns(columns),
+        zero_degree_m=zero_degree,
+        reference_ellipsoid=reference_ellipsoid,
     )
     write_grid(output, result)
     medians = {
@@ -70,8 +80,8 @@ def stokes(
 
 
 def circulation(
-    surface: Annotated[Path, Argument(help="A run's grid.nc, or its output folder.")],
-    geoid: Annotated[Path, Argument(help="A geoid not made from that surface: netCDF, .gtx or .gfc.")],
+    surface: Annotated[Path, Argument(help="A mean sea surface: a grid, or a run's output folder.")],
+    geoid: Annotated[Path, Argument(help="A geoid not made from that surface: a grid, or a .gfc model.")],
     output: Output,
     hydrography: Annotated[
         Path | None, Option(metavar="FILE", help="Dynamic topography from hydrography, to join in.")
@@ -86,6 +96,9 @@ def circulation(
     surface_error: Metres = None,
     geoid_error: Metres = None,
     hydrography_error: Metres = None,
+    zero_degree: ZeroDegree = None,
+    surface_ellipsoid: Ellipsoid = None,
+    geoid_ellipsoid: Ellipsoid = None,
     map_file: Annotated[Path | None, Option("--map", metavar="PNG", help="By default beside the output.")] = None,
 ) -> None:
     """Find dynamic topography and currents from a sea surface and a geoid."""
@@ -104,6 +117,9 @@ def circulation(
         resolution_km=resolution_km,
         prior_m=prior,
         errors_m=errors_m,
+        zero_degree_m=zero_degree,
+        surface_ellipsoid=surface_ellipsoid,
+        geoid_ellipsoid=geoid_ellipsoid,
     )
     write_grid(output, result)
     save_figure(circulation_map(result), map_file := map_file or output.with_suffix(".png"))

@@ -117,7 +117,7 @@ class ReadOptions(TextOptions):
     units: str | None = Field(None, description="Units of the heights or slopes, where the file states none.")
     time_units: TimeUnits | None = Field(None, description='Such as "seconds since 1985-01-01".')
     quantity: Literal["height", "anomaly"] | None = Field(None, description="What the values are, if misjudged.")
-    mean_surface: FilePath | None = Field(None, description="Grid (.gtx or netCDF) to add to anomalies.")
+    mean_surface: FilePath | None = Field(None, description="A grid, in any format, to add to anomalies.")
     record: RecordLayout | None = Field(None, description="Layout of a binary file.")
     byte_order: ByteOrder | None = Field(None, description="Overrides the byte order of a binary layout or preset.")
 

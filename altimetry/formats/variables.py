@@ -125,12 +125,23 @@ OCEAN = {
     "north_current": ("m s-1", "northward geostrophic surface current"),
 }
 _ALL = POINTS | OCEAN | TRACKS | SLOPES | TILES | FITS | GRID
+EOTVOS = "1e-9 s-2"  # as UDUNITS, and so CF, must have it
 
 
 def describe(name: str) -> dict[str, str]:
     """The CF attributes of a variable; none for the working variables that tasks pass to one another."""
     if name not in _ALL and name.removesuffix("_error") in _ALL:
         base = name.removesuffix("_error")
-        return {"units": _ALL[base][0], "long_name": f"error of {base}, one standard deviation"}
+        return {"units": file_unit(_ALL[base][0]), "long_name": f"error of {base}, one standard deviation"}
     units, long_name = _ALL.get(name, ("", ""))
-    return {key: text for key, text in (("units", units), ("long_name", long_name)) if text}
+    return {key: text for key, text in (("units", file_unit(units)), ("long_name", long_name)) if text}
+
+
+def file_unit(unit: str) -> str:
+    """A unit as a file states it."""
+    return {"eotvos": EOTVOS, "eötvös": EOTVOS, "mgal": "mGal"}.get(unit.lower(), unit)
+
+
+def spoken_unit(unit: str) -> str:
+    """A file's unit as plots and printed text give it."""
+    return "Eotvos" if unit == EOTVOS else unit

@@ -23,6 +23,7 @@ class GravityModel:
     gm_m3_s2: float
     radius_m: float
     tide_system: str
+    name: str = ""
 
 
 def geocentric_latitude(lat: Array) -> Array:

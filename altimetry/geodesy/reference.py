@@ -1,5 +1,7 @@
 """A reference geoid with its gravity, from a gravity model or from a grid."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from altimetry.arrays import Array
@@ -15,6 +17,8 @@ SURROUNDINGS_KM = 1500.0  # of geoid round the region, for that transform: over 
 POLAR_LIMIT = 88.0  # degrees: the Mercator map has no poles, and its rows multiply towards them
 NORMAL_ZONALS = 5  # even degrees of the normal field: each is some hundreds of times smaller than the last
 TO_MGAL, TO_EOTVOS = 1e5, 1e9  # from m/s^2 and 1/s^2
+# WGS84 is larger than the ellipsoid that fits the sea best, so NGA lowers its grids of EGM2008 and EGM96 by these.
+ZERO_DEGREE_M, EGM96_ZERO_DEGREE_M = -0.41, -0.53
 
 
 def is_global(field: Field) -> bool:
@@ -25,8 +29,13 @@ def highest_degree(field: Field) -> int:
     return min(len(field.lat) - 1, len(field.one_turn().lon) // 2) - 1
 
 
-def reference_from_model(model: GravityModel, region: Region) -> GravityField:
-    """The model less WGS84's normal field, on the ellipsoid, by Bruns's formula. Degree 0 is left out."""
+def usual_zero_degree_m(model: GravityModel) -> float:
+    """The level that NGA gives the model, or else EGM2008's."""
+    return EGM96_ZERO_DEGREE_M if model.name.startswith("EGM96") else ZERO_DEGREE_M
+
+
+def reference_from_model(model: GravityModel, region: Region, zero_degree_m: float = 0.0) -> GravityField:
+    """The model less WGS84's normal field, on the ellipsoid, by Bruns's formula. Degree 0 only sets the level."""
     coefficients = model.coefficients.copy()
     coefficients[0, 0] = 0
     for k in range(1, min((len(coefficients) + 1) // 2, NORMAL_ZONALS + 1)):
@@ -36,7 +45,8 @@ def reference_from_model(model: GravityModel, region: Region) -> GravityField:
     lon, lat = _nodes(region, len(coefficients))
     radius_m = GEOD.b / np.sqrt(1 - GEOD.es * np.cos(np.radians(geocentric_latitude(lat))) ** 2)
     factor = model.gm_m3_s2 / radius_m / normal_gravity_m_s2(lat)
-    return _from_harmonics(coefficients, lon, lat, model.radius_m / radius_m, factor[:, None], radius_m[:, None])
+    field = _from_harmonics(coefficients, lon, lat, model.radius_m / radius_m, factor[:, None], radius_m[:, None])
+    return replace(field, geoid=Field(lon, lat, field.geoid.values + zero_degree_m))
 
 
 def reference_from_grid(geoid: Field, region: Region, degree: int | None = None) -> GravityField:

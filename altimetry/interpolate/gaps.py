@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, uniform_filter1d
 
 from altimetry.arrays import Array, divide
 from altimetry.interpolate.gridder import Plane
@@ -99,3 +99,21 @@ def fill_gaps(values: Array, method: str, window: int | None = None) -> tuple[Ar
     if method == "fourier":
         fitted += inpaint(np.where(gap & (depth <= MENDED), np.nan, np.nan_to_num(values - fitted)))
     return inpaint(np.where(gap, fitted, values)), beyond
+
+
+def fill_gaps_round(values: Array, method: str, window: int | None = None) -> tuple[Array, Array]:
+    """`fill_gaps` for a grid whose last column lies next to its first, as on the globe.
+
+    The ring is opened where it has fewest gaps, and laid out with its ends overlapping. The two fills of the overlap
+    fade into each other, so that no step is left there either.
+    """
+    count = values.shape[1]
+    overlap = min(max(window or 0, *WINDOWS), count // 2)
+    crowding = uniform_filter1d(np.isnan(values).sum(axis=0).astype(float), 2 * overlap, mode="wrap")
+    columns = (crowding.argmin() + np.arange(-overlap, count + overlap)) % count
+    filled, beyond = fill_gaps(values[:, columns], method, window)
+    from_end = np.minimum(np.arange(len(columns)), np.arange(len(columns))[::-1]) + 0.5
+    share = (from_end / overlap - 0.5).clip(0, 1)  # the two shares of a column add up to one
+    ring = np.zeros(values.shape)
+    np.add.at(ring.T, columns, (share * filled).T)
+    return ring, np.roll(beyond[:, overlap:-overlap], columns[overlap], axis=1)

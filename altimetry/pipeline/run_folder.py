@@ -10,6 +10,7 @@ import xarray as xr
 
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.netcdf import LOCK, opened
+from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.stagefile import check_format_version, join_tables
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.config.load import load_config
@@ -79,7 +80,7 @@ def open_grid(path: Path) -> xr.Dataset:
             raise InputError(f"{path}: lacks geoid, lon or lat. Name a run's output folder or its grid.nc.")
     with LOCK:
         opener = xr.load_dataset if path.stat().st_size < LOADED_BYTES else xr.open_dataset
-        grid = opener(path, engine="netcdf4")
+        grid = conforming(opener(path, engine="netcdf4"), path.name, own=False)
     return grid if grid.lat[0] < grid.lat[-1] else grid.isel({grid.lat.dims[0]: slice(None, None, -1)})
 
 

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
+from altimetry.formats.variables import spoken_unit
 from altimetry.mosaic.layout import tile_boxes
 from altimetry.pipeline.run_folder import field_of
 from altimetry.region import Region
@@ -42,7 +43,14 @@ def grid_map(grid: xr.Dataset, name: str, light_deg: float | None = None, width_
     colours = (
         "RdBu_r" if name in _SIGNED else "magma" if name.endswith(("_error", "_data", "resolution")) else "viridis"
     )
-    draw_field(axes, field, grid[name].attrs.get("units", ""), colours, symmetric=name in _SIGNED, light_deg=light_deg)
+    draw_field(
+        axes,
+        field,
+        spoken_unit(grid[name].attrs.get("units", "")),
+        colours,
+        symmetric=name in _SIGNED,
+        light_deg=light_deg,
+    )
     return figure
 
 

@@ -10,7 +10,7 @@ from altimetry.arrays import Array, group_mean, rms, robust_sigma
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, map_y_km
 from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
-from altimetry.formats.variables import describe
+from altimetry.formats.variables import describe, spoken_unit
 from altimetry.mosaic.blend import Piece, pieces_over, sample_pieces
 from altimetry.mosaic.layout import MapPoints, overlapping, tile_boxes
 from altimetry.pipeline.run_folder import Run, field_of
@@ -34,7 +34,7 @@ _RANGES = {
 def stage_ranges(run: Run, stage: str) -> dict[str, str]:
     """The ranges of a stage's main variables, gathered a file at a time."""
     if stage == "grid":
-        return {str(name): span(array.values, array.units) for name, array in run.grid().items()}
+        return {str(name): span(array.values, spoken_unit(array.units)) for name, array in run.grid().items()}
     ends: dict[str, list[float]] = {name: [] for name in _RANGES[stage]}
     for part in run.products(stage):
         for name, array in part.read(names=_RANGES[stage]).items():
@@ -155,7 +155,7 @@ def nearest_node(run: Run, lon: float, lat: float) -> dict[str, float]:
         raise InputError(f"{lon:g},{lat:g} lies outside the region {nodes.region}. Write --at=LON,LAT.")
     row, column = np.abs(nodes.lat - lat).argmin(), np.abs(nodes.lon - nodes.region.unwrap(np.array(lon))).argmin()
     fields = run.grid().items() if "grid" in stages else ()
-    values = {f"{name}, {array.units}": float(array[row, column]) for name, array in fields}
+    values = {f"{name}, {spoken_unit(array.units)}": float(array[row, column]) for name, array in fields}
     return {"lon": float(nodes.lon[column]), "lat": float(nodes.lat[row])} | values
 
 

@@ -9,8 +9,12 @@ import xarray as xr
 
 from altimetry.arrays import run_starts
 from altimetry.errors import InputError
+from altimetry.formats.decode.declared import tide_system_named
+from altimetry.formats.decode.units import MICRORADIANS, unit_factor
+from altimetry.formats.grids.heights import GEOID_NAMES, in_tide_system, read_surface
 from altimetry.formats.grids.read import read_grid, read_height_grid
 from altimetry.formats.points.read import read_points
+from altimetry.formats.variables import spoken_unit
 from altimetry.geodesy.admittance import ReliefRelation, relate_to_relief
 from altimetry.interpolate.field import Field
 from altimetry.notebook import Progress
@@ -23,6 +27,25 @@ from altimetry.profiles.passes import along_track_km
 from altimetry.review.diagnostics import misfits_by_mission, misfits_by_pass
 
 COMPARED = ("geoid", "east_slope", "north_slope", "gravity_anomaly", "vertical_gravity_gradient")
+_MGAL = {
+    "mgal": 1.0,
+    "milligal": 1.0,
+    "milligals": 1.0,
+    "gal": 1e3,
+    "ugal": 1e-3,
+    "μgal": 1e-3,
+    "microgal": 1e-3,
+    "gu": 0.1,
+}
+_MGAL |= dict.fromkeys(("m/s2", "m/s^2", "m/s**2", "ms-2"), 1e5)
+_EOTVOS = {"eotvos": 1.0, "eötvös": 1.0, "e": 1.0, "s-2": 1e9, "1/s2": 1e9, "1/s^2": 1e9, "1/s**2": 1e9}
+# The size of other grids' units, in those of grid.nc.
+_UNITS = {
+    "gravity_anomaly": _MGAL,
+    "vertical_gravity_gradient": _EOTVOS,
+    "east_slope": MICRORADIANS,
+    "north_slope": MICRORADIANS,
+}
 
 
 def against_ships(
@@ -52,30 +75,42 @@ def against_ships(
 
 def against_grid(grid: xr.Dataset, path: Path) -> tuple[list[dict[str, Any]], dict[str, Field]]:
     """Statistics and maps of this grid less another, for each field that both have."""
-    first = read_grid(path, COMPARED)
+    region, prefer = field_of(grid).region, (*COMPARED, *GEOID_NAMES)
+    first = read_grid(path, prefer, region)
     if first.name in COMPARED:
-        sources = (
-            {name: Path(f"{path}?{name}") for name in COMPARED if name in first.others}
-            if path.exists()
-            else {first.name: path}
-        )
-    else:
-        sources = {"gravity_anomaly" if "gal" in str(first.attrs.get("units")).lower() else "geoid": path}
+        names = [name for name in COMPARED if name in first.others and path.exists()]
+        sources = {name: Path(f"{path}?{name}") for name in names} or {first.name: path}
+    else:  # known only by its unit
+        unit = str(first.attrs.get("units", ""))
+        sources = {next((name for name in list(_UNITS)[:2] if _unit_size(name, unit)), "geoid"): path}
     rows, maps = [], {}
     for name in (name for name in sources if name in grid):
         own = field_of(grid, name)
-        other = (read_height_grid if name == "geoid" else read_grid)(sources[name], COMPARED).field.cut(own.region)
+        if name == "geoid":
+            system = tide_system_named(str(grid.attrs.get("tide_system", "")))
+            other = in_tide_system(path, read_surface(sources[name], prefer), system).cut(region)
+        else:
+            read = first if sources[name] == path else read_grid(sources[name], prefer, region)
+            unit = str(read.attrs.get("units", ""))
+            if (size := _unit_size(name, unit) if unit else 1.0) is None:
+                raise InputError(f"{path}: {read.name} is in {unit!r}, which does not suit {name}. Correct its units.")
+            other = Field(read.field.lon, read.field.lat, read.field.values * size).cut(region)
         values = other.known_at(own.lon, own.lat[:, None]) if min(other.values.shape) > 1 else np.nan
         maps[name] = Field(own.lon, own.lat, own.values - values)
         compared = int(np.isfinite(maps[name].values).sum())
         rows.append(
-            {"field": name, "unit": grid[name].attrs.get("units", ""), "nodes": compared} | scatter(maps[name].values)
+            {"field": name, "unit": spoken_unit(grid[name].attrs.get("units", "")), "nodes": compared}
+            | scatter(maps[name].values)
         )
     if not any(row["nodes"] for row in rows):
         raise InputError(
             f"{path}: covers {first.field.region} and shares no node with the grid. Give one that overlaps."
         )
     return rows, maps
+
+
+def _unit_size(name: str, unit: str) -> float | None:
+    return unit_factor(unit.replace("m s-2", "ms-2"), _UNITS[name])
 
 
 def against_held_out(run: Run, share: float, progress: Progress | None = None) -> list[dict[str, Any]]:
@@ -95,7 +130,8 @@ def against_held_out(run: Run, share: float, progress: Progress | None = None) -
 
 def against_relief(grid: xr.Dataset, path: Path) -> tuple[ReliefRelation, Field]:
     """How the geoid follows a relief grid, and that grid cut to the region."""
-    geoid, relief = field_of(grid), read_height_grid(path, ("relief", "z", "elevation")).field
+    geoid = field_of(grid)
+    relief = read_height_grid(path, ("relief", "z", "elevation"), geoid.region).field
     require_cover(path, relief, geoid.region)
     relief = relief.cut(geoid.region)
     if not (relief.values < 0).any():

@@ -6,16 +6,27 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from altimetry.ellipsoid import compact_longitudes, height_shift_m
 from altimetry.errors import InputError, warn
+from altimetry.formats.decode.declared import ellipsoid_name
 from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
 from altimetry.formats.files import file_and_variable
-from altimetry.formats.grids.read import GridFile, read_grid, read_grid_as_stored, read_height_grid
+from altimetry.formats.grids.conventions import conforming
+from altimetry.formats.grids.gridfile import GridFile
+from altimetry.formats.grids.heights import (
+    GEOID_NAMES,
+    is_on_ellipsoid,
+    read_surface,
+    stated_ellipsoid,
+    stated_tide_system,
+)
+from altimetry.formats.grids.read import metres_per_unit, read_grid, read_grid_as_stored
 from altimetry.formats.variables import describe
-from altimetry.frames import grid_dims
+from altimetry.frames import geographic_frame, grid_dims
 from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_waves
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.inputs.objects import Source, handed_over
-from altimetry.pipeline.inputs.references import EGM96, GEOID_NAMES, load_reference, pack_gravity, unpack_gravity
+from altimetry.pipeline.inputs.references import EGM96, load_reference, pack_gravity, unpack_gravity
 from altimetry.pipeline.stages.grid import NO_LONG_WAVES
 from altimetry.region import Region
 
@@ -28,8 +39,13 @@ def grid_file(path: Path) -> Path:
 
 
 def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, str]]:
-    """The coordinates and CRS of a grid's file, with both axes rising; and its dimensions of latitude and longitude."""
-    stored = read_grid_as_stored(Path(f"{path}?{grid.name}") if grid.others and path.exists() else path)[0]
+    """A grid file's coordinates on WGS84, with both axes rising; and its dimensions of latitude and longitude."""
+    plain = geographic_frame(grid.field.lon, grid.field.lat)
+    if grid.format != "netCDF":
+        return plain, ("lat", "lon")
+    stored = read_grid_as_stored(Path(f"{path}?{grid.name}") if path.exists() else path, lambda _: None)[0]
+    if "crs" in stored.coords and stored.crs.attrs.get("grid_mapping_name") != "mercator":
+        stored = stored.assign_coords(crs=plain.crs)  # the file's may name an ellipsoid that the heights have left
     rows, columns = grid_dims(stored)
     if columns.lower().startswith(("lat", "y")):
         rows, columns = columns, rows
@@ -41,7 +57,7 @@ def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, 
 
 def _field_names(path: Path) -> list[str]:
     if not is_netcdf(file := file_and_variable(path)[0]):
-        return []
+        return [*GEOID_NAMES, "gravity_anomaly"]
     with opened(file) as source:
         return list(all_variables(source))
 
@@ -56,7 +72,7 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
     Parameters
     ----------
     geoid : path, run folder, Dataset or DataArray
-        Heights above WGS84 on evenly spaced longitudes, in metres unless it states other units.
+        Heights on evenly spaced longitudes, in metres above WGS84 unless it states other units or another ellipsoid.
     reference : path, Dataset, DataArray or "none", optional
         A global geoid or a .gfc model, which gives the long wavelengths. By default the shipped EGM96.
 
@@ -81,7 +97,7 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
     """
     with handed_over() as handover:
         path = grid_file(handover.file(geoid, "geoid", "geoid"))
-        given = read_height_grid(path, GEOID_NAMES)
+        given = read_surface(path)
         field, steps = given.field, np.diff(given.field.lon)
         if min(field.values.shape) < 4 or np.ptp(steps) > 0.01 * steps.mean() or np.abs(field.lat).max() > 89:
             raise InputError(
@@ -106,7 +122,9 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
         anomaly, gradient = anomaly + known.anomaly.at(lon, lat), gradient + known.gradient.at(lon, lat)
     fields = {"geoid": field.values, "gravity_anomaly": anomaly, "vertical_gravity_gradient": gradient}
     hole = np.isnan(field.values)
-    return frame.assign({name: (dims, np.where(hole, np.nan, v), describe(name)) for name, v in fields.items()})
+    result = frame.assign({name: (dims, np.where(hole, np.nan, v), describe(name)) for name, v in fields.items()})
+    result.attrs = {"tide_system": system} if (system := given.attrs["tide_system"]) else {}
+    return conforming(result, "Gravity from a geoid", "gravity_from_geoid")
 
 
 def _residual_gravity(residual: Field, fades: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -143,7 +161,7 @@ def sample_grid(grid: Source, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
     -------
     xarray.Dataset
         The grid's fields with their units, on the dimensions of DataArrays, or else on `point`. They are NaN outside
-        the grid and next to its holes.
+        the grid and next to its holes. A geoid or sea surface stated to be on another ellipsoid is put on WGS84.
 
     Examples
     --------
@@ -157,17 +175,37 @@ def sample_grid(grid: Source, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
     known, fields = np.isfinite(x.values + y.values), {}
     with handed_over() as handover:
         path = grid_file(handover.file(grid, "grid"))
-        first = read_grid(path, _field_names(path))
+        first = read_grid(path, _field_names(path), _box(x.values[known], y.values[known]))
         if not first.geographic:
             raise InputError(f"{path}: has no longitudes and latitudes. Use xarray's interp on a plane.")
         names = first.others if not file_and_variable(path)[1] else ()
         for name in names or [first.name]:
-            one, values = read_grid(Path(f"{path}?{name}")) if names else first, np.full(x.shape, np.nan)
+            one, values = first if name == first.name else read_grid(Path(f"{path}?{name}")), np.full(x.shape, np.nan)
             field = one.field.cut(one.field.region) if one.field.closed else one.field
             sample = field.linear_at if name.endswith(NEVER_NEGATIVE) else field.known_at
             values[known] = sample(x.values[known], y.values[known])
-            fields[name] = x.dims, values, {k: one.attrs[k] for k in ("units", "long_name") if k in one.attrs}
-    return xr.Dataset(fields, x.coords).assign_coords(lon=x.variable, lat=y.variable)
+            attrs: dict[str, str] = {key: one.attrs[key] for key in ("units", "long_name") if key in one.attrs}
+            if is_on_ellipsoid(one):
+                attrs |= {"tide_system": system} if (system := stated_tide_system(one)) else {}
+                shape = stated_ellipsoid(path, one, "the file's `ellipsoid` attribute")
+                if shape and ellipsoid_name(shape) != "WGS84":
+                    values += height_shift_m(y.values, *shape) / metres_per_unit(one)
+                    attrs["long_name"] = f"{name} above WGS84, moved from {ellipsoid_name(shape)}"
+            fields[name] = x.dims, values, attrs
+    places = {"lon": x.variable.copy(), "lat": y.variable.copy()}
+    for name, place in places.items():
+        place.attrs = geographic_frame(np.zeros(0), np.zeros(0))[name].attrs
+    return conforming(
+        xr.Dataset(fields, x.coords).assign_coords(places), "A grid at some places", "sample_grid", own=False
+    )
+
+
+def _box(lon: np.ndarray, lat: np.ndarray) -> Region:
+    """The limits of some places."""
+    if not lon.size:
+        return Region(0, 0, 0, 0)
+    lon = compact_longitudes(lon)
+    return Region(lon.min(), lon.max(), lat.min(), lat.max())
 
 
 def _places(lon: ArrayLike, lat: ArrayLike) -> tuple[xr.DataArray, xr.DataArray]:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from altimetry.ellipsoid import KM_PER_DEGREE, unit_vectors
 from altimetry.errors import InputError, suggest
+from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.points.read import read_points
 from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral
@@ -16,7 +17,7 @@ from altimetry.geodesy.spectra import KERNEL_DEGREE
 from altimetry.interpolate.field import Field
 from altimetry.notebook import shown_progress
 from altimetry.pipeline.inputs.objects import Source, Sources, handed_over, listed
-from altimetry.pipeline.inputs.references import load_reference
+from altimetry.pipeline.inputs.references import Level, load_reference
 from altimetry.profiles.cruises import adjust_cruises
 from altimetry.tools.gridding import Canvas, span_of
 
@@ -38,6 +39,8 @@ def stokes_geoid(
     modified_degree: int | None = None,
     response_at: Sequence[float] | None = None,
     columns: Mapping[str, int | str] | None = None,
+    zero_degree_m: float | None = None,
+    reference_ellipsoid: str | None = None,
 ) -> xr.Dataset:
     """A gravimetric geoid from ship and land gravity, as `altimetry stokes` gives.
 
@@ -64,6 +67,10 @@ def stokes_geoid(
         Adds `degree_response`, what the estimate there keeps of each degree.
     columns : dict, optional
         A name or number for any of ``x``, ``y``, ``z``, ``track`` and ``weight``.
+    zero_degree_m : float, optional
+        Added to the geoid of a .gfc model; by default NGA's -0.41, or -0.53 for EGM96.
+    reference_ellipsoid : {"wgs84", "grs80", "topex"}, optional
+        That of a reference grid; by default as it states, else WGS84. The result is on WGS84.
 
     Returns
     -------
@@ -103,7 +110,8 @@ def stokes_geoid(
             raise InputError(
                 f"{files[0]}: no point lies in or near the region. The points span {span_of(given)}; change --region."
             )
-        known = load_reference(handover.file(reference, "reference"), reference_degree, area, 150)
+        level = Level(zero_degree_m, reference_ellipsoid, "--zero-degree", "--reference-ellipsoid")
+        known = load_reference(handover.file(reference, "reference"), reference_degree, area, 150, level)
     points = adjust_cruises(near)
     points["z"] = points.z - known.field.anomaly.at(points.x.values, points.y.values)
     averages = average_gravity(points, area, reference_degree)
@@ -136,6 +144,7 @@ def stokes_geoid(
     facts = {
         "method": method,
         "reference": f"{reference_name} to degree {reference_degree}",
+        "geoid_level": known.level,
         "tide_system": known.tide_system,
         "resolution_km": RESOLUTION_KM,
         "points_read": given.sizes["point"] + given.missing,
@@ -149,4 +158,5 @@ def stokes_geoid(
         "nodes_averaged": len(averages.observed),
         "nodes_empty": len(averages.nodes) - len(averages.observed),
     }
-    return grid.assign_attrs(facts, cruise_names="\n".join(points.name.values))
+    grid = grid.assign_attrs(facts, cruise_names="\n".join(points.name.values))
+    return conforming(grid, "Gravimetric geoid", "stokes")

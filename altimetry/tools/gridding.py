@@ -1,4 +1,4 @@
-"""Grid scattered points by a classic method, and fill the gaps of a grid."""
+"""Grid scattered points by a classic method."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,12 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, compact_longitudes, ground_scale, meridian_km_per_degree
-from altimetry.errors import InputError, suggest
-from altimetry.formats.grids.read import read_grid_as_stored
+from altimetry.errors import InputError
+from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.points.read import ROLES, read_points
 from altimetry.formats.variables import POINTS
 from altimetry.frames import cartesian_frame, geographic_frame, grid_dims
-from altimetry.interpolate.gaps import FITS, fill_gaps
 from altimetry.interpolate.green_spline import GreenSpline
 from altimetry.interpolate.gridder import Gridder, Tiled
 from altimetry.interpolate.kriging import Kriging
@@ -219,7 +218,8 @@ def grid_points(
         "points_after_averaging": recipe.used,
         "nodes_without_a_value": int(np.isnan(arrays["z"][1]).sum()),
     }
-    return xr.Dataset(arrays).merge(grid).assign_attrs({"method": method} | _choices(gridder, options) | counts)
+    grid = xr.Dataset(arrays).merge(grid).assign_attrs({"method": method} | _choices(gridder, options) | counts)
+    return conforming(grid, "Gridded points", "grid")
 
 
 def _choices(gridder: Gridder, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -228,60 +228,3 @@ def _choices(gridder: Gridder, options: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(gridder, Kriging):
         chosen |= {f"variogram_{name}": value for name, value in vars(gridder.variogram).items()}
     return chosen | ({"roughness": roughness} if (roughness := getattr(gridder, "chosen_roughness", None)) else {})
-
-
-@shown_progress("fill_grid")
-def fill_grid(path: Source, method: str = "fourier", window: int | None = None) -> xr.Dataset:
-    """Fill the gaps of a grid, as `altimetry fill` does.
-
-    "fourier" fits waves to the known cells of a window, from long to short, so that lineaments carry across a gap.
-
-    Parameters
-    ----------
-    path : path, Dataset, DataArray or two-dimensional array
-        NaN and masked cells are the gaps. An array's axes are its row and column numbers.
-    method : {"fourier", "cubic"}
-    window : {16, 32, 64, 128}, optional
-        Its side, in cells; by default chosen for each gap.
-
-    Returns
-    -------
-    xarray.Dataset
-        The variable, under its own name and on its own axes, and `filled`, which is 1 where a cell was a gap.
-
-    References
-    ----------
-    Asada (1996).
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> ramp = np.add.outer(np.arange(20.0), np.arange(20.0))
-    >>> ramp[8, 9] = np.nan
-    >>> round(float(fill_grid(ramp, "cubic").z[8, 9]), 2)
-    17.0
-    """
-    if method not in FITS:
-        raise InputError(f"there is no method {method!r}; {suggest(method, FITS)}")
-    if window not in (None, 16, 32, 64, 128):
-        raise InputError(f"the window is {window} cells; choose 16, 32, 64 or 128.")
-    if isinstance(path, np.ndarray | list) and np.ndim(path) == 2:
-        path = xr.DataArray(np.ma.filled(np.ma.asarray(path, float), np.nan), dims=("y", "x"))
-    if isinstance(path, xr.DataArray):
-        numbered = [dim for dim in path.dims if not any(dim in axis.dims for axis in path.coords.values())]
-        path = path.assign_coords({dim: np.arange(path.sizes[dim]) for dim in numbered})
-    with handed_over() as handover:
-        grid, name = read_grid_as_stored(file := handover.file(path, "grid"))
-        values = grid[name].values
-        gap = ~np.isfinite(values)
-        if gap.all() or values.size > MAX_NODES:
-            raise InputError(f"{file}: {name} must have some known cells, and at most {MAX_NODES:,} in all.")
-    with threadpool_limits(1):
-        filled, beyond = fill_gaps(values.astype(float), method, window)
-    grid[name] = grid[name].copy(data=np.where(gap, filled, values).astype(values.dtype))
-    if isinstance(path, xr.Dataset | xr.DataArray):
-        grid = grid.assign_coords(
-            {key: value.variable for key, value in path.coords.items() if not value.ndim and key != "crs"}
-        )
-    grid["filled"] = grid[name].dims, gap.astype(np.int8), {"long_name": "1 where the cell was filled"}
-    return grid.assign_attrs(fill_method=method, cells_filled=int(gap.sum()), cells_beyond_any_window=int(beyond.sum()))

@@ -1,6 +1,6 @@
 """Dynamic topography and currents from files of a sea surface and a geoid."""
 
-import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +10,20 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.errors import InputError, suggest
+from altimetry.formats.decode.declared import tide_system_named
 from altimetry.formats.files import file_and_variable
+from altimetry.formats.grids.conventions import conforming
+from altimetry.formats.grids.gridfile import GridFile
+from altimetry.formats.grids.heights import SEA_NAMES, in_tide_system, read_surface
 from altimetry.formats.grids.icgem import is_icgem
-from altimetry.formats.grids.read import GridFile, read_height_grid
+from altimetry.formats.grids.read import read_height_grid
 from altimetry.formats.variables import describe
 from altimetry.geodesy import circulation
 from altimetry.geodesy.circulation import TIDE_SYSTEMS, Estimate
 from altimetry.interpolate.field import Field
 from altimetry.notebook import shown_progress
 from altimetry.pipeline.inputs.objects import Source, handed_over
-from altimetry.pipeline.inputs.references import GEOID_NAMES, LARGEST_TOPOGRAPHY_M, load_reference, read_topography
+from altimetry.pipeline.inputs.references import LARGEST_TOPOGRAPHY_M, Level, level_of, load_reference, read_topography
 from altimetry.tools.fields import frame_as_stored, grid_file
 
 DEFAULT_ERROR_M = {"surface": 0.05, "geoid": 0.10, "hydrography": 0.10}
@@ -35,6 +39,9 @@ def ocean_circulation(
     resolution_km: float | None = None,
     prior_m: float = 0.3,
     errors_m: dict[str, float | None] | None = None,
+    zero_degree_m: float | None = None,
+    surface_ellipsoid: str | None = None,
+    geoid_ellipsoid: str | None = None,
 ) -> xr.Dataset:
     """The ocean's dynamic topography, its surface currents and an improved geoid, as `altimetry circulation` gives.
 
@@ -44,7 +51,7 @@ def ocean_circulation(
     Parameters
     ----------
     surface : path, run folder, Dataset or DataArray
-        The mean sea surface, in metres above WGS84.
+        The mean sea surface. It is taken for mean-tide unless it states another system.
     geoid : path, Dataset or DataArray
         A geoid that owes nothing to altimetry; a path may also be a .gfc model.
     hydrography : path, Dataset or DataArray, optional
@@ -57,6 +64,10 @@ def ocean_circulation(
         The expected size of the topography.
     errors_m : dict, optional
         One error for the ``"surface"``, ``"geoid"`` or ``"hydrography"``, in place of its own.
+    zero_degree_m : float, optional
+        Added to the geoid of a .gfc model; by default NGA's -0.41, or -0.53 for EGM96.
+    surface_ellipsoid, geoid_ellipsoid : {"wgs84", "grs80", "topex"}, optional
+        That of either grid; by default as it states, else WGS84. The result is on WGS84.
 
     Returns
     -------
@@ -79,7 +90,9 @@ def ocean_circulation(
     with handed_over() as handover, shown_progress("ocean_circulation"):
         files = grid_file(handover.file(surface, "surface")), handover.file(geoid, "geoid")
         other = None if hydrography is None else handover.file(hydrography, "hydrography")
-        result = _circulation(*files, other, tide_system, resolution_km, prior_m, errors_m)
+        level = Level(zero_degree_m, geoid_ellipsoid, "--zero-degree", "--geoid-ellipsoid")
+        result = _circulation(*files, other, tide_system, resolution_km, prior_m, errors_m, surface_ellipsoid, level)
+    result = conforming(result, "Dynamic topography and geostrophic currents", "circulation")
     return result.assign_attrs(
         {key: handover.worded(text) for key, text in result.attrs.items() if isinstance(text, str)}
     )
@@ -93,8 +106,11 @@ def _circulation(
     resolution_km: float | None,
     prior_m: float,
     errors_m: dict[str, float | None] | None,
+    surface_ellipsoid: str | None,
+    level: Level,
 ) -> xr.Dataset:
-    sea = read_height_grid(surface, ("geoid", "mss", "mean_sea_surface", "z"))
+    sea = read_surface(surface, SEA_NAMES, ellipsoid=surface_ellipsoid, setting="--surface-ellipsoid")
+    sea = replace(sea, field=in_tide_system(surface, sea))
     if sea.attrs.get("dynamic_topography_removed", "no") != "no":
         raise InputError(f"{surface}: a dynamic topography was already taken out. Use a run without that setting.")
     lon, lat, facts = sea.field.lon, sea.field.lat, dict[str, Any]()
@@ -114,10 +130,15 @@ def _circulation(
         facts[f"{role}_error"] = f"{size:g} m, " + ("assumed, as the file has none" if given is None else "as given")
         return Estimate(values, np.full(values.shape, size))
 
-    model = _read_geoid(geoid, sea.field)
+    model = _read_geoid(geoid, sea.field, level)
+    facts |= {"surface_level": level_of(sea), "geoid_level": model.attrs["level"]}
     if model.attrs.get("dynamic_topography_removed") == "no" and "dynamic_topography_removed" not in sea.attrs:
         raise InputError(f"{geoid}: is a run's sea surface, not a geoid. Give it first, and the geoid second.")
     system, facts["geoid_tide_system"] = _tide_system(tide_system, model, geoid)
+    stated = sea.attrs["tide_system"] in TIDE_SYSTEMS
+    facts["surface_tide_system"] = (
+        f"{sea.attrs['tide_system']} (as the file states)" if stated else "mean_tide (assumed)"
+    )
     above, below = on_nodes("surface", surface, sea), on_nodes("geoid", geoid, model)
     difference_m = above.value_m - below.value_m - circulation.to_mean_tide_m(system, lat)[:, None]
     if np.nanmedian(np.abs(difference_m)) > LARGEST_TOPOGRAPHY_M:
@@ -161,23 +182,30 @@ def _sampled(field: Field, nodes: Field) -> Array:
     )
 
 
-def _read_geoid(path: Path, nodes: Field) -> GridFile:
+def _read_geoid(path: Path, nodes: Field, level: Level) -> GridFile:
     if not is_icgem(path):
-        return read_height_grid(path, GEOID_NAMES)
-    reference = load_reference(path, None, nodes.region)
-    shortest_km = 6 * np.diff(reference.field.geoid.lat).max() * KM_PER_DEGREE
-    return GridFile(reference.field.geoid, attrs={"tide_system": reference.tide_system, "resolution_km": shortest_km})
+        level.check(path)
+        grid = read_surface(path, ellipsoid=level.ellipsoid, setting=level.ellipsoid_setting)
+        return replace(grid, attrs=grid.attrs | {"level": level_of(grid)})
+    model = load_reference(path, None, nodes.region, level=level)
+    shortest_km = 6 * np.diff(model.field.geoid.lat).max() * KM_PER_DEGREE
+    attrs = {"tide_system": model.tide_system, "resolution_km": shortest_km, "level": model.level}
+    return GridFile(model.field.geoid, attrs=attrs)
 
 
 def _tide_system(given: str | None, geoid: GridFile, path: Path) -> tuple[str, str]:
     """The geoid's tide system, and a sentence on how it is known."""
-    stated = str(geoid.attrs.get("tide_system", "")).strip()
-    stated = "" if stated.lower() == "unknown" else stated
-    system = re.sub(r"[\s-]+", "_", (given or stated or "tide_free").lower())
-    system = next((name for name in TIDE_SYSTEMS if system in name.split("_") and system != "tide"), system)
+    stated = geoid.attrs["tide_system"]
+    system = tide_system_named(given or "") or stated or "tide_free"
     if system not in TIDE_SYSTEMS:
         raise InputError(
             f"{path}: the tide system {system!r} is not known. Set --tide-system; {suggest(system, TIDE_SYSTEMS)}"
         )
-    source = "as given" if given else "as the file states" if stated else "assumed, as for EGM96 and EGM2008"
-    return system, f"{system} ({source}); the surface is taken to be mean_tide"
+    source = (
+        "as given"
+        if given
+        else "as the file states"
+        if stated
+        else "assumed, as for EGM96 and EGM2008; set by --tide-system"
+    )
+    return system, f"{system} ({source})"

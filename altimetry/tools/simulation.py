@@ -12,6 +12,7 @@ from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import replacing, write_text
+from altimetry.formats.grids.heights import in_tide_system, read_surface
 from altimetry.formats.grids.landmask import read_shipped_mask
 from altimetry.formats.grids.read import read_height_grid
 from altimetry.formats.grids.write import write_grid
@@ -120,7 +121,7 @@ def coast_distance(region: Region, relief: Path | None = None) -> Surface:
     """The km from places in a region to the coast, negative on land, as far as `SHORE_REACH_KM`."""
     wide = region.widened(SHORE_REACH_KM)
     if relief:
-        heights = _read_covering(relief, region).cut(wide)
+        heights = _read_relief(relief, region, wide)
         land = Field(heights.lon, heights.lat, ~(heights.values < 0))
     else:
         land = read_shipped_mask(wide)
@@ -149,7 +150,7 @@ def _plain_sea(region: Region, geoid: Path | None, relief: Path | None) -> tuple
     surface = base.cut(region)
     land: Field | None
     if relief:
-        land = _read_covering(relief, region).cut(region)
+        land = _read_relief(relief, region, region)
     elif geoid:
         land = None  # a user's geoid need not be the Earth's
     else:
@@ -182,7 +183,7 @@ def _shipped_relief(region: Region) -> Field:
 def _base_geoid(region: Region, geoid: Path | None) -> tuple[Path, Field]:
     """The grid that was asked for, or else the finest shipped one that covers the region."""
     if geoid:
-        return geoid, _read_covering(geoid, region)
+        return geoid, _covering(geoid, in_tide_system(geoid, read_surface(geoid)), region)
     caribbean = read_height_grid(CARIBBEAN_GEOID).field
     return (CARIBBEAN_GEOID, caribbean) if caribbean.covers(region) else (EGM96, read_height_grid(EGM96).field)
 
@@ -204,8 +205,11 @@ def _spacing_deg(grid: Field) -> float:
     return float(np.diff(grid.lat).mean())
 
 
-def _read_covering(path: Path, region: Region) -> Field:
-    field = read_height_grid(path, ["geoid"]).field
+def _read_relief(path: Path, region: Region, wide: Region) -> Field:
+    return _covering(path, read_height_grid(path, ["relief", "z"], wide).field, region).cut(wide)
+
+
+def _covering(path: Path, field: Field, region: Region) -> Field:
     if not field.covers(region):
         raise InputError(f"{path}: covers {field.region}, not the region {region}. Give another --geoid or --relief.")
     return field

@@ -1,27 +1,49 @@
 """Write one field of a geographic or Mercator grid as GeoTIFF."""
 
+from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
 import xarray as xr
 
 from altimetry.formats.files import replacing
+from altimetry.formats.grids.geokeys import (
+    GDAL_METADATA,
+    GDAL_NO_DATA,
+    GEOGRAPHIC,
+    GEOGRAPHIC_CRS,
+    KEY_DIRECTORY,
+    KEY_DOUBLES,
+    LINEAR_UNITS,
+    MERCATOR,
+    METRE,
+    MODEL_TYPE,
+    ORIGIN_LAT,
+    ORIGIN_LON,
+    PIXEL_IS_AREA,
+    PIXEL_SCALE,
+    PROJECTED,
+    PROJECTED_CRS,
+    PROJECTION,
+    RASTER_TYPE,
+    SCALE_AT_ORIGIN,
+    TIE_POINT,
+    TRANSFORMATION,
+    USER_DEFINED,
+)
 from altimetry.formats.stagefile import STAMP
+from altimetry.formats.variables import spoken_unit
 from altimetry.frames import grid_dims
 from altimetry.version import FORMAT_VERSION
-
-PIXEL_SCALE, TIE_POINT, KEY_DIRECTORY, KEY_DOUBLES, GDAL_NO_DATA = 33550, 33922, 34735, 34736, 42113
-MODEL_TYPE, RASTER_TYPE, GEOGRAPHIC_CRS, PROJECTED_CRS = 1024, 1025, 2048, 3072
-PROJECTION, TRANSFORMATION, LINEAR_UNITS, ORIGIN_LON, ORIGIN_LAT, SCALE_AT_ORIGIN = 3074, 3075, 3076, 3080, 3081, 3092
-USER_DEFINED, MERCATOR, METRE = 32767, 7, 9001
 
 
 def write_geotiff(path: Path, grid: xr.Dataset, name: str) -> None:
     y, x = (grid[dim].values for dim in grid_dims(grid))
     dx, dy = np.ptp(x) / (len(x) - 1), np.ptp(y) / (len(y) - 1)
     centre = grid.crs.attrs.get("longitude_of_projection_origin")
-    shorts = {MODEL_TYPE: 2 if centre is None else 1, RASTER_TYPE: 1, GEOGRAPHIC_CRS: 4326}
+    shorts = {MODEL_TYPE: GEOGRAPHIC if centre is None else PROJECTED, RASTER_TYPE: PIXEL_IS_AREA, GEOGRAPHIC_CRS: 4326}
     doubles = {}
     if centre == 0:
         shorts[PROJECTED_CRS] = 3395
@@ -37,13 +59,20 @@ def write_geotiff(path: Path, grid: xr.Dataset, name: str) -> None:
         KEY_DIRECTORY: ("H", [1, 1, 0, len(keys), *(number for key in sorted(keys) for number in key)]),
         KEY_DOUBLES: ("d", list(doubles.values())),
     }
-    extra = [(code, kind, len(values), values, True) for code, (kind, values) in tags.items() if values]
+    extra: list[Any] = [(code, kind, len(values), values, True) for code, (kind, values) in tags.items() if values]
+    unit = spoken_unit(grid[name].attrs.get("units", ""))
+    items = (
+        f'<Item name="DESCRIPTION" sample="0" role="description">{escape(name)}</Item>'
+        f'<Item name="UNITTYPE" sample="0" role="unittype">{escape(unit)}</Item>'
+        f'<Item name="tide_system">{escape(grid.attrs.get("tide_system", "unknown"))}</Item>'
+    )
+    extra.append((GDAL_METADATA, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>", True))
     with replacing(path) as scratch:
         tifffile.imwrite(
             scratch,
             grid[name].values[::-1].astype(np.float32),
             compression="zlib",
-            description=f"{name} in {grid[name].attrs.get('units')}; format version {FORMAT_VERSION}",
+            description=f"{name} in {unit}; format version {FORMAT_VERSION}",
             software=str(STAMP["source"]),
             metadata=None,
             extratags=[*extra, (GDAL_NO_DATA, "s", 0, "nan", True)],

@@ -43,9 +43,9 @@ def read_shipped_outline() -> tuple[Array, Array]:
     return (columns + 0.5) * size_deg - 180, (rows + 0.5) * size_deg - 90
 
 
-def read_mask(source: Path) -> Field:
+def read_mask(source: Path, region: Region | None = None) -> Field:
     """True where a grid is above zero, as on land in a relief; the reverse if its name says ocean, sea or water."""
-    grid = read_grid(source, LAND_NAMES + WATER_NAMES)
+    grid = read_grid(source, LAND_NAMES + WATER_NAMES, region)
     if not grid.geographic:
         raise InputError(f"{source}: has no longitudes and latitudes. Give a geographic grid as the land mask.")
     above = grid.field.values > 0

@@ -1,96 +1,87 @@
-"""Read a grid from netCDF (CF, COARDS, GMT or this package's own), .gtx, or a text table of nodes."""
+"""Read a grid in any format: netCDF, GeoTIFF, .gtx, ICGEM's, Sandwell's .img, or a text table of nodes."""
 
-import dataclasses
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from altimetry.ellipsoid import compact_longitudes
-from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.netcdf import all_variables, attributes, is_netcdf, opened
+from altimetry.errors import InputError, warn
+from altimetry.formats.decode import missing
+from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
 from altimetry.formats.decode.text import is_text
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.decode.variable import axis_degrees, lasting_attributes, numbers, role_of, unit_of, unpacked
-from altimetry.formats.files import file_and_variable
+from altimetry.formats.files import file_and_variable, first_bytes
+from altimetry.formats.grids.gdf import read_gdf
+from altimetry.formats.grids.geotiff_read import SIGNATURES, read_geotiff
+from altimetry.formats.grids.gridfile import GridFile, Say, faults_named
 from altimetry.formats.grids.gtx import read_gtx
-from altimetry.formats.grids.stored import stored_grid
-from altimetry.formats.options import TextOptions
-from altimetry.formats.points.read import read_rows
-from altimetry.frames import geographic_frame
-from altimetry.interpolate.field import Field
+from altimetry.formats.grids.holes import blank_marks
+from altimetry.formats.grids.icgem import icgem_header, is_icgem
+from altimetry.formats.grids.img import is_img, read_img
+from altimetry.formats.grids.netcdf import read_netcdf_grid
+from altimetry.formats.grids.stored import stored_grid, stored_like
+from altimetry.formats.grids.text import read_node_table
+from altimetry.region import Region
 
-_AXES = {"lon": ("longitude", "x"), "lat": ("latitude", "y")}
-
-
-@dataclasses.dataclass(frozen=True)
-class GridFile:
-    """One variable of a grid file. If it is not `geographic`, the field's axes are plain x and y."""
-
-    field: Field
-    name: str = "z"
-    geographic: bool = True
-    attrs: dict[str, Any] = dataclasses.field(default_factory=dict)  # the file's, then the variable's
-    others: tuple[str, ...] = ()
+USUAL_NAMES = ("z", "geoid", "geoid_undulation")
+HIGHEST_LAND_M = 9000.0
 
 
-def read_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
-    """Read the variable named as in ``file.nc?name``, else the first of `prefer` that is there, else the only one."""
+def grid_format(path: Path) -> str:
+    """What a file would be read as, by its content; only .gtx and .img, which have no signature, go by the name."""
+    if is_netcdf(path):
+        return "netCDF"
+    if first_bytes(path, 4) in SIGNATURES:
+        return "GeoTIFF"
+    if path.suffix.lower() == ".gtx":
+        return "gtx"
+    if is_img(path):
+        return "img"
+    if is_icgem(path):
+        return "gfc"
+    return "gdf" if icgem_header(path) or path.suffix.lower() == ".gdf" else "text" if is_text(path) else ""
+
+
+def read_grid(source: Path, prefer: Sequence[str] = (), region: Region | None = None, say: Say = warn) -> GridFile:
+    """Read the variable named as in ``FILE?NAME``, else the first of `prefer` that is there, else the only one.
+
+    What lies well outside `region` may be left unread. `say` is told what had to be guessed.
+    """
     path, wanted = file_and_variable(source)
-    if not is_netcdf(path):
-        if path.suffix.lower() == ".gtx":
-            return GridFile(read_gtx(path))
-        if is_text(path):
-            return _listed_nodes(path)
-        raise InputError(f"{path}: is not netCDF, .gtx or text. Convert it, for example with gdal_translate.")
-    with opened(path) as file:
-        variables = all_variables(file)
-        grids = {name: v for name, v in variables.items() if sum(size > 1 for size in v.shape) == 2}
-        name = wanted or next((n for n in prefer if n in grids), next(iter(grids)) if len(grids) == 1 else "")
-        if name not in grids:
-            cure = f"Write {path}?NAME; {suggest(name, grids)}" if grids else "It has no 2-D variable."
-            raise InputError(f"{path}: cannot tell which variable to use{f' (no {name!r})' * bool(name)}. {cure}")
-        variable = grids[name]
-        dims = [dim for dim, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1]
-        (x_dim, x, x_known), (y_dim, y, y_known) = (_axis(path, variables, dims, kind) for kind in _AXES)
-        values = numbers(variable).squeeze()
-        attrs = attributes(file) | {key.lower(): value for key, value in lasting_attributes(variable).items()}
-        if unit := unit_of(variable):
-            attrs["units"] = unit
-    values = values if dims == [y_dim, x_dim] else values.T
-    geographic = (x_known and y_known) or bool(np.abs(y).max() <= 90 and np.abs(x).max() <= 540)
-    x = np.unwrap(x, period=360) if x_known else x
-    for axis in (x, y):
-        if not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()) or x_dim == y_dim:
-            raise InputError(f"{path}: the axes of {name} do not rise or fall steadily. Regrid it.")
-    columns, rows = np.argsort(x), np.argsort(y)
-    return GridFile(Field(x[columns], y[rows], values[np.ix_(rows, columns)]), name, geographic, attrs, tuple(grids))
+    with faults_named(path, "a grid"):
+        match grid_format(path):
+            case "netCDF":
+                grid = read_netcdf_grid(path, wanted, prefer)
+            case "GeoTIFF":
+                grid = read_geotiff(path, wanted, prefer, say)
+            case "gtx":
+                grid = GridFile(read_gtx(path, say), format="PROJ .gtx")
+            case "img":
+                return read_img(path, wanted, prefer, region, say)  # which has no holes
+            case "gdf":
+                grid = read_gdf(path, wanted, prefer, say)
+            case "text":
+                grid = read_node_table(path, wanted, prefer, say)
+            case "gfc":
+                raise InputError(
+                    f"{path}: is a gravity model, which serves as a reference and as the geoid of `circulation`. "
+                    "Give a grid here, such as the .gdf that ICGEM computes from it."
+                )
+            case _:
+                raise InputError(
+                    f"{path}: is not netCDF, GeoTIFF, .gtx, .img or text. Convert it, for example with gdal_translate."
+                )
+        blank_marks(path, grid.field.values, say)
+    return grid
 
 
-def _listed_nodes(path: Path) -> GridFile:
-    """A grid from a table of longitude, latitude and value, in which nodes may be missing."""
-    rows = read_rows(path, {}, TextOptions(), geographic=True, gravity=False)
-    placed = (np.abs(rows.x) <= 720) & (np.abs(rows.y) <= 90)  # a node with no value still marks out the grid
-    axes, indices = [], []
-    for values in (compact_longitudes(rows.x[placed]), rows.y[placed]):
-        steps = np.diff(np.unique(values.round(6)))
-        count = round(np.ptp(values) / steps.min()) if len(steps) else 0
-        index = (values - values.min()) / (np.ptp(values) or 1) * count
-        if not 0 < count < 20 * len(steps) or np.abs(index - np.rint(index)).max() > 0.05:
-            raise InputError(f"{path}: the points are not the nodes of a grid. Grid them first with `altimetry grid`.")
-        axes.append(np.linspace(values.min(), values.max(), count + 1))
-        indices.append(np.rint(index).astype(int))
-    grid = np.full((len(axes[1]), len(axes[0])), np.nan)
-    grid[indices[1], indices[0]] = rows.z[placed]
-    return GridFile(Field(axes[0], axes[1], grid), attrs={"units": rows.unit} if rows.unit else {})
-
-
-def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
-    """A grid of heights on longitude and latitude, in metres."""
-    grid = read_grid(source, prefer)
-    factor = unit_factor(str(grid.attrs.get("units") or "m"), METRES)
+def read_height_grid(
+    source: Path, prefer: Sequence[str] = (), region: Region | None = None, say: Say = warn
+) -> GridFile:
+    """A grid of lengths on longitude and latitude, in metres: a relief, a dynamic topography or an error."""
+    grid = read_grid(source, prefer, region, say)
+    factor = metres_per_unit(grid)
     if not grid.geographic:
         raise InputError(f"{source}: has no longitudes and latitudes. Give a geographic grid.")
     if factor is None:
@@ -98,29 +89,22 @@ def read_height_grid(source: Path, prefer: Sequence[str] = ()) -> GridFile:
             f"{source}: {grid.name} is in {grid.attrs['units']!r}, not a length. Write FILE?NAME to pick another."
         )
     grid.field.values[...] *= factor
-    return grid
+    blank_marks(source, grid.field.values, say, [m for m in missing.ANGLE if m > HIGHEST_LAND_M], HIGHEST_LAND_M)
+    return replace(grid, attrs=grid.attrs | {"units": "m"})
 
 
-def _axis(path: Path, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:
-    """The dimension and the values of one axis, and whether the file says that they are degrees."""
-    word, plain = _AXES[kind]
-    lines = {name.lower(): v for name, v in variables.items() if v.ndim == 1 and v.dimensions[0] in dims}
-    for variable in lines.values():
-        if role_of(variable) == kind:
-            return variable.dimensions[0], axis_degrees(variable), True
-    variable = lines.get(plain, lines.get(dims[kind == "lon"].lower()))
-    if variable is None:
-        raise InputError(f"{path}: has no {word} or {plain} coordinate. Add one.")
-    return variable.dimensions[0], unpacked(variable), False
+def metres_per_unit(grid: GridFile) -> float | None:
+    return unit_factor(str(grid.attrs.get("units", "")).strip() or "m", METRES)
 
 
-def read_grid_as_stored(source: Path) -> tuple[xr.Dataset, str]:
-    """One variable, decoded to floats, with its own axes in their own order and its CRS; and its name."""
-    grid = read_grid(source, ("z", "geoid"))
+def read_grid_as_stored(source: Path, say: Say = warn) -> tuple[xr.Dataset, str]:
+    """One variable, decoded to floats, and its name. From netCDF it has its own axes, in their own order, and CRS."""
+    grid = read_grid(source, USUAL_NAMES, say=say)
     path = file_and_variable(source)[0]
     if not is_netcdf(path):
-        frame = geographic_frame(grid.field.lon, grid.field.lat)
-        return frame.assign(z=(("lat", "lon"), grid.field.values, grid.attrs)), "z"
-    with opened(path) as file:
+        return stored_like(grid), "z"
+    with faults_named(path, "a grid"), opened(path) as file:
         variable = all_variables(file)[grid.name]
-        return stored_grid(variable), variable.name
+        stored, name = stored_grid(variable), variable.name
+    blank_marks(path, stored[name].values, lambda _: None)  # they have been counted
+    return stored, name

@@ -11,6 +11,7 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import replacing
+from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.stagefile import STAMP
 from altimetry.formats.variables import describe
 from altimetry.frames import grid_dims
@@ -28,17 +29,17 @@ def write_blocks(
     path: Path, frame: xr.Dataset, blocks: Iterable[Block], notes: Mapping[str, Mapping[str, str]] | None = None
 ) -> None:
     """Write a frame, then fields that arrive block by block as float32. `notes` are extra attributes by field."""
-    dims = grid_dims(frame)
+    dims, frame = grid_dims(frame), conforming(frame, "A grid from altimetry")
     with replacing(path) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
-        _describe(file, {"Conventions": "CF-1.8", "node_offset": np.int32(0)} | frame.attrs | STAMP)
+        _describe(file, {"node_offset": np.int32(0)} | frame.attrs | STAMP)
         for dimension, size in frame.sizes.items():
             file.createDimension(str(dimension), size)
         for name, array in frame.coords.items():
-            variable = file.createVariable(str(name), array.dtype, tuple(map(str, array.dims)))
+            variable = file.createVariable(str(name), _stored_type(array), tuple(map(str, array.dims)))
             _describe(
                 variable,
                 (
-                    {"actual_range": np.sort(array.values[[0, -1]])}
+                    {"actual_range": np.sort(array.values[[0, -1]]).astype(variable.dtype)}
                     if name in dims and not frame.attrs.get("node_offset")
                     else {}
                 )
@@ -62,13 +63,19 @@ def write_blocks(
                 ranges.setdefault(name, []).extend([np.nanmin(values), np.nanmax(values)])
 
         for name, array in frame.data_vars.items():
-            store(str(name), array.values, tuple(map(str, array.dims)), ..., array.attrs)
+            values = array.values.astype(_stored_type(array), copy=False)
+            store(str(name), values, tuple(map(str, array.dims)), ..., array.attrs)
         for row, column, fields in blocks:
             for name, values in fields.items():
                 at = slice(row, row + values.shape[0]), slice(column, column + values.shape[1])
                 store(name, values.astype(np.float32), dims, at, (notes or {}).get(name, {}))
         for name, extremes in ranges.items():
             file[name].actual_range = np.array([min(extremes), max(extremes)])
+
+
+def _stored_type(array: xr.DataArray) -> Any:
+    """The array's own, but narrower for integers that `conforming` found to fit."""
+    return array.encoding.get("dtype", array.dtype) if array.dtype == np.int64 else array.dtype
 
 
 def _describe(item: Any, attrs: Mapping[str, Any]) -> None:

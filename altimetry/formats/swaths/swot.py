@@ -70,8 +70,8 @@ def read_swath(
         cross_km, rightwards, geometry_note = _cross_track_km(file, terms, lines, lon, lat, flown)
 
         heights = add_terms(file, terms, lines, lon, lat, options, mean_surface)
-        if options.ellipsoid or heights.on_given_surface:
-            ellipsoid = ELLIPSOIDS[options.ellipsoid or "wgs84"]
+        if name := "wgs84" if heights.on_given_surface else options.ellipsoid:
+            ellipsoid = ELLIPSOIDS[name]
         else:
             ellipsoid = ellipsoid_of(file.variables[terms.measured], "wgs84")
 
@@ -91,7 +91,7 @@ def read_swath(
         lon=lon[flown, rightwards],
         lat=lat[flown, rightwards],
         height_m=np.where(kept, heights.height_m + shift_m, np.nan)[flown, rightwards],
-        mean_surface_m=(heights.mean_surface_m + shift_m)[flown, rightwards],
+        mean_surface_m=(heights.mean_surface_m + (0 if heights.surface_is_given else shift_m))[flown, rightwards],
         cross_km=cross_km[flown, rightwards],
         format=f"SWOT level {terms.level}",
         source=heights.source,

@@ -7,7 +7,7 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.file import SwathFile
 from altimetry.formats.swaths.swot_layouts import (
@@ -24,7 +24,7 @@ from altimetry.interpolate.field import Field
 
 @dataclass(frozen=True)
 class Heights:
-    """Pixels on the ellipsoid of the file or, if `on_given_surface`, on that of the user's mean surface."""
+    """Pixels on the ellipsoid of the file or, if `on_given_surface`, on WGS84 like the user's mean surface."""
 
     measured_m: Array
     height_m: Array
@@ -32,6 +32,7 @@ class Heights:
     source: str
     notes: tuple[str, ...]
     on_given_surface: bool
+    surface_is_given: bool  # and so on WGS84, even where the heights are not
 
 
 def choose_terms(file: SwathFile, lines: Array, options: ReadOptions) -> HeightSum:
@@ -75,14 +76,16 @@ def add_terms(
     source = " - ".join([" + ".join([terms.measured, *terms.added]), *subtracted])
 
     notes, given = [terms.note], False
-    if offered(terms.mean_surface):
+    has_own = offered(terms.mean_surface)
+    surface_is_given = bool(options.mean_surface) and not has_own
+    if has_own:
         surface_m, surface_name = metres(terms.mean_surface), terms.mean_surface
         if options.mean_surface:
             notes.append(f"mean_surface is not used for swaths that have their own, {terms.mean_surface}")
     elif options.mean_surface:
         surface_m, surface_name, given = np.full(lon.shape, np.nan), options.mean_surface.name, terms.is_anomaly
         if (placed := np.isfinite(lon)).any():
-            grid = grid or read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
+            grid = grid or read_mean_surface(options, notes.append)
             surface_m[placed] = grid.known_at(lon[placed], lat[placed])
         if given:
             notes.append("mean_surface was added; where it differs from the product's own, so will the result")
@@ -92,7 +95,7 @@ def add_terms(
             notes.append(f"the swath has no {terms.mean_surface} to compare its heights with; set mean_surface")
     if terms.is_anomaly:
         height_m, source = height_m + surface_m, f"{source} + {surface_name}"
-    return Heights(measured_m, height_m, surface_m, source, tuple(filter(None, notes)), given)
+    return Heights(measured_m, height_m, surface_m, source, tuple(filter(None, notes)), given, surface_is_given)
 
 
 def _all_flagged(file: SwathFile, terms: HeightSum, lines: Array) -> bool:

@@ -46,9 +46,9 @@ def read_raw(path: Path, options: ReadOptions) -> Records:
 
 
 def read_records(path: Path, options: ReadOptions, mean_surface: Field | None = None) -> Records:
-    """A file's valid records, as heights on WGS84 or as slopes."""
+    """A file's valid records, as heights on WGS84 or as slopes. `mean_surface` is on WGS84 already."""
     records = read_raw(path, options)
-    ellipsoid = records.ellipsoid
+    ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else records.ellipsoid
     if mean_surface and (records.quantity == "anomaly" or records.flat):
         records = replace(records, value=records.value + mean_surface.known_at(records.lon, records.lat))
         records = replace(records, quantity="height", flat=False).without(
@@ -60,7 +60,6 @@ def read_records(path: Path, options: ReadOptions, mean_surface: Field | None = 
         if records.flat:
             raise anomaly_error(path)
         raise InputError(f"{path}: holds only sea-level anomalies ({records.source}): {ANOMALY_CURE}")
-    ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else ellipsoid
     if ellipsoid and records.quantity == "height":
         records = replace(records, value=records.value + height_shift_m(records.lat, *ellipsoid))
     return records

@@ -143,9 +143,15 @@ class Reference(Settings):
     """Known fields that are removed before the fit."""
 
     geoid: FileOrNone | None = Field(
-        None, description="A .gtx, netCDF or ICGEM .gfc geoid, removed and then restored; by default EGM96."
+        None, description="A geoid grid or an ICGEM .gfc model, removed and then restored; by default EGM96."
     )
     degree: int | None = Field(None, ge=2, le=2700, description="Cut that geoid at this spherical-harmonic degree.")
+    zero_degree_m: float | None = Field(
+        None, ge=-5, le=5, description="Added to the geoid of a .gfc model; by default NGA's -0.41, or -0.53 for EGM96."
+    )
+    ellipsoid: Literal["wgs84", "grs80", "topex"] | None = Field(
+        None, description="Ellipsoid of a geoid grid; by default the file's, else WGS84."
+    )
     dynamic_topography: FilePath | None = Field(
         None, description="A grid of the ocean's mean dynamic topography, removed for good: `geoid` then lacks it."
     )
@@ -154,6 +160,8 @@ class Reference(Settings):
     def _degree_applies(self) -> Self:
         if self.degree and self.geoid == "none":
             raise ValueError("degree needs a geoid to cut; name one, or remove the degree")
+        if (self.ellipsoid or self.zero_degree_m is not None) and not isinstance(self.geoid, Path):
+            raise ValueError("ellipsoid and zero_degree_m describe a geoid of your own; name one, or remove them")
         return self
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from altimetry.formats.grids.landmask import read_mask, read_shipped_mask, read_shipped_outline
 from altimetry.geodesy.coast import Coast, shore_points
-from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.config.settings import WIDEST_MARGIN_KM, Config
 from altimetry.pipeline.engine.job import file_stamp
 from altimetry.pipeline.inputs.references import require_cover
 from altimetry.region import Region
@@ -22,6 +22,6 @@ def job_coast(config: Config) -> Coast | None:
 
 @lru_cache(maxsize=1)
 def _users_coast(path: Path, region: Region, _stamp: str) -> Coast:
-    land = read_mask(path)
+    land = read_mask(path, region.widened(WIDEST_MARGIN_KM))
     require_cover(path, land, region)
     return Coast(lambda part: land.cut(part), lambda: shore_points(land))

@@ -6,37 +6,75 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from altimetry.errors import InputError
+from altimetry.errors import InputError, warn
+from altimetry.formats.grids.gridfile import GridFile, Say
+from altimetry.formats.grids.heights import LARGEST_GEOID_M, SURFACE_MARKS, read_surface
+from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.icgem import is_icgem, read_icgem
-from altimetry.formats.grids.read import GridFile, read_height_grid
+from altimetry.formats.grids.read import read_height_grid
 from altimetry.geodesy.gravity import GravityField
-from altimetry.geodesy.reference import highest_degree, is_global, reference_from_grid, reference_from_model
+from altimetry.geodesy.reference import (
+    highest_degree,
+    is_global,
+    reference_from_grid,
+    reference_from_model,
+    usual_zero_degree_m,
+)
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 
 EGM96 = Path(__file__).parents[2] / "data" / "egm96.nc"
 # Global geoids have as few as four nodes to their shortest wave, on which a cubic spline would put false curvature.
 SPLINE_DEGREE = 5
-GEOID_NAMES = ("geoid", "geoid_height", "z")
-LARGEST_GEOID_M, LARGEST_TOPOGRAPHY_M = 150.0, 5.0
+LARGEST_TOPOGRAPHY_M = 5.0
+LARGEST_ZERO_DEGREE_M = 5.0  # those in use are under 1 m; more is a slip of units
 
 
 @dataclass(frozen=True)
 class Reference:
-    """`complete` says that the gravity has its longest wavelengths; `tide_system` is empty if the file names none."""
+    """`complete` says that the gravity has its longest wavelengths; `tide_system` is empty if the file names none.
+
+    `level` says in words what fixes the level of the geoid: a model's zero-degree term, or a grid's ellipsoid.
+    """
 
     field: GravityField
     complete: bool
     tide_system: str = ""
+    level: str = ""
 
 
-def load_reference(path: Path, degree: int | None, region: Region, margin_km: float = 0) -> Reference:
-    """A .gfc model, or a .gtx or netCDF geoid grid, over a region and its margin."""
-    wide = region.widened(margin_km)
+@dataclass(frozen=True)
+class Level:
+    """The user's word on a model's zero-degree term or on a grid's ellipsoid, and the names of those two settings."""
+
+    zero_degree_m: float | None = None
+    ellipsoid: str | None = None
+    zero_degree_setting: str = "zero_degree_m"
+    ellipsoid_setting: str = "the file's `ellipsoid` attribute"
+
+    def check(self, path: Path) -> None:
+        """Refuse a setting that would have no effect on this file."""
+        if self.ellipsoid and is_icgem(path):
+            raise InputError(f"{path}: is a model, which is evaluated on WGS84. Remove {self.ellipsoid_setting}.")
+        if self.zero_degree_m is not None and not is_icgem(path):
+            raise InputError(f"{path}: is a grid, which has its own level. Remove {self.zero_degree_setting}.")
+        if not abs(self.zero_degree_m or 0) <= LARGEST_ZERO_DEGREE_M:
+            raise InputError(f"{self.zero_degree_setting} is {self.zero_degree_m:g}. Give metres, such as -0.41.")
+
+
+def load_reference(
+    path: Path, degree: int | None, region: Region, margin_km: float = 0, level: Level | None = None, say: Say = warn
+) -> Reference:
+    """A .gfc model or a geoid grid, on WGS84, over a region and its margin."""
+    wide, level = region.widened(margin_km), level or Level()
+    level.check(path)
     if is_icgem(path):
-        model = read_icgem(path, degree)
-        return Reference(reference_from_model(model, wide), True, model.tide_system)
-    grid = read_height_grid(path, GEOID_NAMES)
+        model, given = read_icgem(path, degree, say), level.zero_degree_m
+        zero_degree_m = usual_zero_degree_m(model) if given is None else given
+        source = f"as in NGA's grids; set by {level.zero_degree_setting}" if given is None else "as given"
+        words = f"on WGS84, with a zero-degree term of {zero_degree_m:g} m ({source})"
+        return Reference(reference_from_model(model, wide, zero_degree_m), True, model.tide_system, words)
+    grid = read_surface(path, ellipsoid=level.ellipsoid, setting=level.ellipsoid_setting, say=say)
     require_cover(path, grid.field, region)
     if np.nanmax(np.abs(grid.field.cut(wide).values)) > LARGEST_GEOID_M:
         raise InputError(
@@ -49,12 +87,17 @@ def load_reference(path: Path, degree: int | None, region: Region, margin_km: fl
             f"{path}: resolves degrees up to {highest_degree(grid.field)} only. Lower or remove the degree."
         )
     field = reference_from_grid(grid.field, wide, degree)
-    return Reference(field, is_global(grid.field), str(grid.attrs.get("tide_system", "")))
+    return Reference(field, is_global(grid.field), grid.attrs["tide_system"], level_of(grid))
 
 
-def read_topography(path: Path) -> GridFile:
+def level_of(grid: GridFile) -> str:
+    return f"the grid's own, on {grid.attrs['ellipsoid_read']}"
+
+
+def read_topography(path: Path, say: Say = warn) -> GridFile:
     """A grid of the ocean's dynamic topography."""
-    grid = read_height_grid(path, ("dynamic_topography", "mdt", "dot", "z"))
+    grid = read_height_grid(path, ("dynamic_topography", "mdt", "dot", "z"), say=say)
+    blank_marks(path, grid.field.values, say, SURFACE_MARKS, LARGEST_TOPOGRAPHY_M)
     if np.nanmax(np.abs(grid.field.values), initial=0) > LARGEST_TOPOGRAPHY_M:
         raise InputError(
             f"{path}: exceeds {LARGEST_TOPOGRAPHY_M:g} m, so it is no dynamic topography in metres. Check its units."

@@ -13,7 +13,7 @@ import xarray as xr
 from altimetry.arrays import Array, run_starts
 from altimetry.ellipsoid import compact_longitudes, wrap_degrees
 from altimetry.errors import InputError
-from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.swaths.saved import read_saved_swaths
@@ -82,7 +82,7 @@ class Reading:
         """Read files, or what they hold near a region. With `skip`, a file that cannot be read is listed."""
         reading, surface = cls(), None
         if options.mean_surface:
-            surface = read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
+            surface = read_mean_surface(options, lambda note: reading.notes.update([note.removesuffix(".")]))
             surface = surface.cut(region.widened(margin_km) if region else surface.region)
         wide = region and region.widened(margin_km)
         for path in files:

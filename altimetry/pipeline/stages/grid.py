@@ -56,6 +56,7 @@ def _finish(job: Job) -> dict[str, Any]:
     notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any dynamic topography."}
 
     frame = node_frame(grid_nodes).assign_attrs(
+        reference.product(job).facts()["stated"],
         title="Marine geoid and gravity from satellite altimetry",
         history=f"altimetry run, with method {config.fit.method}; run.json holds the full config",
         method=config.fit.method,

@@ -11,6 +11,7 @@ from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.references import (
     EGM96,
+    Level,
     load_reference,
     pack_fields,
     pack_gravity,
@@ -41,16 +42,22 @@ def in_fit(config: Config) -> bool:
 def _prepare(job: Job, _: int, out: Product) -> None:
     config, table, complete = job.config, xr.Dataset(), False
     settings, region = config.reference, config.region.limits()
+    warnings, stated = list[str](), {}
     if settings.geoid != "none":
-        reference = load_reference(
-            settings.geoid or EGM96, settings.degree, region, max(config.edit.margin_km, HALO_KM)
-        )
+        level = Level(settings.zero_degree_m, settings.ellipsoid, "[reference] zero_degree_m", "[reference] ellipsoid")
+        margin_km = max(config.edit.margin_km, HALO_KM)
+        reference = load_reference(settings.geoid or EGM96, settings.degree, region, margin_km, level, warnings.append)
+        if settings.geoid:
+            stated = {
+                "reference_level": reference.level,
+                "reference_tide_system": reference.tide_system or "not stated",
+            }
         table, complete = pack_gravity(reference.field), reference.complete
     if path := settings.dynamic_topography:
-        topography = read_topography(path).field
+        topography = read_topography(path, warnings.append).field
         require_cover(path, topography, region)
         table = table.merge(pack_fields(topography=topography.cut(config.data_region)))
-    out.write(table, complete=complete)
+    out.write(table, complete=complete, warnings=warnings, stated=stated)
 
 
 def removed_m(job: Job, lon: Array, lat: Array) -> dict[str, Array]:

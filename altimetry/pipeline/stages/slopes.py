@@ -225,7 +225,9 @@ def _finish(job: Job) -> dict[str, Any]:
             f"no stretch of track is as long as the filter ({job.config.slopes.filter_km:g} km), so there are no "
             "slopes. Widen [region], lower slopes.filter_km or raise edit.max_gap_km."
         )
-    return {"counts": counts, "warnings": [], "missions": [m["name"] for m in missions(job)]}
+    known = reference.product(job).facts()
+    counts |= {name.replace("_", " "): words for name, words in known["stated"].items()}
+    return {"counts": counts, "warnings": known["warnings"], "missions": [m["name"] for m in missions(job)]}
 
 
 STAGE = Stage(

@@ -1,0 +1,57 @@
+"""Read a grid from netCDF: CF, COARDS, GMT's or this package's own."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.errors import InputError
+from altimetry.formats.decode.netcdf import all_variables, attributes, opened
+from altimetry.formats.decode.variable import axis_degrees, lasting_attributes, numbers, role_of, unit_of, unpacked
+from altimetry.formats.grids.gridfile import GridFile, chosen_name, could_be_degrees, require_nodes, rising_field
+from altimetry.formats.grids.stored import mapping_of
+
+_AXES = {"lon": ("longitude", "x"), "lat": ("latitude", "y")}
+
+
+def gridded_variables(variables: dict[str, Any]) -> dict[str, Any]:
+    """Those with two dimensions longer than one, except the bounds of an axis."""
+    bounds = {str(attributes(variable).get("bounds")) for variable in variables.values()}
+    return {n: v for n, v in variables.items() if sum(size > 1 for size in v.shape) == 2 and v.name not in bounds}
+
+
+def read_netcdf_grid(path: Path, wanted: str, prefer: Sequence[str]) -> GridFile:
+    with opened(path) as file:
+        variables = all_variables(file)
+        grids = gridded_variables(variables)
+        variable = grids[name := chosen_name(path, grids, wanted, prefer)]
+        dims = [dim for dim, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1]
+        require_nodes(path, *(size for size in variable.shape if size > 1))
+        (x_dim, x, x_known), (y_dim, y, y_known) = (_axis(path, variables, dims, kind) for kind in _AXES)
+        values, mapping = numbers(variable).squeeze(), mapping_of(variable)
+        of_file = attributes(file) | attributes(variable.group())
+        attrs = of_file | ({} if mapping is None else attributes(mapping))
+        attrs = {key: value for key, value in attrs.items() if key not in ("long_name", "units")}  # not the variable's
+        attrs |= {key.lower(): value for key, value in lasting_attributes(variable).items()}
+        if unit := unit_of(variable) or of_file.get("units"):
+            attrs["units"] = unit
+    if x_dim == y_dim:
+        raise InputError(f"{path}: the longitudes and latitudes of {name} lie along one dimension. Regrid it.")
+    geographic = (x_known and y_known) or could_be_degrees(x, y)
+    x = np.unwrap(x, period=360) if x_known else x
+    field = rising_field(path, x, y, values if dims == [y_dim, x_dim] else values.T)
+    return GridFile(field, name, geographic, attrs, tuple(grids))
+
+
+def _axis(path: Path, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:
+    """The dimension and the values of one axis, and whether the file says that they are degrees."""
+    word, plain = _AXES[kind]
+    lines = {name.lower(): v for name, v in variables.items() if v.ndim == 1 and v.dimensions[0] in dims}
+    for variable in lines.values():
+        if role_of(variable) == kind:
+            return variable.dimensions[0], axis_degrees(variable), True
+    variable = lines.get(plain, lines.get(dims[kind == "lon"].lower()))
+    if variable is None:
+        raise InputError(f"{path}: has no {word} or {plain} coordinate. Add one.")
+    return variable.dimensions[0], unpacked(variable), False

@@ -1,0 +1,48 @@
+"""A grid from a text table of longitude, latitude and value."""
+
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+from pathlib import Path
+
+from altimetry.errors import InputError
+from altimetry.formats.decode.names import role_and_unit
+from altimetry.formats.decode.text import read_lines
+from altimetry.formats.grids.gridfile import GridFile, Say, chosen_name
+from altimetry.formats.grids.nodes import field_of_nodes
+from altimetry.formats.options import TextOptions
+from altimetry.formats.points.read import read_rows
+
+_ROW = re.compile(r"""[\s"]*[-+]?\.?\d""")
+_GAP = re.compile(r"(?:gap|no.?data|missing|fill)[ _]?(?:value)?s?[\s:=]+([-+]?\d+\.?\d*(?:e[-+]?\d+)?)(?![\w.])", re.I)
+_COLUMNS_CURE = re.compile(r"(?<=\. )[^.]*--columns.*", re.S)  # commands have that flag for points only
+
+
+def read_node_table(path: Path, wanted: str, prefer: Sequence[str], say: Say) -> GridFile:
+    """The lines above the table are kept as its `comment`, and may name the number that marks a gap."""
+    head = list(takewhile(lambda line: not _ROW.match(line), read_lines(path)))
+    comment, names = "\n".join(head), _value_columns(head)
+    named = wanted or any(name in names for name in prefer)
+    name = chosen_name(path, names, wanted, prefer) if named and names else ""
+    options = TextOptions(missing_values=[gap for word in _GAP.findall(comment) if 9 < abs(gap := float(word)) < 1e300])
+    try:
+        rows = read_rows(path, {"z": names[name]} if name else {}, options, geographic=True, gravity=False)
+    except InputError as error:
+        cure = f"Head the columns lon, lat and a name, and if there are more write {path}?NAME."
+        raise InputError(_COLUMNS_CURE.sub(lambda _: cure, str(error))) from None
+    attrs = {key: text for key, text in (("units", rows.unit), ("comment", comment.strip())) if text}
+    if not name and len(names) == 1:
+        attrs["long_name"] = next(iter(names))
+    field = field_of_nodes(path, rows.x, rows.y, rows.z, say)
+    return GridFile(field, name or "z", attrs=attrs, others=tuple(names) if name else (), format="table of nodes")
+
+
+def _value_columns(head: list[str]) -> dict[str, str]:
+    """The labels beside longitude and latitude in the line that heads the columns, by their names in lower case."""
+    for line in reversed(head[-2:]):  # a row of units may follow it
+        bare = re.sub(r"\s*[(\[][^)\]]{0,80}[)\]]", "", line[:10_000]).lstrip("#%!/ ")
+        labels = [label.strip(' "') for label in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", bare) else " ", bare)]
+        roles = {label: role_and_unit(label)[0] for label in labels if label}
+        if {"lon", "lat"} <= set(roles.values()) and not {"and", "of", "in"} & set(roles):  # not a sentence
+            return {label.lower(): label for label, role in roles.items() if role not in ("lon", "lat")}
+    return {}
