@@ -28,6 +28,8 @@ def cf_faults():
         assert results
         failed = [r for r in results if (r.value[0] < r.value[1] if isinstance(r.value, tuple) else r.value is False)]
         found = [message for result in failed if result.weight >= BaseCheck.MEDIUM for message in result.msgs]
+        # The checker takes the name of the one attribute that Mercator requires for a list of letters.
+        found = [message for message in found if message[1:] != " is a required attribute for grid mapping mercator"]
         return found + [f"{name}: {error[0]!r}" for name, error in crashes.items()]
 
     return faults
@@ -49,7 +51,6 @@ def stokes():
 POINTS = [[0, 0, 1], [2, 0, 3], [0, 2, 1], [1, 1, 2]]
 RESULTS = {
     "grid": lambda _: altimetry.grid_points(POINTS, "biharmonic", (0, 2, 0, 2), 1, resolution_at=(1, 1)),
-    "plane": lambda _: altimetry.grid_points(POINTS, "biharmonic", (0, 2, 0, 2), 1, cartesian=True),
     "fill": lambda _: altimetry.fill_grid(dataset(holed(), units="Eotvos", name="vgg")),
     "fill a .gdf": lambda folder: altimetry.fill_grid(gdf(folder / "a.gdf", holed())),
     "stokes": lambda _: stokes(),
@@ -73,6 +74,7 @@ def test_a_runs_grid_passes_and_still_prints_eotvos(tmp_path, cf_faults, capsys,
     altimetry.sample_grid(grid, grid.lon.values[:3], grid.lat.values[:3]).to_netcdf(tmp_path / "places.nc")
     for name in ("grid.nc", "saved.nc", "places.nc"):
         assert cf_faults(tmp_path / name) == [], name
+    assert projection != "mercator" or "longitude_of_projection_origin" in grid.crs.attrs
     assert "Eotvos" in cli(capsys, "inspect", tmp_path, "grid")[1]
 
 

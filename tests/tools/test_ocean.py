@@ -45,7 +45,15 @@ def test_the_filters_gains_are_its_legendre_coefficients():
 def test_a_single_harmonic_comes_back_with_its_size_and_sign(tmp_path, flat, n, m, method):
     path = save_gravity(tmp_path / "a.txt", 9.79e5 * (n - 1) / 6371e3 * harmonic(n, m, LON, LAT[:, None]))
     found = altimetry.stokes_geoid(
-        path, flat, 20, REGION, 0.25, method=method, cap_deg=10 if method == "integral" else 6, response_at=(0, 20)
+        path,
+        flat,
+        20,
+        REGION,
+        0.25,
+        method=method,
+        cap_deg=10 if method == "integral" else 6,
+        response_at=(0, 20),
+        zero_degree_m=0,
     )
     truth = harmonic(n, m, *nodes_of(found))
     assert rms(found.geoid.values - truth) < 0.1 * rms(truth)

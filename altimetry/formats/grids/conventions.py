@@ -26,8 +26,8 @@ def conforming(result: xr.Dataset, title: str, step: str = "", own: bool = True)
         attrs = variable.attrs
         if "units" in attrs:
             attrs["units"] = file_unit(str(attrs["units"]))
-        if "long_name" not in attrs and name != "crs":
-            attrs["long_name"] = str(name).replace("_", " ")
+        if "long_name" not in attrs:
+            attrs["long_name"] = "coordinate reference system" if name == "crs" else str(name).replace("_", " ")
         if name in result.dims:
             variable.encoding["_FillValue"] = None
         if variable.dtype == np.int64 and np.abs(variable.values).max(initial=0) < 2**31:
