@@ -1,7 +1,6 @@
 """The same values read back the same from any format of grid, and any bytes give a grid or an InputError."""
 
 import os
-import re
 import shutil
 import warnings
 from contextlib import suppress
@@ -203,11 +202,7 @@ def test_an_img_reads_as_in_gmt(tmp_path):
         "-Ga.nc",
     )
     theirs = xr.load_dataarray(tmp_path / "a.nc")
-    west, _, south, _ = map(
-        float, re.search(r"-R(\S+)", str(xr.load_dataset(tmp_path / "a.nc").description))[1].split("/")
-    )
-    lon = west + theirs.x  # GMT counts map units from the corner, which it states
-    lat = np.degrees(np.arctan(np.sinh(np.arcsinh(np.tan(np.radians(south))) + np.radians(theirs.y))))
+    lon, lat = theirs.x, np.degrees(np.arctan(np.sinh(np.radians(theirs.y))))
     with pytest.warns(AltimetryWarning, match="steps of 0.1 mGal"):
         field = read_grid(path, region=Region(-3, 4, 28, 33)).field
     assert field.values.size < 2 * theirs.size
