@@ -17,7 +17,7 @@ from altimetry.ellipsoid import compact_longitudes, wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.containers import Member, files_in_folder, members, passed_over_note
 from altimetry.formats.files import as_meant, stored_file
-from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.swaths.saved import read_saved_swaths
@@ -92,7 +92,7 @@ class Reading:
         """Read files, or what they hold near a region. With `skip`, a file that cannot be read is listed."""
         reading, surface = cls(), None
         if options.mean_surface:
-            surface = read_height_grid(options.mean_surface, ("mss", "mean_sea_surface", "geoid")).field
+            surface = read_mean_surface(options, lambda note: reading.notes.update([note.removesuffix(".")]))
             surface = surface.cut(region.widened(margin_km) if region else surface.region)
         for path in files:
             passed_over: list[str] = []

@@ -226,9 +226,11 @@ def _finish(job: Job) -> dict[str, Any]:
             f"no stretch of track is as long as the filter ({job.config.slopes.filter_km:g} km), so there are no "
             "slopes. Widen [region], lower slopes.filter_km or raise edit.max_gap_km."
         )
+    known = reference.product(job).facts()
+    counts |= {name.replace("_", " "): words for name, words in known["stated"].items()}
     ends_m = [end for part in parts(job) for end in part.facts()["span_m"]]
     names = [mission["name"] for mission in missions(job)]
-    return {"counts": counts, "warnings": [], "missions": names, "span_m": [min(ends_m), max(ends_m)]}
+    return {"counts": counts, "warnings": known["warnings"], "missions": names, "span_m": [min(ends_m), max(ends_m)]}
 
 
 STAGE = Stage(
