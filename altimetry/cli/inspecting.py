@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from altimetry.cli.console import parse_numbers, say, say_facts, say_table, warn
-from altimetry.errors import InputError
+from altimetry.errors import InputError, worded
+from altimetry.formats.files import file_and_variable
 
 if TYPE_CHECKING:
     from altimetry.pipeline.run_folder import Run
 
 
 def inspect(
-    path: Annotated[Path, Argument(help="A run's output folder, a raw input file, a grid or a .gfc model.")],
+    path: Annotated[Path, Argument(help="A run's output folder, or raw input files, a grid or a .gfc model.")],
     stage: Annotated[str | None, Argument(help="tracks, slopes, tiles, fits or grid.")] = None,
     number: Annotated[int | None, Option("--pass", metavar="ID", help="Plot one pass.")] = None,
     at: Annotated[str | None, Option(metavar="LON,LAT", help="Show the tiles that made a node.")] = None,
@@ -27,13 +28,16 @@ def inspect(
     config: Annotated[Path | None, Option(help="For a raw file: a job whose input block says how to read it.")] = None,
 ) -> None:
     """Sum up a raw file, a grid, a run or a stage; plot a pass or a node; export."""
-    if not path.is_dir():
-        if stage or number is not None or at or export:
-            raise InputError(f"{path}: is not a folder. Stages, --pass, --at and --export need a run's output folder.")
-        return _inspect_file(path, config)
-    from altimetry.pipeline.run_folder import Run
+    from altimetry.pipeline.run_folder import Run, is_run_folder
     from altimetry.review.exports import export_stage
 
+    of_a_run = stage or number is not None or at or export
+    if of_a_run and not path.is_dir():
+        raise InputError(f"{path}: is not a folder. Stages, --pass, --at and --export need a run's output folder.")
+    if path.name in ("grid.nc", "run.json") and (path.parent / "stages").is_dir():
+        return inspect(path.parent, "grid" if path.suffix == ".nc" else None)
+    if not (of_a_run or is_run_folder(path)):
+        return _inspect_files(path, config)
     run = Run(path)
     if export:
         say(f"Wrote {export_stage(run, stage or 'grid', export, part)} to {export}")
@@ -46,23 +50,27 @@ def inspect(
         _inspect_run(run, stage)
 
 
-def _inspect_file(path: Path, config: Path | None) -> None:
+def _inspect_files(source: Path, config: Path | None) -> None:
+    """Sum up a file, or each file of a folder or an archive."""
+    from altimetry.formats.containers import members, passed_over_note
     from altimetry.review.grid_summary import summarise_grid
     from altimetry.review.raw_summary import options_for, summarise_file
 
-    if path.name in ("grid.nc", "run.json") and (path.parent / "stages").is_dir():
-        return inspect(path.parent, "grid" if path.suffix == ".nc" else None)
-    options = options_for(path, config)
-    try:
-        summary = summarise_grid(path) or summarise_file(path, options)
-    except InputError:
-        if not (as_grid := summarise_grid(path, surely=True)):
-            raise
-        summary = as_grid
-    facts, warnings = summary
-    say(str(path))
-    say_facts(facts)
-    warn(warnings)
+    (path, variable), passed_over = file_and_variable(source), list[str]()
+    for member in members(path, passed_over):
+        file = Path(f"{member.path}?{variable}") if variable else member.path
+        options = options_for(member.name, config)
+        try:
+            summary = summarise_grid(file) or summarise_file(file, options)
+        except InputError:
+            if not (as_grid := summarise_grid(file, surely=True)):
+                raise
+            summary = as_grid
+        facts, warnings = summary
+        say(str(member.name))
+        say_facts(facts)
+        warn([worded(warning) for warning in warnings])
+    warn([passed_over_note(passed_over)] if passed_over else [])
 
 
 def _inspect_run(run: "Run", stage: str | None) -> None:

@@ -37,7 +37,8 @@ _PACKED_ENDING = re.compile(r"\.(gz|gzip|bz2|xz|tgz|tbz2?|txz)$", re.I)
 # What is shipped beside data, and what desktops leave there.
 _COMPANION = re.compile(
     r"(.*/)?(\.[^/]+|~\$[^/]*|__MACOSX/.*|(read_?me|licen[cs]e|copying|change(s|log)|manifest|(md5|sha\d*|check)sums?)"
-    r"(\.\w+)?|thumbs\.db|desktop\.ini|[^/]*\.(xml|md|rst|md5|sha\d*|pdf|html?|png|jpe?g|json|toml|ya?ml|py|sh|log|rmp|docx?))",
+    r"(\.\w+)?|thumbs\.db|desktop\.ini"
+    r"|[^/]*\.(xml|md|rst|md5|sha\d*|pdf|html?|png|jpe?g|json|toml|ya?ml|py|sh|log|rmp|docx?|prj|tfw|ovr))",
     re.I,
 )
 _SENTINEL3_TWINS = ("enhanced_measurement.nc", "reduced_measurement.nc")  # the same pass as standard_measurement.nc

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, warn
+from altimetry.interpolate.field import Field
 
 
 class Bounds(NamedTuple):
@@ -22,6 +22,7 @@ class Bounds(NamedTuple):
 EARTH = {
     "geoid": Bounds(-120, 100, "m"),
     "dynamic_topography": Bounds(-3, 3, "m"),
+    "the sea surface less the geoid": Bounds(-10, 10, "m", "more than the ocean and any geoid's error explain"),
     "east_slope": Bounds(-1000, 1000, "microradian"),
     "north_slope": Bounds(-1000, 1000, "microradian"),
     "gravity_anomaly": Bounds(-1000, 1200, "mGal"),
@@ -61,12 +62,9 @@ def excess_warnings(blocks: Iterable[Excesses], bounds: Mapping[str, Bounds] = E
     return warnings
 
 
-def guarded(grid: xr.Dataset, main: str, cause: str) -> xr.Dataset:
-    """A result on `lon` and `lat`, warned of if it is impossible, and refused, with a `cause`, if `main` is empty."""
-    if not np.isfinite(grid[main].values).any():
-        raise InputError(f"no node has a value of {main}: {cause}")
-    dims = (*grid.lat.dims, *grid.lon.dims)
-    fields = {name: grid[name].transpose(*dims).values for name in EARTH if name in grid}
-    for message in excess_warnings([excesses(fields, grid.lon.values, grid.lat.values)]):
+def guarded(fields: Mapping[str, Array], nodes: Field, main: str, cure: str) -> None:
+    """Warn of what is impossible in some fields on the `nodes`; and refuse them if the `main` one is empty."""
+    if not np.isfinite(fields[main]).any():
+        raise InputError(f"no node has a value of {main}: {cure}")
+    for message in excess_warnings([excesses(fields, nodes.lon, nodes.lat)]):
         warn(message)
-    return grid

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError, suggest
+from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.stagefile import check_format_version, join_tables
@@ -85,14 +86,16 @@ def is_run_folder(path: Path) -> bool:
 
 def open_grid(path: Path) -> xr.Dataset:
     """The grid of an output folder, or any netCDF file with `geoid`, `lon` and `lat`."""
-    path = path / "grid.nc" if path.is_dir() else path
-    with opened(path) as file:
-        check_format_version(getattr(file, "altimetry_format_version", 0), path)
-        if not {"geoid", "lon", "lat"} <= set(file.variables):
-            raise InputError(f"{path}: lacks geoid, lon or lat. Name a run's output folder or its grid.nc.")
-    with LOCK:
-        opener = xr.load_dataset if path.stat().st_size < min(LOADED_BYTES, spare_bytes() / 4) else xr.open_dataset
-        grid = conforming(opener(path, engine="netcdf4"), path.name, own=False)
+    named = path / "grid.nc" if path.is_dir() else path
+    with plain_file(named) as path:
+        with opened(path) as file:
+            check_format_version(getattr(file, "altimetry_format_version", 0), path)
+            if not {"geoid", "lon", "lat"} <= set(file.variables):
+                raise InputError(f"{path}: lacks geoid, lon or lat. Name a run's output folder or its grid.nc.")
+        lazy = path == named and path.stat().st_size > min(LOADED_BYTES, spare_bytes() / 4)
+        with LOCK:
+            opener = xr.open_dataset if lazy else xr.load_dataset
+            grid = conforming(opener(path, engine="netcdf4"), named.name, own=False)
     return grid if grid.lat[0] < grid.lat[-1] else grid.isel({grid.lat.dims[0]: slice(None, None, -1)})
 
 

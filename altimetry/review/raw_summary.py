@@ -31,8 +31,9 @@ def time_span(seconds: Array) -> str:
 def options_for(path: Path, config: Path | None) -> ReadOptions:
     """The job's input block that lists a file, else its first; with no job, the defaults."""
     blocks = load_config(config).inputs if config else []
+    places = path.absolute(), *path.absolute().parents  # a block may name the file's folder or archive
     for block in blocks:
-        if any(path.absolute().match(str(pattern)) for pattern in block.paths):
+        if any(place.match(str(pattern)) for pattern in block.paths for place in places):
             return block
     return blocks[0] if blocks else ReadOptions()
 

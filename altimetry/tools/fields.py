@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from altimetry.ellipsoid import compact_longitudes, height_shift_m
 from altimetry.errors import InputError, warn
+from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.declared import ellipsoid_name
 from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
 from altimetry.formats.files import file_and_variable
@@ -24,18 +25,22 @@ from altimetry.formats.grids.read import metres_per_unit, read_grid, read_grid_a
 from altimetry.formats.variables import describe
 from altimetry.frames import geographic_frame, grid_dims
 from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_waves
+from altimetry.geodesy.plausibility import guarded
 from altimetry.interpolate.field import Field
+from altimetry.memory import require_memory
 from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import EGM96, load_reference, pack_gravity, unpack_gravity
+from altimetry.pipeline.run_folder import is_run_folder
 from altimetry.pipeline.stages.grid import NO_LONG_WAVES
 from altimetry.region import Region
 
 NEVER_NEGATIVE = ("_error", "distance_to_data", "resolution")  # a cubic could overshoot these below zero
+GRAVITY_BYTES = 400  # for each node: the transform is padded, and on a Mercator map
 
 
 def grid_file(path: Path) -> Path:
     """A grid's file, given that or a run's folder."""
-    return path / "grid.nc" if path.is_dir() else path
+    return path / "grid.nc" if is_run_folder(path) or (path / "grid.nc").is_file() else path
 
 
 def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, str]]:
@@ -43,7 +48,7 @@ def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, 
     plain = geographic_frame(grid.field.lon, grid.field.lat)
     if grid.format != "netCDF":
         return plain, ("lat", "lon")
-    stored = read_grid_as_stored(Path(f"{path}?{grid.name}") if path.exists() else path, lambda _: None)[0]
+    stored = read_grid_as_stored(Path(f"{file_and_variable(path)[0]}?{grid.name}"), lambda _: None)[0]
     if "crs" in stored.coords and stored.crs.attrs.get("grid_mapping_name") != "mercator":
         stored = stored.assign_coords(crs=plain.crs)  # the file's may name an ellipsoid that the heights have left
     rows, columns = grid_dims(stored)
@@ -56,10 +61,11 @@ def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, 
 
 
 def _field_names(path: Path) -> list[str]:
-    if not is_netcdf(file := file_and_variable(path)[0]):
-        return [*GEOID_NAMES, "gravity_anomaly"]
-    with opened(file) as source:
-        return list(all_variables(source))
+    with plain_file(file_and_variable(path)[0]) as file:
+        if not is_netcdf(file):
+            return [*GEOID_NAMES, "gravity_anomaly"]
+        with opened(file) as source:
+            return list(all_variables(source))
 
 
 def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dataset:
@@ -105,6 +111,7 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
             )
         if not np.isfinite(field.values).any():
             raise InputError(f"{path}: {given.name} has no value. Give a grid that has.")
+        require_memory(GRAVITY_BYTES * field.values.size, f"{path}: its gravity", "Cut the grid into parts.")
         known, complete = None, False
         if not (isinstance(reference, str) and reference.strip().lower() == "none"):
             model = load_reference(
@@ -124,6 +131,7 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
     hole = np.isnan(field.values)
     result = frame.assign({name: (dims, np.where(hole, np.nan, v), describe(name)) for name, v in fields.items()})
     result.attrs = {"tide_system": system} if (system := given.attrs["tide_system"]) else {}
+    guarded({name: result[name].values for name in fields}, field, "gravity_anomaly", "give a geoid with fewer holes.")
     return conforming(result, "Gravity from a geoid", "gravity_from_geoid")
 
 

@@ -13,6 +13,7 @@ from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.points.read import read_points
 from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral, refuse_too_large
+from altimetry.geodesy.plausibility import guarded
 from altimetry.geodesy.spectra import KERNEL_DEGREE
 from altimetry.interpolate.field import Field
 from altimetry.notebook import shown_progress
@@ -134,6 +135,7 @@ def stokes_geoid(
         Field(coarse[0], coarse[1], part.reshape(len(coarse[1]), -1)).linear_at(lon, lat) for part in parts
     )
     fields |= {"geoid_error": np.hypot(omission, noise), "omission_error": omission, "noise_error": noise}
+    guarded(fields, Field(canvas.x, canvas.y, fields["geoid"]), "geoid", "check that the reference covers the region.")
     grid = canvas.frame().assign({name: (("lat", "lon"), values) for name, values in fields.items()})
     for name in ("bias", "crossings", "rejected"):
         grid[f"cruise_{name}"] = "cruise", points[name].values * 1

@@ -20,13 +20,16 @@ from altimetry.formats.grids.read import read_height_grid
 from altimetry.formats.variables import describe
 from altimetry.geodesy import circulation
 from altimetry.geodesy.circulation import TIDE_SYSTEMS, Estimate
+from altimetry.geodesy.plausibility import guarded
 from altimetry.interpolate.field import Field
+from altimetry.memory import require_memory
 from altimetry.notebook import shown_progress
 from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import LARGEST_TOPOGRAPHY_M, Level, level_of, load_reference, read_topography
 from altimetry.tools.fields import frame_as_stored, grid_file
 
 DEFAULT_ERROR_M = {"surface": 0.05, "geoid": 0.10, "hydrography": 0.10}
+NODE_BYTES = 250  # some thirty fields and their filtered copies
 FINEST_KM = 200.0
 
 
@@ -113,6 +116,7 @@ def _circulation(
     sea = replace(sea, field=in_tide_system(surface, sea))
     if sea.attrs.get("dynamic_topography_removed", "no") != "no":
         raise InputError(f"{surface}: a dynamic topography was already taken out. Use a run without that setting.")
+    require_memory(NODE_BYTES * sea.field.values.size, f"{surface}: its circulation", "Cut or thin the grid.")
     lon, lat, facts = sea.field.lon, sea.field.lat, dict[str, Any]()
 
     def on_nodes(role: str, path: Path, grid: GridFile) -> Estimate:
@@ -164,6 +168,8 @@ def _circulation(
         "geoid": above.value_m - topography.value_m,
         "geoid_error": np.hypot(above.error_m, topography.error_m),
     }
+    unfiltered = {"the sea surface less the geoid": difference_m}  # the prior would shrink an impossible difference
+    guarded(fields | unfiltered, sea.field, "dynamic_topography", f"check that {surface} and {geoid} overlap at sea.")
     frame, dims = frame_as_stored(surface, sea)
     facts |= {"resolution_km": resolution_km, "prior_m": prior_m, "tide_system": "mean_tide"}
     return frame.assign(

@@ -7,6 +7,7 @@ import numpy as np
 
 from altimetry.ellipsoid import GEOD
 from altimetry.errors import InputError, warn
+from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.declared import tide_system_named
 from altimetry.formats.files import first_bytes
 from altimetry.formats.grids.gridfile import Say
@@ -29,13 +30,13 @@ def icgem_header(path: Path) -> str:
 
 def is_icgem(path: Path) -> bool:
     """Whether a file holds coefficients. ICGEM's grids have a header of the same kind."""
-    return path.suffix.lower() == ".gfc" or "gravity_constant" in icgem_header(path)
+    with plain_file(path) as plain:
+        return plain.suffix.lower() == ".gfc" or "gravity_constant" in icgem_header(plain)
 
 
 def read_icgem(path: Path, degree: int | None = None, say: Say = warn) -> GravityModel:
     """Read the model, up to `degree` if that is given."""
-    first_bytes(path, 1)
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
+    with plain_file(path) as plain, plain.open(encoding="utf-8-sig", errors="replace") as file:
         lines = enumerate((line.lower().split() for line in file), 1)
         header = _header(lines)
         gm, radius, stated = _constants(path, header)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from altimetry.errors import InputError, warn
+from altimetry.errors import InputError, warn, worded
+from altimetry.formats.containers import plain_file
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
 from altimetry.formats.decode.text import is_text
@@ -48,7 +49,11 @@ def read_grid(source: Path, prefer: Sequence[str] = (), region: Region | None = 
 
     What lies well outside `region` may be left unread. `say` is told what had to be guessed.
     """
-    path, wanted = file_and_variable(source)
+    with plain_file(source) as plain:
+        return _read_plain(*file_and_variable(plain), prefer, region, lambda note: say(worded(note)))
+
+
+def _read_plain(path: Path, wanted: str, prefer: Sequence[str], region: Region | None, say: Say) -> GridFile:
     with faults_named(path, "a grid"):
         match grid_format(path):
             case "netCDF":
@@ -100,11 +105,10 @@ def metres_per_unit(grid: GridFile) -> float | None:
 def read_grid_as_stored(source: Path, say: Say = warn) -> tuple[xr.Dataset, str]:
     """One variable, decoded to floats, and its name. From netCDF it has its own axes, in their own order, and CRS."""
     grid = read_grid(source, USUAL_NAMES, say=say)
-    path = file_and_variable(source)[0]
-    if not is_netcdf(path):
+    if grid.format != "netCDF":
         return stored_like(grid), "z"
-    with faults_named(path, "a grid"), opened(path) as file:
+    with plain_file(file_and_variable(source)[0]) as path, faults_named(path, "a grid"), opened(path) as file:
         variable = all_variables(file)[grid.name]
         stored, name = stored_grid(variable), variable.name
-    blank_marks(path, stored[name].values, lambda _: None)  # they have been counted
+    blank_marks(source, stored[name].values, lambda _: None)  # they have been counted
     return stored, name
