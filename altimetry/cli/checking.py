@@ -5,12 +5,24 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from altimetry.cli.console import Columns, parse_columns, progress_bar, say, say_table, spare_inputs
+from altimetry.cli.console import (
+    Columns,
+    Decimal,
+    Limits,
+    Missing,
+    parse_columns,
+    parse_point_options,
+    progress_bar,
+    say,
+    say_table,
+    spare_inputs,
+)
 from altimetry.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from altimetry.formats.points.options import PointOptions
     from altimetry.report.checks import Check
 
 Ships = Annotated[list[Path] | None, Option(metavar="FILE", help="Ship gravity, as text or MGD77T; may be repeated.")]
@@ -25,11 +37,12 @@ def _checks(
     grid: Path | None,
     relief: Path | None,
     columns: str | None,
+    options: "PointOptions",
     light: float | None,
 ) -> dict[str, "Check"]:
     from altimetry.report.checks import grid_check, relief_check, ship_check
 
-    checks = {"ship": ship_check(result, ship, parse_columns(columns))} if ship else {}
+    checks = {"ship": ship_check(result, ship, parse_columns(columns), options)} if ship else {}
     checks |= {"grid": grid_check(result, grid)} if grid else {}
     return checks | ({"relief": relief_check(result, relief, light)} if relief else {})
 
@@ -41,14 +54,17 @@ def report(
     grid: OtherGrid = None,
     relief: Relief = None,
     columns: Columns = None,
+    limits: Limits = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
     output: Annotated[Path | None, Option(help="Where to write it; by default report.html in the folder.")] = None,
 ) -> None:
     """Write one HTML page with every map and check of a run."""
     from altimetry.pipeline.run_folder import Run
     from altimetry.report.page import write_report
 
-    run = Run(directory)
-    checks = _checks(run.grid(), ship, grid, relief, columns, azimuth) if ship or grid or relief else {}
+    run, options = Run(directory), parse_point_options(limits, missing, decimal)
+    checks = _checks(run.grid(), ship, grid, relief, columns, options, azimuth) if ship or grid or relief else {}
     say(f"Report: {write_report(run, azimuth, list(checks.values()), output)}")
 
 
@@ -62,6 +78,9 @@ def validate(
     ] = None,
     relief: Relief = None,
     columns: Columns = None,
+    limits: Limits = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
     output: Annotated[Path | None, Option(help="Folder for tables and plots; by default DIRECTORY/validation.")] = None,
 ) -> None:
     """Compare a map with ships, another grid, held-out passes or the sea floor."""
@@ -76,7 +95,9 @@ def validate(
     if not (ship or grid or relief or hold_out):
         raise InputError("say what to compare with: --ship FILE, --grid FILE, --hold-out 0.1 or --relief FILE.")
     output = output or (directory if directory.is_dir() else Path()) / "validation"
-    checks = _checks(open_grid(directory), ship, grid, relief, columns, None)
+    checks = _checks(
+        open_grid(directory), ship, grid, relief, columns, parse_point_options(limits, missing, decimal), None
+    )
     if hold_out:
         with progress_bar() as progress:
             rows = against_held_out(Run(directory), hold_out, progress)
@@ -101,6 +122,9 @@ def crossovers(
     cruises: Annotated[bool, Option("--cruises", help="The files hold ship gravity (assumed for .m77t).")] = False,
     max_gap_km: Annotated[float, Option(min=0.001, max=2000, help="No crossing is taken in a longer gap.")] = 20.0,
     columns: Columns = None,
+    limits: Limits = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
 ) -> None:
     """Find where passes or cruises cross, and solve for their biases."""
     from altimetry.profiles.crossovers import scatter
@@ -108,9 +132,17 @@ def crossovers(
 
     if output:
         spare_inputs(output, *sources)
-    cruises = cruises or bool(columns) or any(path.suffix.lower() == ".m77t" for path in sources)
+    cruises = (
+        cruises
+        or bool(columns or limits or missing or decimal)
+        or any(path.suffix.lower() == ".m77t" for path in sources)
+    )
     tilt = not cruises if tilt is None else tilt
-    found = crossings_of(sources, max_gap_km, tilt, cruises, parse_columns(columns))
+    found = crossings_of(
+        sources, max_gap_km, tilt, cruises, parse_columns(columns), parse_point_options(limits, missing, decimal)
+    )
+    if counts := found.attrs.get("counts"):
+        say(counts)
     crossed = int((found.crossings > 0).sum())
     say(f"{found.sizes['crossing']:,} crossings between {crossed:,} tracks.")
     if pixels := found.attrs.get("swath_pixels_left_out"):

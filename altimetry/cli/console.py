@@ -3,21 +3,31 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from string import ascii_letters
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from altimetry.errors import InputError, suggest
+from altimetry.errors import InputError
 from altimetry.formats.files import file_and_variable
 from altimetry.report.wording import show
 
 if TYPE_CHECKING:
+    from altimetry.formats.points.options import PointOptions
     from altimetry.region import Region
 
 Columns = Annotated[
     str | None,
     typer.Option(metavar="x=1,y=2,z=NAME", help="Columns of a table for x, y, z, track and weight, from 1 or by name."),
 ]
+Limits = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=LOW/HIGH", help="Reject points whose column is outside these; may be repeated."),
+]
+Missing = Annotated[
+    list[float] | None, typer.Option(metavar="NUMBER", help="A further number that means missing; may be repeated.")
+]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's decimal mark; by default detected.")]
 Output = Annotated[Path, typer.Option(metavar="F.nc", help="The netCDF file to write.")]
 
 
@@ -98,6 +108,24 @@ def parse_spacing(text: str) -> float:
     return parse_numbers(text[:-1] if parts > 1 else text, "--spacing", "DEG")[0] / parts
 
 
+def parse_length(text: str, unit: str) -> float:
+    """A spacing on a plane, in the `unit` of its axes, which are in metres unless they say otherwise.
+
+    >>> parse_length("100m", ""), parse_length("2 km", ""), parse_length("500m", "km"), parse_length("3", "ft")
+    (100.0, 2000.0, 0.5, 3.0)
+    """
+    from altimetry.formats.decode.units import METRES, unit_factor
+
+    number = text.strip().rstrip(ascii_letters)
+    own = text.strip().removeprefix(number)
+    size, axes = unit_factor(own, METRES), unit_factor(unit or "m", METRES)
+    if own and not (size and axes):
+        raise InputError(
+            f"--spacing is {text!r}; on a plane, give it as a number in the units of x and y, or in m or km."
+        )
+    return parse_numbers(number, "--spacing", "LENGTH")[0] * (size / axes if size and axes else 1)
+
+
 def spare_inputs(output: Path, *inputs: Path | None) -> None:
     """Refuse to write over a file that the command reads."""
     if output.resolve() in (file_and_variable(path)[0].resolve() for path in inputs if path):
@@ -120,14 +148,31 @@ def parse_columns(text: str | None) -> dict[str, int | str]:
     >>> parse_columns("lon=2, lat=1, z=depth")
     {'x': 2, 'y': 1, 'z': 'depth'}
     """
-    roles = {role: role for role in ("x", "y", "z", "track", "weight")} | {"lon": "x", "lat": "y", "cruise": "track"}
+    from altimetry.formats.points.options import by_role
+
     columns: dict[str, int | str] = {}
     for item in text.split(",") if text else ():
         role, _, where = (word.strip() for word in item.partition("="))
-        if role not in roles or not where:
-            raise InputError(f"--columns has {item!r}; write ROLE=COLUMN, and for the role {suggest(role, roles)}")
-        columns[roles[role]] = int(where) if where.isdecimal() else where
-    return columns
+        if not where:
+            raise InputError(f"--columns has {item!r}; write ROLE=COLUMN, such as x=2,y=1,z=depth.")
+        columns[role] = int(where) if where.isdecimal() else where
+    return by_role(columns)
+
+
+def parse_point_options(limits: list[str] | None, missing: list[float] | None, decimal: str | None) -> "PointOptions":
+    """
+    >>> parse_point_options(["qual=0/2"], None, None).limits
+    {'qual': (0.0, 2.0)}
+    """
+    from altimetry.formats.points.options import point_options
+
+    ranges = {}
+    for item in limits or ():
+        name, _, ends = item.rpartition("=")
+        if not name:
+            raise InputError(f"--limits has {item!r}; write NAME=LOW/HIGH, such as flag=0/0.")
+        ranges[name.strip()] = parse_numbers(ends, f"--limits {name}", "LOW/HIGH")
+    return point_options(ranges, missing, decimal)
 
 
 def parse_region(text: str) -> "Region":

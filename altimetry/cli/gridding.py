@@ -8,10 +8,15 @@ from typer import Argument, Option
 
 from altimetry.cli.console import (
     Columns,
+    Decimal,
+    Limits,
+    Missing,
     Output,
     check_outputs,
     parse_columns,
+    parse_length,
     parse_numbers,
+    parse_point_options,
     parse_spacing,
     say,
     say_attributes,
@@ -25,13 +30,18 @@ ByMethod = partial(Option, rich_help_panel="By method (lengths are km, or Cartes
 
 
 def grid(
-    points: Annotated[Path, Argument(help="Text table of x, y and z.")],
+    points: Annotated[Path, Argument(help="Table of x, y and z: text, .xlsx, MGD77T or netCDF.")],
     region: Annotated[str, Option(metavar="W/E/S/N", help="Limits of the grid.")],
-    spacing: Annotated[str, Option(metavar="DEG", help="Node spacing; 2m is two arc minutes.")],
+    spacing: Annotated[
+        str, Option(metavar="DEG", help="Node spacing; 2m is two arc minutes, or with --cartesian two metres.")
+    ],
     output: Output,
     method: Annotated[str, Option(help=f"{METHOD_NAMES}.")] = "tension",
     cartesian: Cartesian = False,
     columns: Columns = None,
+    limits: Limits = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
     block: Annotated[str, Option(help="median, mean, none, or auto: median for over 2500 points.")] = "auto",
     trend: Annotated[int | None, Option(metavar="DEGREE", help="Remove and restore a polynomial trend.")] = None,
     mask_distance: Annotated[float | None, Option(min=0, help="Nodes farther than this from data are NaN.")] = None,
@@ -60,11 +70,15 @@ def grid(
     from altimetry.tools.gridding import Canvas, grid_points, load_points
 
     check_outputs(output, map_file, points)
-    limits, step = parse_numbers(region, "--region", "W/E/S/N"), parse_spacing(spacing)
-    canvas, table = Canvas.over(limits, step, cartesian), load_points(points, cartesian, parse_columns(columns))
+    edges = parse_numbers(region, "--region", "W/E/S/N")
+    if not cartesian:
+        Canvas.over(edges, parse_spacing(spacing), cartesian)  # wrong nodes stop the command before the reading
+    table = load_points(points, cartesian, parse_columns(columns), parse_point_options(limits, missing, decimal))
+    step = parse_length(spacing, table.x_unit) if cartesian else parse_spacing(spacing)
+    canvas = Canvas.over(edges, step, cartesian)
     spot = parse_numbers(resolution_at, "--resolution-at", "X,Y") if resolution_at else None
     result = grid_points(
-        table, method, limits, step, cartesian=cartesian, block=block, trend=trend, mask_distance=mask_distance,
+        table, method, edges, step, cartesian=cartesian, block=block, trend=trend, mask_distance=mask_distance,
         resolution_at=spot, tension=tension, length=length, smoothing=smoothing, solver=solver, cutoff=cutoff,
         degree=degree, radius=radius, variogram=variogram, misfit=misfit, roughness=roughness, element=element,
     )  # fmt: skip
@@ -80,7 +94,7 @@ def grid(
 
 
 def compare(
-    points: Annotated[Path | None, Argument(help="Text table of x, y and z.")] = None,
+    points: Annotated[Path | None, Argument(help="Table of x, y and z: text, .xlsx, MGD77T or netCDF.")] = None,
     synthetic: Annotated[bool, Option("--synthetic", help="Repeat El Abbass's experiment instead.")] = False,
     methods: Annotated[str | None, Option(help=f"Some of {METHOD_NAMES}, with commas; by default all.")] = None,
     hold_out: Annotated[str, Option(help="Hold out whole blocks or tracks.")] = "blocks",
@@ -92,12 +106,16 @@ def compare(
     spacing: Annotated[str | None, Option(metavar="DEG", help="Of the grid that you have in mind.")] = None,
     cartesian: Cartesian = False,
     columns: Columns = None,
+    limits: Limits = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
     output: Annotated[Path, Option(help="Folder for ranking.csv and residuals.png.")] = Path("comparison"),
 ) -> None:
     """Rank the gridding methods on your points, by cross-validation."""
     import pandas as pd
 
     from altimetry.formats.csvfile import write_csv
+    from altimetry.formats.points.read import counts_in_words
     from altimetry.interpolate.methods import METHODS, make_gridder
     from altimetry.report.grid_plots import held_out_maps, synthetic_maps
     from altimetry.report.maps import save_figure
@@ -112,12 +130,14 @@ def compare(
     for make in makers.values():
         make(*comparison.SYNTHETIC.axes)  # a wrong name stops the command before any work is done
     if points:
-        table = load_points(points, cartesian, parse_columns(columns))
-        limits = parse_numbers(region, "--region", "W/E/S/N") if region else None
-        canvas = comparison.default_canvas(table, limits, parse_spacing(spacing) if spacing else None, cartesian)
+        table = load_points(points, cartesian, parse_columns(columns), parse_point_options(limits, missing, decimal))
+        edges = parse_numbers(region, "--region", "W/E/S/N") if region else None
+        step = None if not spacing else parse_length(spacing, table.x_unit) if cartesian else parse_spacing(spacing)
+        canvas = comparison.default_canvas(table, edges, step, cartesian)
         near = near_canvas(table, canvas)
         near = near.isel(point=canvas.holds(canvas.plane(near.x.values, near.y.values)))
-        say(f"Errors at {near.x.size:,} of {table.x.size + table.missing:,} points, holding out {hold_out}:")
+        say(counts_in_words(table))
+        say(f"Errors at {near.x.size:,} of {table.rows:,} points, holding out {hold_out}:")
         running = comparison.cross_validate(near, canvas, makers, hold_out, folds, block_size)
     else:
         say("The rms error over a surface of three bumps, up to 100 high, by survey:")

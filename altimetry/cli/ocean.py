@@ -7,10 +7,14 @@ from typer import Argument, Option
 
 from altimetry.cli.console import (
     Columns,
+    Decimal,
+    Limits,
+    Missing,
     Output,
     check_outputs,
     parse_columns,
     parse_numbers,
+    parse_point_options,
     parse_spacing,
     say,
     say_attributes,
@@ -39,6 +43,9 @@ def stokes(
         str | None, Option(metavar="LON,LAT", help="Add the estimate's degree response there.")
     ] = None,
     columns: Columns = None,
+    limits: Limits = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
 ) -> None:
     """Turn ship and land gravity into a gravimetric geoid."""
     from altimetry.formats.grids.write import write_grid
@@ -56,6 +63,7 @@ def stokes(
         modified_degree=modified_degree,
         response_at=parse_numbers(response_at, "--response-at", "LON,LAT") if response_at else None,
         columns=parse_columns(columns),
+        **dict(parse_point_options(limits, missing, decimal)),
     )
     write_grid(output, result)
     medians = {

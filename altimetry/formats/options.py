@@ -16,7 +16,8 @@ from pydantic import (
 )
 
 from altimetry.errors import suggest
-from altimetry.formats.decode.units import METRES, MICRORADIANS, time_scale, unit_factor
+from altimetry.formats.decode.epochs import is_time_unit
+from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
 
 ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle", "mission")
 NumberType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64"]
@@ -28,7 +29,7 @@ def _anchored(path: Path, info: ValidationInfo) -> Path:
 
 
 def _known_time_units(units: str) -> str:
-    if time_scale(units) is None:
+    if not is_time_unit(units):
         raise ValueError(f'{units!r} is not understood; write it like "seconds since 1985-01-01"')
     return units
 

@@ -7,7 +7,7 @@ from scipy.interpolate import RectBivariateSpline
 from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.interpolate.gridder import Gridder, Plane, extent
-from altimetry.interpolate.solvers import MAX_SPARSE_UNKNOWNS, factorise
+from altimetry.interpolate.solvers import MAX_SPARSE_UNKNOWNS, factorise, require_room_to_factorise
 
 HOLD = 200.0  # weight of a datum against the bending of one node
 PINNED = 1e6  # the same at full tension, where data fix their nodes
@@ -37,6 +37,7 @@ class MinimumCurvature(Gridder):
                 f"minimum-curvature takes at most {MAX_SPARSE_UNKNOWNS:,} nodes, not {len(x) * len(y):,}; "
                 "widen the spacing, or choose a tiled method such as tension"
             )
+        require_room_to_factorise(len(x) * len(y), "minimum-curvature", "Widen the spacing, or use the tension method.")
         steps, sizes = np.array([x[1] - x[0], y[1] - y[0]]), np.array([len(x), len(y)])
         at = (points - [x[0], y[0]]) / steps
         inside = ((at >= -0.5) & (at <= sizes - 0.5)).all(axis=1)

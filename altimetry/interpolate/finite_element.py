@@ -10,7 +10,7 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.interpolate.bsplines import SplineAxis, SplineMesh
 from altimetry.interpolate.gridder import Gridder, Plane, extent
-from altimetry.interpolate.solvers import MAX_SPARSE_UNKNOWNS, factorise
+from altimetry.interpolate.solvers import MAX_SPARSE_UNKNOWNS, factorise, require_room_to_factorise
 from altimetry.interpolate.spline import as_column, as_points, slope_geometry
 
 MOST_ELEMENTS = 30_000  # by default, which bounds the time of a factorisation for each roughness
@@ -79,6 +79,7 @@ class FiniteElement(Gridder):
         self._side = self.element or np.sqrt(sides.prod() / np.clip(4 * len(points), FEWEST_ELEMENTS, MOST_ELEMENTS))
         if (sides / self._side).prod() > MAX_SPARSE_UNKNOWNS / 4:
             raise InputError(f"finite-element takes at most {MAX_SPARSE_UNKNOWNS // 4:,} elements; make them larger")
+        require_room_to_factorise(4 * int((sides / self._side).prod()), "finite-element", "Make the elements larger.")
         self._mesh = SplineMesh(*(SplineAxis.spaced(0, side / self._side, 1) for side in sides))
 
     def _local(self, points: Array) -> Array:

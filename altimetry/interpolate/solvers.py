@@ -8,9 +8,11 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from altimetry.arrays import Array
+from altimetry.memory import require_memory
 
 WELL_CONDITIONED = 1e6  # normal equations square this, which still leaves four of sixteen digits for the refinement
 MAX_SPARSE_UNKNOWNS = 1_100_000  # on a grid; its factors then take several GB
+BYTES_PER_SPARSE_UNKNOWN = 4000
 
 
 def least_squares(design: Array, data: Array) -> tuple[Array, float]:
@@ -27,6 +29,10 @@ def least_squares(design: Array, data: Array) -> tuple[Array, float]:
         return solution + lapack.dpotrs(factor, (data - design @ solution) @ design)[0], 1 / reciprocal
     solution, _, rank, singular = np.linalg.lstsq(design, data, rcond=1e-14)
     return solution, float(singular[0] / singular[rank - 1]) if rank else np.inf
+
+
+def require_room_to_factorise(unknowns: int, method: str, cure: str) -> None:
+    require_memory(BYTES_PER_SPARSE_UNKNOWN * unknowns, f"{method} on this grid", cure)
 
 
 def factorise(matrix: sparse.sparray) -> Callable[[Array], Array]:

@@ -11,18 +11,21 @@ from altimetry.arrays import Array, rms
 from altimetry.errors import InputError
 from altimetry.interpolate.green import Biharmonic, gradient_rows, series_gradient, series_value, squared_distances
 from altimetry.interpolate.solvers import least_squares
+from altimetry.memory import require_memory
 
 MAX_MATRIX_CELLS = 250_000_000
+SMALL_MATRIX_CELLS = 1_000_000  # not worth asking the system about, as there may be thousands of them
+BYTES_PER_CELL = 4 * 8  # the matrix, its factors and two work arrays
 _CURE = "pass fewer `forces`, or tile with altimetry.grid_points"
 
 
 def check_dense_size(rows: int, columns: int, cure: str) -> None:
     """Refuse a dense system before its memory is taken."""
+    work, size_bytes = f"one dense solve of {rows:,} data and {columns:,} unknowns", BYTES_PER_CELL * rows * columns
     if rows * columns > MAX_MATRIX_CELLS:
-        raise InputError(
-            f"one dense solve of {rows:,} data and {columns:,} unknowns would need about "
-            f"{3 * 8 * rows * columns / 1e9:,.0f} GB of memory; {cure}"
-        )
+        raise InputError(f"{work} would need about {size_bytes / 1e9:,.0f} GB of memory; {cure}")
+    if rows * columns > SMALL_MATRIX_CELLS:
+        require_memory(size_bytes, work, f"To need less, {cure}.")
 
 
 def as_points(points: ArrayLike, name: str = "points", dimensions: int | None = None) -> Array:

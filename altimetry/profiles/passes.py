@@ -17,6 +17,8 @@ GAP_STEPS = 2.5  # usual steps that make a gap: one record may be missing, but n
 JUMP_STEPS = 3  # usual steps that count as a jump, in judging which order of the records is the smoother
 WAIT_STEPS = 10  # usual intervals that may always pass, so that slowly sampled data are not split at every record
 SPEED_SHARE, SPEED_STEPS = 0.25, 2  # a gap may be this share and these steps off what its time gives, as clocks round
+COARSE_SHARE = 0.25  # if more steps than this take no time, the clock is coarser than the records
+FULL_TICK_QUANTILE = 0.9  # of the records in a tick; many ticks hold fewer, since a pass starts or ends in them
 OFF_LINE_DEG = 15  # a gap that turns more has joined two tracks: less would also split one where it curves
 DOUBLING_BACK = 0.5  # the cosine of 60 degrees, by which no satellite turns between records
 
@@ -88,11 +90,22 @@ def _time_breaks(step_s: Array, step: Array, typical_km: float, inside: Array) -
     forward = inside & (step_s > 0)
     if not forward.any():
         return np.zeros(len(step), bool)
-    expected_km = step_s * np.median(step[forward] / step_s[forward])
+    speed_km_s, tick_s = float(np.median(step[forward] / step_s[forward])), 0.0
+    if (inside & (step_s == 0)).sum() > COARSE_SHARE * inside.sum():
+        speed_km_s, tick_s = _coarse_clock(step_s, step <= GAP_STEPS * typical_km, typical_km)
+    expected_km = step_s * speed_km_s
     longest_s = max(LONGEST_GAP_S, WAIT_STEPS * float(np.median(step_s[forward])))
-    slack_km = SPEED_SHARE * step + SPEED_STEPS * typical_km
+    slack_km = SPEED_SHARE * step + SPEED_STEPS * typical_km + speed_km_s * tick_s
     unexplained = (step > GAP_STEPS * typical_km) & (np.abs(step - expected_km) > slack_km)
     return (step_s < 0) | (step_s > longest_s) | unexplained
+
+
+def _coarse_clock(step_s: Array, unbroken: Array, typical_km: float) -> tuple[float, float]:
+    """The speed in km/s, and the tick in seconds, of a clock that gives many records one time, as to the minute."""
+    ticks = step_s > 0
+    tick_s = float(np.median(step_s[ticks & unbroken]) if (ticks & unbroken).any() else step_s[ticks].min())
+    records = np.bincount(np.cumsum(np.r_[False, step_s != 0]))
+    return float(np.quantile(records, FULL_TICK_QUANTILE)) * typical_km / tick_s, tick_s
 
 
 def _bends(vectors: Array, gap: Array, broken: Array) -> Array:

@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from altimetry.formats.points.options import PointOptions
+from altimetry.formats.points.read import counts_in_words
 from altimetry.geodesy.admittance import BAND_KM
 from altimetry.pipeline.run_folder import field_of
 from altimetry.report.maps import LIGHT_DEG, draw_field, map_figure, new_figure, plain
@@ -26,8 +28,10 @@ class Check:
     figures: Mapping[str, Figure]  # by file name
 
 
-def ship_check(grid: xr.Dataset, paths: Sequence[Path], columns: Mapping[str, int | str]) -> Check:
-    rows, points = validation.against_ships(grid, paths, columns)
+def ship_check(
+    grid: xr.Dataset, paths: Sequence[Path], columns: Mapping[str, int | str], options: PointOptions
+) -> Check:
+    rows, points = validation.against_ships(grid, paths, columns, options)
     longest = [k for k in np.argsort([-row["compared"] for row in rows[1:]])[:MOST_PROFILES] if rows[k + 1]["compared"]]
     figure, panels = new_figure(len(longest), width_in=11, aspect=0.28)
     for axes, k in zip(panels, longest, strict=True):
@@ -39,7 +43,7 @@ def ship_check(grid: xr.Dataset, paths: Sequence[Path], columns: Mapping[str, in
         )
         axes.legend(markerscale=4)
     caveat = grid.gravity_anomaly.attrs.get("comment", "")
-    summary = f"Grid less ship, in mGal. Rows without a value: {points.missing:,}. {caveat}"
+    summary = f"Grid less ship, in mGal. {counts_in_words(points)} {caveat}"
     return Check("Ship gravity", summary.strip(), rows, {"ship_profiles.png": figure})
 
 

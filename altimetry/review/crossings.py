@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.ellipsoid import wrap_degrees
-from altimetry.errors import InputError
+from altimetry.errors import InputError, warn
 from altimetry.formats.csvfile import write_csv
 from altimetry.formats.options import ReadOptions
-from altimetry.formats.points.read import read_points
+from altimetry.formats.points.options import PointOptions
+from altimetry.formats.points.read import counts_in_words, read_points
 from altimetry.formats.stagefile import join_tables
 from altimetry.pipeline.inputs.reading import read_files
 from altimetry.pipeline.run_folder import Run
@@ -41,12 +42,19 @@ def pass_crossings(tracks: xr.Dataset, max_gap_km: float = 20.0, tilt: bool = Tr
 
 
 def crossings_of(
-    sources: Sequence[Path], max_gap_km: float, tilt: bool, cruises: bool, columns: Mapping[str, int | str]
+    sources: Sequence[Path],
+    max_gap_km: float,
+    tilt: bool,
+    cruises: bool,
+    columns: Mapping[str, int | str],
+    options: PointOptions,
 ) -> xr.Dataset:
     if cruises:
-        points = read_points(sources, columns, gravity=True)
+        points = read_points(sources, columns, options, gravity=True)
         found = find_crossings(points.x.values, points.y.values, points.z.values, points.track.values, max_gap_km)
-        return _solved(found, points.x.values, points.name.values.tolist(), tilt, "mGal")
+        return _solved(found, points.x.values, points.name.values.tolist(), tilt, "mGal").assign_attrs(
+            counts=counts_in_words(points)
+        )
     if len(sources) == 1 and sources[0].is_dir():
         tracks = run_tracks(Run(sources[0]))[0]
     else:
@@ -55,6 +63,10 @@ def crossings_of(
         except InputError as error:
             cure = "For ship gravity, add --cruises. For files that need settings, run a job and name its folder."
             raise InputError(f"{error}\n{cure}") from None
+        if tracks.notes:
+            warn(f"While reading: {tracks.notes}. To give settings, run a job and name its folder.")
+        counts = f"Records dropped: {tracks.dropped}." if tracks.dropped else ""
+        return pass_crossings_of(tracks, str(sources[0]), max_gap_km, tilt).assign_attrs(counts=counts)
     return pass_crossings_of(tracks, str(sources[0]), max_gap_km, tilt)
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from altimetry.arrays import run_starts
 from altimetry.errors import InputError
 from altimetry.formats.grids.read import read_grid, read_height_grid
+from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import read_points
 from altimetry.geodesy.admittance import ReliefRelation, relate_to_relief
 from altimetry.interpolate.field import Field
@@ -26,12 +27,12 @@ COMPARED = ("geoid", "east_slope", "north_slope", "gravity_anomaly", "vertical_g
 
 
 def against_ships(
-    grid: xr.Dataset, paths: Sequence[Path], columns: Mapping[str, int | str]
+    grid: xr.Dataset, paths: Sequence[Path], columns: Mapping[str, int | str], options: PointOptions
 ) -> tuple[list[dict[str, Any]], xr.Dataset]:
     """Statistics of grid less ship in mGal, for all cruises and for each; and the points with the grid's values."""
     if "gravity_anomaly" not in grid:
         raise InputError("the grid has no gravity_anomaly to compare with ships. Name a run's output folder.")
-    points = read_points(paths, columns, gravity=True)
+    points = read_points(paths, columns, options, gravity=True)
     lon, lat, track = points.x.values, points.y.values, points.track.values
     points["grid"] = "point", field_of(grid, "gravity_anomaly").known_at(lon, lat)
     points["along_km"] = "point", along_track_km(lon, lat, run_starts(track))

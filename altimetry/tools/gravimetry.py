@@ -9,7 +9,8 @@ import xarray as xr
 
 from altimetry.ellipsoid import KM_PER_DEGREE, unit_vectors
 from altimetry.errors import InputError, suggest
-from altimetry.formats.points.read import read_points
+from altimetry.formats.points.options import point_options
+from altimetry.formats.points.read import point_counts, read_points
 from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral
 from altimetry.geodesy.spectra import KERNEL_DEGREE
@@ -38,6 +39,9 @@ def stokes_geoid(
     modified_degree: int | None = None,
     response_at: Sequence[float] | None = None,
     columns: Mapping[str, int | str] | None = None,
+    limits: Mapping[str, Sequence[float]] | None = None,
+    missing_values: Sequence[float] | None = None,
+    decimal: str | None = None,
 ) -> xr.Dataset:
     """A gravimetric geoid from ship and land gravity, as `altimetry stokes` gives.
 
@@ -64,6 +68,12 @@ def stokes_geoid(
         Adds `degree_response`, what the estimate there keeps of each degree.
     columns : dict, optional
         A name or number for any of ``x``, ``y``, ``z``, ``track`` and ``weight``.
+    limits : dict, optional
+        For any column, `(lowest, highest)`, outside which a point is rejected and counted.
+    missing_values : list of float, optional
+        Further numbers that mean missing.
+    decimal : {".", ","}, optional
+        The decimal mark of a text table; by default detected.
 
     Returns
     -------
@@ -97,7 +107,8 @@ def stokes_geoid(
     area = canvas.region.widened((cap_deg + SPACING_DEG) * KM_PER_DEGREE)
     with handed_over() as handover:
         files = [handover.file(source, "gravity") for source in listed(paths)]
-        given = read_points(files, columns, gravity=True)
+        options = point_options(limits, missing_values, decimal)
+        given = read_points(files, columns, options, gravity=True, worded=handover.worded)
         near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
         if not near.sizes["point"]:
             raise InputError(
@@ -138,8 +149,7 @@ def stokes_geoid(
         "reference": f"{reference_name} to degree {reference_degree}",
         "tide_system": known.tide_system,
         "resolution_km": RESOLUTION_KM,
-        "points_read": given.sizes["point"] + given.missing,
-        "points_without_a_value": given.missing,
+        **point_counts(given),
         "points_beyond_the_cap": given.sizes["point"] - near.sizes["point"],
         "points_in_rejected_cruises": near.sizes["point"] - points.sizes["point"],
         "cruises_rejected": ", ".join(points.name.values[points.rejected.values]) or "none",

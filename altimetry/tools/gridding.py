@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, compact_longitudes, ground_scale, meridian_km_per_degree
 from altimetry.errors import InputError, suggest
 from altimetry.formats.grids.read import read_grid_as_stored
-from altimetry.formats.points.read import ROLES, read_points
+from altimetry.formats.points.arrays import array_rows
+from altimetry.formats.points.options import ROLES, PointOptions, point_options
+from altimetry.formats.points.read import as_points, point_counts, read_points
 from altimetry.formats.variables import POINTS
 from altimetry.frames import cartesian_frame, geographic_frame, grid_dims
 from altimetry.interpolate.gaps import FITS, fill_gaps
@@ -22,13 +25,15 @@ from altimetry.interpolate.green_spline import GreenSpline
 from altimetry.interpolate.gridder import Gridder, Tiled
 from altimetry.interpolate.kriging import Kriging
 from altimetry.interpolate.methods import UNBLOCKED_POINTS, Recipe, make_gridder
-from altimetry.interpolate.spline import as_column, as_points
+from altimetry.memory import require_memory
 from altimetry.mosaic.distance import distance_km
 from altimetry.notebook import shown_progress
 from altimetry.pipeline.inputs.objects import Source, handed_over, is_path
 from altimetry.region import Region, axis_nodes, node_count
+from altimetry.tools.swings import check_swings
 
 MAX_NODES = 25_000_000
+BYTES_PER_NODE = 150  # at the peak of gridding
 MARGIN = 0.15  # of the region: of many points, those farther outside it are not used
 
 
@@ -87,24 +92,24 @@ class Canvas:
         return cKDTree(np.column_stack([x, y])).query(self.nodes)[0].reshape(len(self.y), -1)
 
 
-def load_points(source: Source, cartesian: bool, columns: Mapping[str, int | str] | None = None) -> xr.Dataset:
+def load_points(
+    source: Source,
+    cartesian: bool,
+    columns: Mapping[str, int | str] | None = None,
+    options: PointOptions | None = None,
+) -> xr.Dataset:
     """Points from a file or an object. Plain rows are x, y, z and perhaps a weight."""
+    options = options or PointOptions()
     if isinstance(source, xr.Dataset) and "missing" in source.attrs and set(ROLES) <= set(source):
         return source  # already loaded
-    if isinstance(source, np.ma.MaskedArray) and source.ndim == 2 and source.shape[1] in (3, 4):
-        source = pd.DataFrame(source, columns=["x", "y", "z", "weight"][: source.shape[1]])
     if isinstance(source, xr.DataArray) and source.ndim > 1:
         source = source.to_dataframe("z").reset_index()  # every node of a grid is a point
-    named = isinstance(source, xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series | Mapping)
-    if named or is_path(source) or getattr(getattr(source, "dtype", None), "names", None):
+    named = isinstance(source, xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | pd.Series | Mapping)
+    if named or is_path(source) or columns or options.limits or getattr(getattr(source, "dtype", None), "names", None):
         with handed_over() as handover:
-            return read_points([handover.file(source, "points")], columns, geographic=not cartesian)
-    rows = as_points(np.asarray(source))
-    if rows.shape[1] not in (3, 4):
-        raise InputError(f"points must be rows of x, y, z and perhaps a weight, not of shape {rows.shape}")
-    weight = as_column(rows[:, 3] if rows.shape[1] == 4 else None, len(rows), "weights")
-    table = {"x": rows[:, 0], "y": rows[:, 1], "z": rows[:, 2], "weight": weight, "track": np.zeros(len(rows), int)}
-    return xr.Dataset({name: ("point", column) for name, column in table.items()}, attrs={"missing": 0})
+            file = handover.file(source, "points")
+            return read_points([file], columns, options, geographic=not cartesian, worded=handover.worded)
+    return as_points([("the array", array_rows(source, options, geographic=not cartesian))])
 
 
 def span_of(points: xr.Dataset, geographic: bool = True) -> str:
@@ -137,6 +142,9 @@ def grid_points(
     mask_distance: float | None = None,
     resolution_at: Sequence[float] | None = None,
     columns: Mapping[str, int | str] | None = None,
+    limits: Mapping[str, Sequence[float]] | None = None,
+    missing_values: Sequence[float] | None = None,
+    decimal: str | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Grid scattered values by a classic method, as `altimetry grid` does.
@@ -165,6 +173,12 @@ def grid_points(
         `solver` adds them for the middle of the grid.
     columns : dict, optional
         A name or number for any of ``x``, ``y``, ``z`` and ``weight``.
+    limits : dict, optional
+        For any column, `(lowest, highest)`, outside which a point is rejected and counted.
+    missing_values : list of float, optional
+        Further numbers that mean missing.
+    decimal : {".", ","}, optional
+        The decimal mark of a text table; by default detected.
     **options
         The method's own, named as the command's flags are, such as `tension` or `variogram`.
 
@@ -179,7 +193,10 @@ def grid_points(
     >>> grid.z.values[1].round(6)
     array([1., 2., 3.])
     """
-    canvas, given = Canvas.over(region, spacing, cartesian), load_points(source, cartesian, columns)
+    canvas = Canvas.over(region, spacing, cartesian)
+    work = f"a grid of {len(canvas.x):,} x {len(canvas.y):,} nodes"
+    require_memory(BYTES_PER_NODE * len(canvas.x) * len(canvas.y), work, "Widen the spacing, or shrink the region.")
+    given = load_points(source, cartesian, columns, point_options(limits, missing_values, decimal))
     gridder, points = make_gridder(method, *canvas.axes, **options), near_canvas(given, canvas)
     if resolution_at is not None and method not in ("biharmonic", "tension"):
         raise InputError(f"{method} has no resolution function; biharmonic and tension have.")
@@ -203,16 +220,17 @@ def grid_points(
                     tile.resolution(spot, nodes),
                     ("mode", tile.singular_values),
                 )
-    far = canvas.distances(points.x.values, points.y.values) > mask_distance if mask_distance else False
+    distances = cache(lambda: canvas.distances(points.x.values, points.y.values))
+    far = distances() > mask_distance if mask_distance else False
     arrays: dict[str, tuple[Any, ...]] = {
         name: (grid_dims(grid), np.where(far, np.nan, v.reshape(len(canvas.y), -1))) for name, v in fields.items()
     }
+    check_swings(arrays["z"][1], canvas.x, canvas.y, points.z.values, distances)
     if "resolution" in arrays:  # not the wavelength of that name in grid.nc
         arrays["resolution"] += (dict(zip(("units", "long_name"), POINTS["resolution"], strict=True)),)
     counts = {
         "limits_of_the_nodes": f"{canvas.x[0]:g}/{canvas.x[-1]:g}/{canvas.y[0]:g}/{canvas.y[-1]:g}",
-        "points_read": given.sizes["point"] + given.missing,
-        "points_without_a_value": given.missing,
+        **point_counts(given),
         "points_outside": given.sizes["point"] - points.sizes["point"] + getattr(gridder, "outside", 0),
         "points_merged_at_one_position": recipe.merged,
         "block_average": recipe.averaged,

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,18 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode import missing
-from altimetry.formats.decode.cells import MISSING, CellError, to_numbers, to_seconds
+from altimetry.formats.decode.angles import AXES, Spelling, joined, letter_columns, names_hemisphere, to_degrees
+from altimetry.formats.decode.cells import MISSING, CellError, is_date, to_numbers, to_seconds
 from altimetry.formats.decode.declared import ellipsoid_in, height_unit_in
-from altimetry.formats.decode.names import role_and_unit
-from altimetry.formats.decode.table import Table, read_text_table
-from altimetry.formats.decode.units import in_degrees
+from altimetry.formats.decode.names import column_role_and_unit, looks_like_flag, looks_like_time, words_of
+from altimetry.formats.decode.sheets import read_table
+from altimetry.formats.decode.table import CURES, SAMPLE, Table
 from altimetry.formats.options import TextOptions
+
+_OF_HEMISPHERE = re.compile(r"|.*(hem|lat|lon).*|ns|sn|ew|we|n|e|nors|eorw|northsouth|eastwest|unnamed\d+")
+_OF_PART = (re.compile(r"((lat|lon)\w*?)?(m|min|mins|minutes?)"), re.compile(r"((lat|lon)\w*?)?(s|secs?|seconds?)"))
+_SECONDS = {"sec", "secs", "seconds"}
+_DAY_OF_YEAR = {"jday", "jd", "julianday"}  # as many call it
 
 
 class Columns(Table):
@@ -26,27 +33,98 @@ class Columns(Table):
         """The lines above the first row."""
         return "\n".join(text for number, text in self.remarks.items() if number < self.line_numbers[0])
 
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        return self.cells[:: len(self.cells) // SAMPLE + 1].tolist()
+
+    def place(self, row: int | np.integer) -> str:
+        within = "line" if self.sheets is None else f"sheet {str(self.sheets[row])!r}, row"
+        return f"{self.path}, {within} {self.line_numbers[row]}"
+
+    def name(self, column: int) -> str:
+        return (self.labels and self.labels[column]) or f"column {column + 1}"
+
     def find(self, given: Mapping[str, int | str], roles: Collection[str]) -> dict[str, int]:
-        """The column of each role: from `given` names or numbers, and otherwise from the header."""
-        found = {role: self._column(where) for role, where in given.items()}
-        for column, label in enumerate(self.labels):
-            role = role_and_unit(label)[0]
+        """The column of each role: from `given` names or numbers, otherwise from the header, or by hemispheres."""
+        found = {role: self.column(where) for role, where in given.items()}
+        for column, role in enumerate(self._roles):
             if role in roles and role not in given and column not in found.values():
                 if role in found and role != "time":
                     raise InputError(
-                        f"{self.path}: both {self.labels[found[role]]!r} and {label!r} may be {role}. "
-                        "Say which with the columns setting."
+                        f"{self.path}: both {self.labels[found[role]]!r} and {self.labels[column]!r} may be {role}. "
+                        + self.cures["columns"]
                     )
                 if role not in found or len(self.labels[found[role]]) == 1:  # a lone T may be a temperature
                     found[role] = column
+        if len(self.spellings) == len(AXES):
+            for axis, spelling in self.spellings.items():
+                if axis in roles and spelling.parts[0] not in found.values():
+                    found.setdefault(axis, spelling.parts[0])
         return found
 
+    @cached_property
+    def _roles(self) -> list[str]:
+        """What each label stands for, given its neighbours."""
+        roles = [column_role_and_unit(label)[0] for label in self.labels]
+        for column, axis in enumerate(list(roles)):
+            for further in self.spelling(column, axis).further if axis in AXES and roles[column] else ():
+                roles[further] = ""
+        for column, word in enumerate(map(self._word, range(len(roles)))):
+            before = roles[column - 1] if column else ""
+            if word == "mm":
+                roles[column] = {"year": "month", "day": "month", "hour": "minute"}.get(before, "")
+            elif word in _SECONDS and "minute" in roles:
+                roles[column] = "second"
+            elif word in _DAY_OF_YEAR and "year" in roles and np.nan_to_num(self.numbers(column)).max() < 367:
+                roles[column] = "doy"
+            elif word == "min" and "hour" not in roles:
+                roles[column] = ""
+        return roles
+
+    def _word(self, column: int) -> str:
+        return "".join(words_of(re.split(r"[(\[]", self.labels[column])[0])) if self.labels else ""
+
     def role(self, column: int) -> str:
-        return role_and_unit(self.labels[column])[0] if self.labels else ""
+        return self._roles[column] if self.labels else ""
 
     def unit(self, column: int) -> str:
         """The unit in the header or in the row below it, or ""."""
-        return role_and_unit(self.labels[column])[1] if self.labels else ""
+        unit = column_role_and_unit(self.labels[column])[1] if self.labels else ""
+        return unit or ("seconds" if self._word(column) in _SECONDS else "")
+
+    def spare(self, used: Collection[int]) -> list[int]:
+        """The columns that hold something, and are not among the `used`."""
+        return [k for k in range(self.cells.shape[1]) if k not in used and (self.cells[:, k] != "").any()]
+
+    def holds_dates(self, column: int) -> bool:
+        cells = [row[column] for row in self.sample if row[column].lower() not in MISSING]
+        return bool(cells) and all(map(is_date, cells))
+
+    def note_unused(self, used: Collection[int], times: bool) -> None:
+        """Say which other columns look like flags or hemispheres or, if they matter, like `times`."""
+        spare = self.spare(used)
+        flags = [k for k in spare if looks_like_flag(self.name(k)) and (self.cells[:, k] != "0").any()]
+        dated = [
+            k for k in spare if times and k not in flags and (looks_like_time(self.name(k)) or self.holds_dates(k))
+        ]
+        sides = [k for k in spare if k in self._letters and any(row[k][:1] in tuple("WSws") for row in self.sample)]
+        kinds = (
+            (flags, "a flag", self.cures["limits"]),
+            (dated, "a time", "to use one, name it in columns as time or date"),
+            (sides, "a hemisphere", "if it is one, head it NS or EW"),
+        )
+        for columns, kind, cure in kinds:
+            if columns:
+                self.notes.append(f"not used, though like {kind}: {', '.join(map(self.name, columns))}; {cure}")
+
+    def outside(self, limits: Mapping[str, tuple[float, float]]) -> dict[str, Array]:
+        """For the name or number of each column, the rows in which it is beyond its limits."""
+        rejected = {}
+        for name, (lowest, highest) in limits.items():
+            column = self.column(name)
+            values = self.degrees(column, self.role(column)) if self.role(column) in AXES else self.numbers(column)
+            rejected[f"out of limits: {name}"] = (values < lowest) | (values > highest)
+        return rejected
 
     def stated_height_unit(self) -> str:
         """The unit that a line above the table gives the heights, or ""."""
@@ -61,9 +139,56 @@ class Columns(Table):
             values = to_numbers(self.cells[:, column], self.decimal)
         return missing.blanked(values, [*marks, *self.options.missing_values])
 
-    def degrees(self, column: int) -> Array:
-        """Degrees east or north."""
-        return in_degrees(self.numbers(column, missing.ANGLE), self.unit(column))
+    @cached_property
+    def _letters(self) -> dict[int, str]:
+        return letter_columns(self.sample)
+
+    def spelling(self, column: int, axis: str) -> Spelling:
+        """All the columns of the coordinate, "lon" or "lat", whose degrees are in `column`."""
+        shown = self.spellings.get(axis, Spelling((-1,)))
+        paired = shown.parts[0] == column and len(self.spellings) == len(AXES)
+        parts = [column]
+        for k, pattern in enumerate(_OF_PART, column + 1):
+            if k >= self.cells.shape[1] or not (
+                (paired and k in shown.parts and not self._word(k))
+                or (
+                    pattern.fullmatch(self._word(k))
+                    and not any(re.search(r"[.,]\d*[1-9]", r[k - 1]) for r in self.sample)
+                )
+            ):
+                break
+            parts.append(k)
+        own = [k for k, kind in self._letters.items() if kind == axis]
+        headed = [k for k in own if self._word(k) and _OF_HEMISPHERE.fullmatch(self._word(k))]
+        beside = [k for k in own if k in (column - 1, parts[-1] + 1) and (paired or not self._word(k))]
+        both = len(set(self._letters.values())) == len(AXES)
+        return Spelling(
+            tuple(parts), next(iter(headed + beside + [k for k in own if both and not self._word(k)]), None)
+        )
+
+    def degrees(self, column: int, axis: str) -> Array:
+        """Degrees east, if the `axis` is "lon", or north. A cell's own hemisphere comes before the header's."""
+        spelling = self.spelling(column, axis)
+        letter = [] if spelling.letter is None else [spelling.letter]
+        marks, unit = [*missing.ANGLE, *self.options.missing_values], set(words_of(self.unit(column)))
+        values, texts = None, []
+        if not spelling.further:
+            with suppress(CellError):
+                values = to_numbers(self.cells[:, column], self.decimal)
+        if values is None:
+            texts = list(map(joined, self.cells[:, [*spelling.parts, *letter]].tolist()))
+            with self._placed(column):
+                values = to_degrees(texts, self.decimal, axis)
+        values = missing.blanked(values, marks)
+        values = np.degrees(values) if unit & {"rad", "radian", "radians"} else values
+        if not _counts_backwards(unit) or any(map(names_hemisphere, texts)):
+            return values
+        if (values < 0).any() and not (values > 0).any():
+            self.notes.append(
+                f"{self.name(column)} counts backwards and is negative, so it was taken for "
+                f"{'east' if axis == 'lon' else 'north'}; if the sign is the hemisphere, head it {axis}"
+            )
+        return -values
 
     def seconds(self, cells: list[str], column: int) -> Array:
         with self._placed(column):
@@ -81,7 +206,9 @@ class Columns(Table):
         except InputError:
             return np.unique(self.cells[:, column], return_inverse=True)[1].astype(float)
 
-    def _column(self, where: int | str) -> int:
+    def column(self, where: int | str) -> int:
+        """The column that has a name, or a number from 1."""
+        where = int(where) if isinstance(where, str) and where.isdecimal() and where not in self.labels else where
         width = self.cells.shape[1]
         if isinstance(where, int):
             if not 1 <= where <= width:
@@ -98,11 +225,17 @@ class Columns(Table):
         try:
             yield
         except CellError as error:
-            raise InputError(
-                f"{self.path}, line {self.line_numbers[error.row]}, column {column + 1}: {error}."
-            ) from None
+            raise InputError(f"{self.place(error.row)}, column {column + 1}: {error}.") from None
 
 
-def read_columns(path: Path, options: TextOptions, names: Collection[int | str] = ()) -> Columns:
+def _counts_backwards(unit: set[str]) -> bool:
+    """Whether a unit's words make west or south positive: "deg W" does, but not "E/W" or "west negative"."""
+    sides = {re.sub(r"^deg(rees?)?", "", word) for word in unit}
+    return bool(sides & {"w", "west", "s", "south"}) and not sides & {"e", "east", "n", "north", "negative", "neg", "m"}
+
+
+def read_columns(
+    path: Path, options: TextOptions, names: Collection[int | str] = (), cures: Mapping[str, str] = CURES
+) -> Columns:
     """Read a table. `names` are further words by which its header may be known."""
-    return Columns(**vars(read_text_table(path, options, names)))
+    return Columns(**vars(read_table(path, options, names, cures)))

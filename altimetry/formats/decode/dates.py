@@ -6,46 +6,146 @@ from collections.abc import Mapping
 import numpy as np
 
 from altimetry.arrays import Array
+from altimetry.errors import InputError
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.cells import CLOCK, MISSING
 from altimetry.formats.decode.columns import Columns
+from altimetry.formats.decode.epochs import DAY_S, DECIMAL_YEARS, counted_s, has_epoch, likely_units, year_start_s
 from altimetry.formats.decode.units import time_scale
 
-CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+CALENDAR = ("year", "month", "day", "doy", "hour", "minute", "second")
+_CLOCK_PARTS_S = {"hour": 3600, "minute": 60, "second": 1}
+_NUMBER = re.compile(r"[-+]?(?!\d\d?\.\d\d?\.\d{4}$)[\d.,']+([eEdD][-+]?\d+)?")
+_YEAR, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])[0-3]\d"
+_COMPACT = {
+    "YYYYMMDD": rf"{_YEAR}{_DAY}",
+    "YYYYDDD": rf"{_YEAR}[0-3]\d\d",
+    "YYYYMMDDhhmm": rf"{_YEAR}{_DAY}[0-2]\d[0-5]\d",
+    "YYYYDDDhhmmss": rf"{_YEAR}[0-3]\d\d[0-2]\d[0-5]\d[0-5]\d(\.\d+)?",
+    "YYYYMMDDhhmmss": rf"{_YEAR}\d{{10}}(\.\d+)?",
+}
+_UNMISTAKABLE = "YYYYMMDDhhmmss"  # as any count from 1970, this would lie before the first altimeter or far ahead
+_LAST_CLOCK = 240_000  # 24:00:00 as HHMMSS
 
 
-def row_times_s(table: Columns, columns: Mapping[str, int], time_units: str | None, notes: list[str]) -> Array:
-    """Seconds since 1970, or NaN, given the column of each role. What had to be guessed is added to `notes`."""
-    if set(CALENDAR[:3]) <= set(columns):
-        parts = [table.cells[:, columns[part]].tolist() for part in CALENDAR[:3]]
-        days = table.seconds([f"{y}-{m:0>2}-{d:0>2}" for y, m, d in zip(*parts, strict=True)], columns["year"])
-        clock = zip(CALENDAR[3:], (3600, 60, 1), strict=True)
-        return days + sum(table.numbers(columns[part]) * size for part, size in clock if part in columns)
-    used = [columns[role] for role in ("date", "time") if role in columns]
-    if not used:
-        return np.full(len(table.cells), np.nan)
-    cells = table.cells[:, used[-1]].tolist()
-    first = next((cell for cell in cells if cell.lower() not in MISSING), "0")
-    if re.fullmatch(CLOCK + r"(?: ?[AP]M|Z)?", first):
-        dates = table.cells[:, used[0]].tolist() if len(used) == 2 else ["1970-01-01"] * len(cells)
-        joined = ["" if c.lower() in MISSING else f"{d} {c}" for d, c in zip(dates, cells, strict=True)]
-        return table.seconds(joined, used[0])
-    if re.fullmatch(r"(19|20)\d{12}(\.\d+)?", first) or not re.fullmatch(r"[-+]?[\d.,' ]+([eEdD][-+]?\d+)?", first):
-        return table.seconds(cells, used[-1])
-    if re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", first):
-        return table.seconds(cells, used[-1])
-    values = table.numbers(used[-1], missing.TIME)
-    scale = time_scale(time_units or table.unit(used[-1]))
-    if len(used) == 2 and np.nan_to_num(values).max() < 240_000 and not (scale and scale[1]):  # the time of day
-        if scale is None and (np.nan_to_num(values) % 100 < 60).all() and (np.nan_to_num(values) % 10_000 < 6000).all():
-            values = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
-            notes.append("time was taken for HHMMSS; see time_units")
-        return table.seconds(table.cells[:, used[0]].tolist(), used[0]) + values * (scale[0] if scale else 1)
-    if scale is None:
-        steps = np.abs(np.diff(values))
-        in_days = (steps > 0).any() and np.median(steps[steps > 0]) < 1e-3
-        scale = (86400.0 if in_days else 1.0), 0.0
-        notes.append(
-            f"time has no units, and was taken for {'days' if in_days else 'seconds'} since 1970; see time_units"
-        )
-    return values * scale[0] + scale[1]
+class RowTimes:
+    """Finds each row's time, given the column of each role. It keeps the columns `used`, and `notes` of its guesses."""
+
+    def __init__(self, table: Columns, columns: Mapping[str, int], time_units: str | None) -> None:
+        self.table, self.columns, self.time_units = table, dict(columns), time_units
+        self.used: set[int] = set()
+        self.notes: list[str] = []
+
+    def seconds(self) -> Array:
+        """Seconds since 1970, or NaN."""
+        if "time" in self.columns and self._is_whole_time(self.columns["time"]):
+            return self._moments_s(self._take("time"), alone=True)
+        days_s = self._days_s()
+        if days_s is not None:
+            return days_s + self._time_of_day_s()
+        if "time" in self.columns and not self._is_clock(self.columns["time"]):
+            return self._moments_s(self._take("time"), alone=True)
+        if "time" in self.columns or set(_CLOCK_PARTS_S) <= set(self.columns):
+            self.notes.append("the times have no date, and were put on 1970-01-01; name a date in columns")
+            return self._time_of_day_s()
+        return np.full(len(self.table.cells), np.nan)
+
+    def _take(self, role: str) -> int:
+        self.used.add(self.columns[role])
+        return self.columns[role]
+
+    def _first(self, column: int) -> str:
+        return next((cell for cell in self.table.cells[:, column] if cell.lower() not in MISSING), "0")
+
+    def _numbers(self, role: str) -> Array:
+        return self.table.numbers(self._take(role), missing.TIME)
+
+    def _is_clock(self, column: int) -> bool:
+        return bool(re.fullmatch(CLOCK + r"(?: ?[AP]M|Z| UTC| ?[-+]\d\d:?\d\d)?", self._first(column), re.I))
+
+    def _is_whole_time(self, column: int) -> bool:
+        """Whether a column holds the date too, and so needs no other."""
+        if self._is_clock(column):
+            return False
+        if not _NUMBER.fullmatch(self._first(column)):
+            return not re.match(r"1899-12-3|1900-01-01", self._first(column))  # a spreadsheet's day for a bare clock
+        if has_epoch(self.table.unit(column)) or (has_epoch(self.time_units or "") and not self._is_counted_date()):
+            return True
+        return bool(np.nan_to_num(self.table.numbers(column, missing.TIME)).max() >= _LAST_CLOCK)
+
+    def _is_counted_date(self) -> bool:
+        first = self._first(self.columns["date"]) if "date" in self.columns else ""
+        return bool(_NUMBER.fullmatch(first)) and not any(re.fullmatch(form, first) for form in _COMPACT.values())
+
+    def _days_s(self) -> Array | None:
+        """The start of each row's day, with any fraction that the date has; None if no columns give it."""
+        has = set(self.columns)
+        if {"year", "month", "day"} <= has:
+            month = self.table.cells[:, self._take("month")]
+            named = self._first(self.columns["month"]).isalpha()
+            years, day = self._years(), self._numbers("day")
+            parts = zip(years.tolist(), month.tolist() if named else self._numbers("month"), np.floor(day), strict=True)
+            form = "{2:.0f} {1} {0:.0f}" if named else "{0:.0f}-{1:02.0f}-{2:02.0f}"
+            dates = [form.format(*part) for part in parts]
+            return self.table.seconds(["" if "nan" in d else d for d in dates], self.columns["day"]) + day % 1 * DAY_S
+        if "year" in has and "month" not in has and has & {"doy", "day"}:
+            role = "doy" if "doy" in has else "day"
+            day = self._numbers(role)
+            for row in np.flatnonzero((day < 1) | (day >= 367))[:1]:
+                raise InputError(f"{self.table.place(row)}: {day[row]:g} is no day of the year. Count them from 1.")
+            if role == "day":
+                self.notes.append("with no month, day was taken for the day of the year; add a month column if not")
+            return year_start_s(self._years()) + (day - 1) * DAY_S
+        if "date" in has:
+            return self._moments_s(self._take("date"), alone=not has & {"time", "hour"})
+        if "year" in has and (np.nan_to_num(self.table.numbers(self.columns["year"])) % 1).any():
+            return counted_s(self._numbers("year"), DECIMAL_YEARS)
+        return None
+
+    def _years(self) -> Array:
+        years = self._numbers("year")
+        return years + np.where(years >= 100, 0, np.where(years >= 57, 1900, 2000))  # no satellite flew before 1957
+
+    def _time_of_day_s(self) -> Array:
+        has = set(self.columns)
+        if "time" not in has or {"hour", "minute", "second"} <= has:
+            parts = [self._numbers(part) * size for part, size in _CLOCK_PARTS_S.items() if part in has]
+            return sum(parts, np.zeros(len(self.table.cells)))
+        column = self._take("time")
+        cells = self.table.cells[:, column].tolist()
+        if not _NUMBER.fullmatch(self._first(column)):
+            clocks = ["" if cell.lower() in MISSING else re.sub(r"^\d{4}-\d\d-\d\d.", "", cell) for cell in cells]
+            return self.table.seconds([clock and f"1970-01-01 {clock}" for clock in clocks], column)
+        values = self._numbers("time")
+        stated = "" if has_epoch(self.time_units or "") else self.time_units
+        if scale := time_scale(stated or self.table.unit(column)):
+            return values * scale[0]
+        known, digits = np.nan_to_num(values), {len(cell) for cell in cells if cell.lower() not in MISSING}
+        if known.max() < 1 and known.any():
+            form, seconds = "fractions of a day", values * DAY_S
+        elif (known % 100 >= 60).any() or (known % 10_000 >= 6000).any():
+            form, seconds = "seconds of the day", values
+        elif digits == {4} and known.max() < 2400 and np.mean(np.diff(known) == 0) > 0.5:
+            form, seconds = "HHMM", values // 100 * 3600 + values % 100 * 60
+        else:
+            form, seconds = "HHMMSS", values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        self.notes.append(f'{self.table.name(column)} was taken for {form}; if not, set time_units, such as "seconds"')
+        return seconds
+
+    def _moments_s(self, column: int, alone: bool) -> Array:
+        """The dates or times of one column, as text, as digits run together, or as a count."""
+        cells, first, name = self.table.cells[:, column].tolist(), self._first(column), self.table.name(column)
+        if not _NUMBER.fullmatch(first):
+            return self.table.seconds(cells, column)
+        given = self.time_units if alone or (self._is_counted_date() and has_epoch(self.time_units or "")) else None
+        unit, cure = self.table.unit(column), 'if not, set time_units, such as "seconds since 1985-01-01"'
+        for form, pattern in _COMPACT.items() if not (given or has_epoch(unit) or time_scale(unit)) else ():
+            if all(re.fullmatch(pattern, cell) or cell.lower() in MISSING or cell[0] == "-" for cell in cells):
+                if alone and form != _UNMISTAKABLE:
+                    self.notes.append(f"{name} was taken for {form}; {cure}")
+                return self.table.seconds(["" if cell[:1] == "-" else cell for cell in cells], column)
+        values, units = self.table.numbers(column, missing.TIME), given or unit
+        if not (given or has_epoch(unit)):
+            units = likely_units(values, unit if alone else "days")
+            self.notes.append(f'{name} names no epoch, and its units were taken for "{units}"; {cure}')
+        return counted_s(values, units)

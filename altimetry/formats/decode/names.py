@@ -23,7 +23,7 @@ _NAMES = {
     "weight": "weight weights w",
     "x": "x easting",
     "y": "y northing",
-    "z": "z value depth elevation bathymetry topo relief",
+    "z": "z value depth elevation bathymetry topo relief corr_depth",
 } | {part: part for part in ("year", "month", "day", "hour", "minute", "second")}
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _SUFFIXES = {
@@ -45,16 +45,75 @@ _SUFFIXES = {
     "mgal",
     "ft",
 }
+# Words that may stand beside "lat" or "lon" and leave it a plain coordinate; the first kind states its unit.
+_OF_ANGLE = {"deg", "degs", "degree", "degrees", "rad", "radians", "e", "n", "w", "s", "east", "north", "west", "south"}
+_ASIDES = {"d", "dd", "dec", "decimal", "decdeg", "ddeg", "dms", "ddm", "dm", "geodetic", "geo", "gps", "ship", "nav"}
+_ASIDES |= {"wgs", "wgs84", "84", "nad83", "positive", "pos", "coord", "of"}
+# Further names, for columns only. A netCDF variable says such things by its units.
+_COLUMN_NAMES = {
+    "year": "yr yyyy yy years",
+    "month": "mon mo",
+    "day": "dd dy",
+    "doy": "doy ddd day_of_year dayofyear yday yearday year_day day_of_the_year",
+    "hour": "hr hh hours",
+    "minute": "min mn mi minutes",
+    "second": "ss",
+    "date": "yyyymmdd yyyyddd date_utc utc_date",
+    "time": "gmt time_gmt hhmmss hhmm time_of_day secs",
+}
+_COLUMN_ROLES = {name: (role, "") for role, names in _COLUMN_NAMES.items() for name in names.split()}
+_COUNTS = {
+    "seconds": "sod sec_of_day secs_of_day second_of_day seconds_of_day",
+    "decimal years": "decyear dec_year decimal_year decimal_years year_decimal dyear year_frac fractional_year decyr",
+    "julian date": "jd julian_date julian_day time_jd",
+    "seconds since 1970-01-01": "unix_time unixtime posix_time",
+}
+_COLUMN_ROLES |= {name: ("time", unit) for unit, names in _COUNTS.items() for name in names.split()}
+_FLAG = re.compile(r"\w*fla?gs?\d*|qual\w*|q[acf]|valid\w*|status|edit(ed)?|reject\w*|bad|good|outlier|mask")
+_TIME = re.compile(
+    r"\w*time\w*|date\w*|utc|gmt|tai|epoch|m?jd|jday|doy|sod|years?|yr|month|days?|hours?|sec(ond)?s?|tz"
+)
+
+
+def words_of(label: str) -> list[str]:
+    """
+    >>> words_of("decimalLatitude_WGS84")
+    ['decimal', 'latitude', 'wgs84']
+    """
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
+
+
+def looks_like_flag(label: str) -> bool:
+    return any(map(_FLAG.fullmatch, words_of(label)))
+
+
+def looks_like_time(label: str) -> bool:
+    return any(map(_TIME.fullmatch, words_of(label)))
+
+
+def column_role_and_unit(label: str) -> tuple[str, str]:
+    """As `role_and_unit`, with the names that only a table's header uses."""
+    role, unit = role_and_unit(label)
+    if role:
+        return role, unit
+    role, implied = _COLUMN_ROLES.get("_".join(words_of(re.split(r"[(\[]", label)[0])), ("", ""))
+    return role, implied or unit
 
 
 def role_and_unit(label: str) -> tuple[str, str]:
     """What a name stands for (or ""), and the unit that it states.
 
+    >>> [role_and_unit(label) for label in ("Lat_dd", "decimalLatitude", "West longitude", "lat_error")]
+    [('lat', ''), ('lat', ''), ('lon', 'west'), ('', '')]
     >>> [role_and_unit(label) for label in ("SSH (cm)", "lon_deg", "glat.00", "height/mm", "colour")]
     [('ssh', 'cm'), ('lon', 'deg'), ('lat', ''), ('ssh', 'mm'), ('', '')]
     """
     name, *stated = re.split(r"[(\[/,]| in ", label, maxsplit=1)
     unit = stated[0].strip(" )]") if stated else ""
+    words = words_of(re.sub(r"(?i)^(lat|lon|long)(dd|deg)$", r"\1 \2", name.strip()))
+    core = [word for word in words if word not in _OF_ANGLE and word not in _ASIDES]
+    if len(core) == 1 and _ROLES.get(core[0]) in ("lon", "lat"):
+        return _ROLES[core[0]], " ".join([*(word for word in words if word in _OF_ANGLE), unit]).strip()
     name = re.sub(r"[\W_]+", "_", re.sub(r"\.\d+$", "", name.strip().casefold())).strip("_")
     stem, _, suffix = name.rpartition("_")
     if name not in _ROLES and suffix in _SUFFIXES:

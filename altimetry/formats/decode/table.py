@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,25 +10,35 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.cells import (
-    CLOCK,
-    DATE,
-    MISSING,
-    decimal_mark,
-    is_datum,
-)
-from altimetry.formats.decode.names import role_and_unit
-from altimetry.formats.decode.text import read_lines
+from altimetry.formats.decode import m77t
+from altimetry.formats.decode.angles import Spelling, spellings
+from altimetry.formats.decode.cells import CLOCK, DATE, MISSING, decimal_mark, is_datum
+from altimetry.formats.decode.names import column_role_and_unit
 from altimetry.formats.options import TextOptions
 
+Split = Callable[[str], list[str]]
 DELIMITERS = (";", "\t", "|", ",", " ")
-COMMENT = re.compile(r'"?(?:#(?!N/A)|%|!|//)')
+COMMENT = re.compile(r'"?(?:#(?!N/A|(?:VALUE|NUM|DIV/0|REF|NULL)!|NAME\?)|%|!|//)')
 SAMPLE = 200
-CHUNK = 100_000
+CHUNK_CELLS = 300_000
 MAX_COLUMNS = 1000
+HEADER_LINES = 30  # are searched for the header
+# How the reader of a message can settle what a table leaves open. These are for tracks; other callers have their own.
+CURES = {
+    "decimal": 'Set decimal = "." or ",".',
+    "columns": "Say which with the columns setting.",
+    "limits": "to reject records by one, set limits, such as {flag = [0, 0]}",
+}
 _BLANK = ' \t,;|"\N{NO-BREAK SPACE}'
 _ANGLE_UNIT = re.compile(r"deg|°|\brad(ians?)?\b", re.I)  # by which a row of units is known
-_WORD = re.compile(rf'"([^"]*)"|({DATE} {CLOCK}(?: [AP]M)?|\S+(?: [(\[][^)\]]{{0,80}}[)\]])?)')
+_SPACED_ANGLE = r"""[NSEW]?-?\d{1,3}° [\d.]{1,12}'(?: [\d.]{1,12}(?:"|''))?[NSEW]?"""
+_WORD = re.compile(
+    rf'"([^"]*)"|((?:{DATE}|\d{{4}}-\d{{3}}) {CLOCK}(?: [AP]M)?|{_SPACED_ANGLE}|\S+(?: [(\[][^)\]]{{0,80}}[)\]])?)'
+)
+
+
+class NoTable(InputError):
+    """Lines that hold no rows of numbers."""
 
 
 @dataclass(frozen=True)
@@ -43,70 +53,134 @@ class Table:
     remarks: dict[int, str]
     decimal: str
     options: TextOptions
+    cures: Mapping[str, str]
+    spellings: dict[str, Spelling]  # of the coordinates that show by their hemispheres
+    notes: list[str]  # what had to be guessed, or was not read
+    sheets: Array | None = None  # of each row, in a workbook
 
 
-def read_text_table(path: Path, options: TextOptions, names: Collection[int | str] = ()) -> Table:
-    """Read a table. `names` are further words by which its header may be known."""
-    remarks, rows, numbers = {}, [], []
-    for number, line in enumerate(read_lines(path), 1):
-        if bare := line.lstrip(_BLANK):
-            if bare[0] == ">" or (bare[0] in "#%!/" and COMMENT.match(bare)):
-                remarks[number] = line.strip()
-            else:
-                rows.append(line.partition(" # ")[0])
-                numbers.append(number)
+def parse_table(
+    path: Path,
+    lines: list[str],
+    options: TextOptions,
+    names: Collection[int | str],
+    cures: Mapping[str, str],
+    sheet: str | None = None,
+) -> Table:
+    """The table in some lines of text, or of a `sheet`. `names` are further words by which its header may be known."""
+    source = str(path) if sheet is None else f"{path}, sheet {sheet!r}"
+    remarks, rows, numbers = _sorted_lines(lines)
     sample = rows[:: len(rows) // SAMPLE + 1]
-    split = max(map(_splitter, DELIMITERS), key=lambda split: _likeness(split, sample))
-    headers = (k for k, row in enumerate(rows[:30]) if {"lon", "lat"} <= {role_and_unit(c)[0] for c in split(row)})
-    titles = min(
-        next(headers, 0), next((k for k, row in enumerate(rows[:30]) if any(map(is_datum, split(row)[:1]))), 30)
-    )
-    holds_data = (k for k in range(titles, len(rows)) if _is_data(split(rows[k])))
-    first = next(holds_data, None)
+    notes = []
+    if sheet is not None:
+        split = _padded_tabs(min(max((row.count("\t") for row in rows), default=0), MAX_COLUMNS) + 1)
+    else:
+        split = max(map(_splitter, DELIMITERS), key=lambda split: (_likeness(split, sample), _names_both(split, rows)))
+    bare_m77t = m77t.lacks_heading(sample)
+    if bare_m77t:
+        split = _splitter("\t")
+        notes.append("with no heading, the columns were taken for those of MGD77T; if they are not, add a header")
+    first = 0 if bare_m77t else _first_row(rows, split)
     if first is None:
-        raise InputError(f"{path}: holds no rows of numbers, so it is not a table. Check that it is the right file.")
-    widths = [len(cells) for cells in map(split, rows[first:][:: len(rows) // SAMPLE + 1])]
+        raise NoTable(f"{source}: holds no rows of numbers, so it is not a table. Check that it is the right file.")
+    some = [split(row) for row in rows[first:][:: len(rows) // SAMPLE + 1]]
+    widths = list(map(len, some))
     width = max(sorted(set(widths)), key=widths.count)
-    if len(split(rows[first])) < width and len(widths) > 2 and not all(map(is_datum, split(rows[first]))):
-        first += split is _splitter(" ")  # a title that holds a few numbers
+    if width > MAX_COLUMNS:
+        raise InputError(f"{source}: has over {MAX_COLUMNS:,} columns, the limit. Put one record on a line.")
+    if len(some[0]) < width and len(widths) > 2 and not all(map(is_datum, some[0])):
+        first += split is _words  # a title that holds a few numbers
+    spelt = spellings([cells for cells in some if len(cells) == width and _is_data(cells)])
     above = dict(zip(numbers[:first], rows[:first], strict=True))
     preamble = sorted(({n: text for n, text in remarks.items() if n < numbers[first]} | above).items())
-    labels = _header([text for _, text in preamble[-30:]], split, width, {str(name).casefold() for name in names})
-    ragged = "FREEAIR" in labels  # MGD77T leaves off empty fields at the end of a row
+    heading = [text for _, text in preamble[-HEADER_LINES:]]
+    labels = m77t.FIELDS if bare_m77t else _header(heading, split, width, {str(n).casefold() for n in names}, spelt)
+    ragged = m77t.is_heading(labels)
     width = len(labels) if ragged else width
-    if width > MAX_COLUMNS:
-        raise InputError(f"{path}: has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Put one record on a line.")
 
     remarks |= above
-    repeated, chunks = set(above.values()), []
-    for start in range(first, len(rows), CHUNK):
+    repeated, chunks, step = set(above.values()), [], CHUNK_CELLS // width + 1
+    for start in range(first, len(rows), step):
         chunk = []
-        for k in range(start, min(start + CHUNK, len(rows))):
+        for k in range(start, min(start + step, len(rows))):
             cells = split(rows[k])
-            if rows[k] in repeated or (k >= len(rows) - 3 and len(cells) != width and _is_prose(cells)):
+            last = k >= len(rows) - 3 and k > first
+            if rows[k] in repeated or (last and _is_footer(cells, width)):
                 remarks[numbers[k]] = rows[k]
                 continue
             if len(cells) != width and (any(cells[width:]) or (len(cells) < width and not ragged)):
                 raise InputError(
-                    f"{path}, line {numbers[k]}: has {len(cells)} columns where other rows have {width}. "
+                    f"{source}, line {numbers[k]}: has {len(cells)} columns where other rows have {width}. "
                     "Mend or remove the line; if it is the last, the file may be cut off."
                 )
             chunk.append(cells if len(cells) == width else (cells + [""] * width)[:width])
         chunks.append(np.array(chunk, np.dtypes.StringDType()).reshape(-1, width))
-    table, lines = np.concatenate(chunks), np.setdiff1d(np.array(numbers[first:]), list(remarks))
+    table, kept = np.concatenate(chunks), np.setdiff1d(np.array(numbers[first:]), list(remarks))
+    if not len(table):
+        raise NoTable(f"{source}: holds no rows of numbers below its header. Check that it is the right file.")
     decimal = options.decimal or decimal_mark(table[:: len(table) // SAMPLE + 1].ravel().tolist())
     if decimal is None:
-        raise InputError(f'{path}: numbers such as 1.234 and 1,234 both occur. Set decimal = "." or ",".')
-    segment = np.searchsorted([n for n, text in sorted(remarks.items()) if text.startswith(">")], lines)
-    return Table(path, table, labels, lines, segment, dict(sorted(remarks.items())), decimal, options)
+        raise InputError(f"{source}: numbers such as 1.234 and 1,234 both occur. {cures['decimal']}")
+    remarks = dict(sorted(remarks.items()))
+    segment = np.searchsorted([n for n, text in remarks.items() if text.startswith(">")], kept)
+    sheets = None if sheet is None else np.full(len(table), sheet)
+    return Table(path, table, labels, kept, segment, remarks, decimal, options, cures, spelt, notes, sheets)
+
+
+def _sorted_lines(lines: list[str]) -> tuple[dict[int, str], list[str], list[int]]:
+    """The comments by their line numbers; and the other lines that are not empty, with theirs."""
+    remarks, rows, numbers = {}, [], []
+    for number, line in enumerate(lines, 1):
+        if bare := line.lstrip(_BLANK):
+            if bare[0] == ">" or (bare[0] in "#%!/" and COMMENT.match(bare)):
+                remarks[number] = line.strip()
+            elif "77" in line and m77t.is_survey_header(line):
+                remarks[number] = "#"
+            else:
+                rows.append(line.partition(" # ")[0])
+                numbers.append(number)
+    return remarks, rows, numbers
+
+
+def _role(label: str) -> str:
+    return column_role_and_unit(label)[0]
+
+
+def _coordinate_header(split: Split, rows: list[str]) -> tuple[int, list[int]] | None:
+    """The first row that names longitude and latitude, and their columns."""
+    for k, row in enumerate(rows[:HEADER_LINES]):
+        roles = list(map(_role, split(row)[: MAX_COLUMNS + 1]))
+        if "lon" in roles and "lat" in roles:
+            return k, [roles.index("lon"), roles.index("lat")]
+    return None
+
+
+def _names_both(split: Split, rows: list[str]) -> bool:
+    return _coordinate_header(split, rows) is not None
+
+
+def _first_row(rows: list[str], split: Split) -> int | None:
+    """The first row of data: one that is mostly numbers or, below a header, one that has a position."""
+    header, place = _coordinate_header(split, rows) or (0, [])
+    numbered = (k for k, row in enumerate(rows[:HEADER_LINES]) if any(map(is_datum, split(row)[:1])))
+    for k in range(min(header, next(numbered, HEADER_LINES)), len(rows)):
+        cells = split(rows[k])
+        below = place and k > header and len(cells) == len(split(rows[header]))
+        if _is_data(cells) or (below and all(is_datum(cells[c]) or cells[c].lower() == "nan" for c in place)):
+            return k
+    return None
+
+
+def _padded_tabs(width: int) -> Split:
+    return lambda line: (cells := line.split("\t")) + [""] * (width - len(cells))
 
 
 def _words(line: str) -> list[str]:
-    plain = ":" not in line and '"' not in line and "(" not in line and "[" not in line
+    plain = ":" not in line and '"' not in line and "(" not in line and "[" not in line and "°" not in line
     return line.split() if plain else [quoted or word for quoted, word in _WORD.findall(line)]
 
 
-def _splitter(delimiter: str) -> Callable[[str], list[str]]:
+def _splitter(delimiter: str) -> Split:
     def fields(line: str) -> list[str]:
         quoted = '"' in line and len(line) < csv.field_size_limit()
         cells = (
@@ -120,16 +194,19 @@ def _splitter(delimiter: str) -> Callable[[str], list[str]]:
 def _is_data(cells: list[str]) -> bool:
     data, blank = sum(map(is_datum, cells)), sum(cell.lower() in MISSING for cell in cells)
     words = len(cells) - data - blank
-    return (data >= 2 and 2 * data >= words and not any(role_and_unit(c)[0] == "lat" for c in cells)) or (
+    return (data >= 2 and 2 * data >= words and not any(_role(c) == "lat" for c in cells if len(c) > 2)) or (
         words == 0 and any(cells) and len(cells) > 2
     )
 
 
-def _is_prose(cells: list[str]) -> bool:
-    return sum(map(is_datum, cells)) < 2 and cells[0][:1].isalpha() and cells[0].lower() not in MISSING
+def _is_footer(cells: list[str], width: int) -> bool:
+    """Whether one of the last rows is prose, which a spreadsheet may have padded to the table's width."""
+    filled = [cell for cell in cells if cell] or [""]
+    prose = sum(map(is_datum, cells)) < 2 and filled[0][:1].isalpha() and filled[0].lower() not in MISSING
+    return prose and (len(cells) != width or (len(filled) == 1 and not is_datum(filled[0])))
 
 
-def _likeness(split: Callable[[str], list[str]], sample: list[str]) -> float:
+def _likeness(split: Split, sample: list[str]) -> float:
     """How well a delimiter gives equal rows of numbers."""
     rows = [cells for cells in map(split, sample) if _is_data(cells)]
     if not rows:
@@ -140,19 +217,25 @@ def _likeness(split: Callable[[str], list[str]], sample: list[str]) -> float:
     return round(share / len(sample) * (0.5 + 0.5 * even) * (0.9 if split is _words else 1), 2)
 
 
-def _header(lines: list[str], split: Callable[[str], list[str]], width: int, names: set[str]) -> list[str]:
+def _header(lines: list[str], split: Split, width: int, names: set[str], spelt: dict[str, Spelling]) -> list[str]:
     """The labels on the line that names most columns, with the units from the line below it, if it gives them."""
     best: tuple[int, list[str]] = (0, [])
     lines = [line.lstrip("#%!/> ") if COMMENT.match(line) else line for line in lines]
+    further = sorted(column for spelling in spelt.values() for column in spelling.further)
     for k, line in enumerate(lines):
-        for cells in (split(line), _words(line.replace(",", " "))):
-            if "FREEAIR" in cells:
+        for own, cells in ((True, split(line)), (False, _words(line.replace(",", " ")))):
+            if m77t.is_heading(cells) and len(cells) <= MAX_COLUMNS:
                 return cells
-            if any(cells[width:]) and any(role_and_unit(cell)[0] for cell in cells[:-width]):
+            if len(cells) + len(further) == width:  # hemispheres and minutes may have no label of their own
+                for column in further:
+                    cells.insert(column, "")
+            if any(cells[width:]) and any(map(_role, cells[:-width])):
                 continue  # prose that mentions columns
+            fits = len(cells) == width
             cells = cells[-width:] if any(cells[width:]) else cells[:width]
-            known = sum(bool(role_and_unit(cell)[0]) or cell.casefold() in names for cell in cells)
-            if len(cells) == width and known >= max(best[0] + (cells != split(line)), 2 - bool(names)):
+            known = sum(bool(_role(cell)) or cell.casefold() in names for cell in cells)
+            lone = fits and k == len(lines) - 1 and any(_role(cell) in ("lon", "lat") for cell in cells)
+            if len(cells) == width and known >= max(best[0] + (not own), 1 if names or lone else 2):
                 units = split(lines[k + 1]) if k + 1 < len(lines) else []
                 if len(units) == width and any(map(_ANGLE_UNIT.search, units)):
                     cells = [f"{c} ({u.strip('()[]')})" if u else c for c, u in zip(cells, units, strict=True)]

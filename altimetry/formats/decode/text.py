@@ -7,10 +7,16 @@ import zlib
 from pathlib import Path
 
 from altimetry.errors import InputError
+from altimetry.formats.decode.workbook import is_workbook, unread_spreadsheet
 from altimetry.formats.files import first_bytes
+from altimetry.memory import require_memory
 
 MAX_LINE_BYTES = 1_000_000
 MAX_TEXT_BYTES = 2_000_000_000
+# The memory that a table takes while it is read, fitted to the peaks for narrow and wide tables of short and long
+# cells. It comes to 10 times the text for usual tables, and to 50 times for cells of one digit.
+BYTES_PER_LINE, BYTES_PER_CELL, BYTES_PER_BYTE = 150, 50, 3
+_SEPARATOR = re.compile(rb"[,;|\t]|[^,;|\s][ \n\r]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -19,6 +25,7 @@ _MARKS = {
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _GZIP = b"\x1f\x8b"
+_CHUNKS_PER_CHECK = 32  # a gzipped file shows its size only as it is read
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -31,6 +38,9 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def is_text(path: Path) -> bool:
+    """Whether a file is for the reader of text tables, as a spreadsheet is too."""
+    if is_workbook(path) or unread_spreadsheet(path):
+        return True
     start = first_bytes(path, 4096)
     return start[:3] == _GZIP + b"\x08" or not _CONTROL.search(
         start.decode(_wide_encoding(start) or "latin-1", "ignore")
@@ -56,6 +66,7 @@ def _read_bytes(path: Path) -> bytes:
     opener = gzip.open if first_bytes(path, 2) == _GZIP else open
     chunks: list[bytes] = []
     line_bytes = 0
+    stored_bytes = path.stat().st_size
     try:
         with opener(path, "rb") as file:
             while chunk := file.read(MAX_LINE_BYTES // 2):
@@ -67,8 +78,18 @@ def _read_bytes(path: Path) -> bytes:
                     )
                 line_bytes = len(chunk) - 1 - max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + (0 if ends else line_bytes)
                 chunks.append(chunk)
-                if len(chunks) * (MAX_LINE_BYTES // 2) > MAX_TEXT_BYTES:
-                    raise InputError(f"{path}: holds over {MAX_TEXT_BYTES / 1e9:g} GB of text. Split it into files.")
+                if len(chunks) % _CHUNKS_PER_CHECK == 2:  # so never for a small file
+                    _require_room(path, chunks[-2], max(stored_bytes, sum(map(len, chunks))))
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: is cut off or damaged ({error}). Fetch it again.") from None
     return b"".join(chunks)
+
+
+def _require_room(path: Path, sample: bytes, text_bytes: int) -> None:
+    """Refuse a table of at least `text_bytes` that is too large, if all of it is like the sample."""
+    if text_bytes > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: holds over {MAX_TEXT_BYTES / 1e9:g} GB of text, the limit. Split it into files.")
+    lines, cells = max(sample.count(b"\n"), sample.count(b"\r")), len(_SEPARATOR.findall(sample))
+    factor = BYTES_PER_BYTE + (BYTES_PER_LINE * lines + BYTES_PER_CELL * cells) / len(sample)
+    work = f"{path}: reading {text_bytes / 1e6:,.0f} MB of text"
+    require_memory(factor * text_bytes, work, "Split it into files, or convert it to netCDF.")

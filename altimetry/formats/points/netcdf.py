@@ -6,28 +6,78 @@ from typing import Any
 
 import numpy as np
 
+from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode import missing
+from altimetry.formats.decode.names import looks_like_flag
 from altimetry.formats.decode.netcdf import all_variables, listing, opened
-from altimetry.formats.decode.variable import degrees, dimensions_of, is_numeric, numbers, role_of, texts, unit_of
-from altimetry.formats.options import TextOptions
-from altimetry.formats.points.rows import Rows, known_roles
+from altimetry.formats.decode.variable import (
+    degrees,
+    dimensions_of,
+    is_numeric,
+    numbers,
+    role_of,
+    texts,
+    unit_of,
+    unpacked,
+)
+from altimetry.formats.points import mgd77, mgd77_plus
+from altimetry.formats.points.rows import Request, Rows, known_roles
+from altimetry.memory import require_memory
 
 MAX_POINTS = 100_000_000
+BYTES_PER_POINT = 200  # five columns of float64, and their copies while they are decoded and sorted
 
 
-def netcdf_rows(
-    path: Path, given: Mapping[str, int | str], options: TextOptions, *, geographic: bool, gravity: bool
-) -> Rows:
+def netcdf_rows(path: Path, request: Request) -> Rows:
+    notes: list[str] = []
     with opened(path) as file:
-        chosen = _variables(path, all_variables(file), given, gravity)
-        if chosen["z"].size > MAX_POINTS:
-            raise InputError(f"{path}: holds {chosen['z'].size:,} points, and the limit is {MAX_POINTS:,}. Split it.")
-        x, y = (degrees(chosen[role]) if geographic else numbers(chosen[role]) for role in "xy")
-        z = missing.blanked(numbers(chosen["z"]), options.missing_values)
+        variables, given = all_variables(file), dict(request.columns)
+        count = max((variable.size for variable in variables.values() if variable.ndim == 1), default=0)
+        if count > MAX_POINTS:
+            raise InputError(f"{path}: holds {count:,} points, and the limit is {MAX_POINTS:,}. Split it.")
+        require_memory(BYTES_PER_POINT * count, f"{path}: reading {count:,} points", "Split it.")
+        names = {name.lower(): name for name, v in variables.items() if len(dimensions_of(v)) == 1 and is_numeric(v)}
+
+        def has_values(field: str) -> bool:
+            return field in names and bool(np.isfinite(numbers(variables[names[field]])).any())
+
+        plus = mgd77_plus.is_mgd77_plus(file)
+        if "z" not in given and (plus or mgd77.is_mgd77(names)):
+            given["z"] = names[mgd77.value_field(path, has_values, request.gravity, request.cures["order"], notes)]
+        chosen = _variables(path, variables, given, request.gravity)
+        x, y = (degrees(chosen[role]) if request.geographic else numbers(chosen[role]) for role in "xy")
+        z = missing.blanked(numbers(chosen["z"]), request.options.missing_values)
         weight = numbers(chosen["weight"]) if "weight" in chosen else np.ones(len(z))
         track = texts(chosen["track"]) if "track" in chosen else np.zeros(len(z), int)
-        return Rows(x, y, z, weight, track, "track" in chosen, unit_of(chosen["z"]))
+        # MGD77+ stores a column that never changes as one number.
+        beside = {name: v for name, v in variables.items() if dimensions_of(v) in (dimensions_of(chosen["z"]), ())}
+
+        def codes_of(field: str) -> Array | None:
+            name = names.get(field, field)
+            return np.broadcast_to(unpacked(beside[name]).ravel(), z.shape) if name in beside else None
+
+        rejected = mgd77.rejections(codes_of, chosen["z"].name.lower())
+        if plus:
+            z = mgd77_plus.corrected(chosen["z"], z, notes)
+            rejected |= mgd77_plus.flagged(file, chosen)
+        for name, (lowest, highest) in request.limits.items():
+            if name not in beside:
+                raise InputError(f"{path}: has no variable {name!r} on its points to limit; {suggest(name, beside)}")
+            values = np.broadcast_to(unpacked(beside[name]).ravel(), z.shape)
+            rejected[f"out of limits: {name}"] = (values < lowest) | (values > highest)
+        used = {variable.name for variable in chosen.values()} | set(request.limits) | set(mgd77_plus.FLAGS)
+        unused = [
+            name for name, v in beside.items() if v.ndim and v.name not in used and name.lower() not in mgd77.CODES
+        ]
+        if flags := list(filter(looks_like_flag, unused)):
+            notes.append(f"not used, though like a flag: {', '.join(flags)}; {request.cures['limits']}")
+        units = unit_of(chosen["z"]), unit_of(chosen["x"])
+
+    def place(row: int) -> str:
+        return f"{path}, point {row + 1}"
+
+    return Rows(x, y, z, weight, track, "track" in chosen, units[0], place, rejected, notes, unused, units[1])
 
 
 def _variables(
@@ -55,6 +105,7 @@ def _variables(
                 where[field] = offers[0]
     if "z" not in where:
         numeric = [name for name in spare() if is_numeric(lines[name]) and roles[name] not in ("time", "cycle")]
+        numeric = [name for name in numeric if not looks_like_flag(name)]
         measurements = [name for name in numeric if lines[name].dimensions != (lines[name].name,)]  # not the index
         if len(measurements) == 1:
             where["z"] = measurements[0]

@@ -1,22 +1,24 @@
-"""Scattered values from text tables or netCDF: soundings, ship and land gravity, MGD77T."""
+"""Scattered values from text tables, workbooks or netCDF: soundings, ship and land gravity, MGD77T and MGD77+."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from altimetry.errors import InputError
+from altimetry.errors import InputError, warn
 from altimetry.formats.decode.netcdf import is_netcdf
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.options import TextOptions
 from altimetry.formats.points.netcdf import netcdf_rows
-from altimetry.formats.points.rows import Rows
+from altimetry.formats.points.options import PointOptions, by_role
+from altimetry.formats.points.rows import Request, Rows
 from altimetry.formats.points.text import text_rows
 
-ROLES = ("x", "y", "z", "track", "weight")
-_NOT_DEGREES = "has no longitude and latitude. If they are swapped use --columns x=2,y=1; for a plane use --cartesian"
+LARGEST_MGAL = 2000  # twice the largest free-air anomaly on Earth
 
 
 def read_points(
@@ -26,46 +28,88 @@ def read_points(
     *,
     geographic: bool = True,
     gravity: bool = False,
+    worded: Callable[[str], str] = str,
 ) -> xr.Dataset:
     """`x`, `y`, `z`, `weight` and `track` on dimension `point`, and each track's `name`.
 
-    A track is a value of the track column, a GMT segment, or else a whole file; its rows are brought together. The
-    `missing` attribute counts the rows that lack a number. A `z` that is stated to be a length is in metres.
+    A track is a value of the track column, a GMT segment, a sheet, or else a whole file; its rows are brought together.
+    A `z` that is stated to be a length is in metres. `point_counts` tells what was left out, and what had to be guessed
+    is warned of, once it is `worded` in the user's names for the files.
     """
+    settings, roles = PointOptions(**dict(options or {})), by_role(columns or {})
+    files = {
+        path: read_rows(path, roles, settings, geographic=geographic, gravity=gravity, worded=worded)
+        for path in dict.fromkeys(path.resolve() for path in paths)
+    }
+    return as_points([(worded(path.name), rows) for path, rows in files.items()])
+
+
+def as_points(files: Sequence[tuple[str, Rows]]) -> xr.Dataset:
+    """The known rows of some named files, as `read_points` returns them."""
     names: list[str] = []
-    parts, missing = [], 0
-    for path in dict.fromkeys(path.resolve() for path in paths):
-        rows = read_rows(path, columns or {}, options or TextOptions(), geographic=geographic, gravity=gravity)
+    parts, rejected = [], Counter[str]()
+    for name, rows in files:
         known = rows.known
         labels, track = np.unique(rows.track[known], return_inverse=True)
         part = np.column_stack([rows.x[known], rows.y[known], rows.z[known], rows.weight[known], track + len(names)])
         parts.append(part[np.argsort(track, kind="stable")])
-        names += [str(k) if rows.named else path.name + (f" segment {k}" if len(labels) > 1 else "") for k in labels]
-        missing += int((~known).sum())
+        names += [str(k) if rows.named else name + (f" segment {k}" if len(labels) > 1 else "") for k in labels]
+        rejected.update(rows.rejections())
     x, y, z, weight, track = np.concatenate(parts).T
     points = {"x": x, "y": y, "z": z, "weight": weight, "track": track.astype(int)}
-    return xr.Dataset(
-        {k: ("point", v) for k, v in points.items()} | {"name": ("tracks", names)}, attrs={"missing": missing}
-    )
+    attrs = {
+        "rows": sum(len(rows.z) for _, rows in files),
+        "missing": sum(int((~rows.complete).sum()) for _, rows in files),
+        "rejected": "; ".join(f"{reason}: {count}" for reason, count in rejected.items()),
+        "unused": ", ".join(dict.fromkeys(name for _, rows in files for name in rows.unused)),
+        "x_unit": files[0][1].x_unit,
+    }
+    return xr.Dataset({k: ("point", v) for k, v in points.items()} | {"name": ("tracks", names)}, attrs=attrs)
+
+
+def point_counts(points: xr.Dataset) -> dict[str, Any]:
+    """What was read, and what was left out and why, as a result's attributes."""
+    more = {"points_rejected": points.attrs["rejected"], "columns_not_used": points.attrs["unused"]}
+    counts = {"points_read": points.attrs["rows"], "points_without_a_value": points.attrs["missing"]}
+    return counts | {name: text for name, text in more.items() if text}
+
+
+def counts_in_words(points: xr.Dataset) -> str:
+    rejected = f" Rejected: {points.attrs['rejected']}." if points.attrs["rejected"] else ""
+    return f"Rows read: {points.attrs['rows']:,}. Rows without a value: {points.attrs['missing']:,}.{rejected}"
 
 
 def read_rows(
-    path: Path, columns: Mapping[str, int | str], options: TextOptions, *, geographic: bool, gravity: bool
+    path: Path,
+    columns: Mapping[str, int | str],
+    options: TextOptions,
+    *,
+    geographic: bool,
+    gravity: bool,
+    worded: Callable[[str], str] = str,
 ) -> Rows:
-    """Every row of one file, with lengths in metres. Rows that have all their numbers are checked."""
-    reader = netcdf_rows if is_netcdf(path) else text_rows
-    rows = reader(path, columns, options, geographic=geographic, gravity=gravity)
+    """Every row of one file, with lengths in metres. The rows that will be used are checked."""
+    request = Request(columns, options, geographic, gravity)
+    rows = (netcdf_rows if is_netcdf(path) else text_rows)(path, request)
     if not gravity and (factor := unit_factor(rows.unit, METRES)):
         rows = replace(rows, z=rows.z * factor, unit="m")
-    known = rows.known
+    for note in rows.notes:
+        warn(worded(f"{path}: {note}."))
+    known, cure = rows.known, request.cures["columns"]
+    if not rows.complete.any():
+        raise InputError(f"{path}: no row has a position and a value. Are the columns the right ones? {cure}")
     if not known.any():
-        raise InputError(f"{path}: no row has a position and a value. Choose other columns with --columns.")
+        reasons = "; ".join(f"{reason}: {count}" for reason, count in rows.rejections().items())
+        raise InputError(f"{path}: every point is rejected ({reasons}). Leave the file out, or widen any limits.")
+    on_a_plane = " For a plane, use --cartesian." if isinstance(options, PointOptions) and not gravity else ""
+    not_degrees = f"has no longitude and latitude. Are the columns swapped? {cure}{on_a_plane}"
+    not_gravity = f"is beyond ±{LARGEST_MGAL}, so no gravity anomaly in mGal. See --columns and --missing."
     faults = {
-        _NOT_DEGREES: geographic & ((np.abs(rows.y) > 90) | (np.abs(rows.x) > 720)),
-        "is beyond ±2000, so no gravity anomaly in mGal. See --columns": gravity & (np.abs(rows.z) > 2000),
-        "has a weight that is not positive. Use 1 / variance": rows.weight <= 0,
+        not_degrees: geographic & ((np.abs(rows.y) > 90) | (np.abs(rows.x) > 720)),
+        not_gravity: gravity & (np.abs(rows.z) > LARGEST_MGAL),
+        "has a weight that is not positive. Use 1 / variance.": rows.weight <= 0,
     }
     for fault, bad in faults.items():
         if (bad & known).any():
-            raise InputError(f"{path}, {rows.place((bad & known).argmax())}: {fault}.")
+            raise InputError(f"{rows.place(int((bad & known).argmax()))}: {fault}")
     return rows

@@ -1,10 +1,35 @@
 """What a reader of one file of points returns, and the names that it looks for."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from altimetry.arrays import Array
+from altimetry.formats.options import TextOptions
+from altimetry.formats.points.options import GRID_CURES, POINT_CURES, PointOptions
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of a reader. Options that are no `PointOptions` are those of a grid, which takes no settings."""
+
+    columns: Mapping[str, int | str]
+    options: TextOptions
+    geographic: bool
+    gravity: bool
+
+    @property
+    def limits(self) -> Mapping[str, tuple[float, float]]:
+        return self.options.limits if isinstance(self.options, PointOptions) else {}
+
+    @property
+    def cures(self) -> Mapping[str, str]:
+        return POINT_CURES if isinstance(self.options, PointOptions) else GRID_CURES
+
+    @property
+    def value_name(self) -> str:
+        return "gravity anomaly" if self.gravity else "value"
 
 
 @dataclass(frozen=True)
@@ -15,17 +40,31 @@ class Rows:
     y: Array
     z: Array
     weight: Array
-    track: Array  # the file's own labels if `named`, else the numbers of its segments
+    track: Array  # the file's own labels if `named`, else the numbers of its segments or the names of its sheets
     named: bool
     unit: str  # of z; "" if none is stated
-    line_numbers: Array | None = None  # in a text file
+    place: Callable[[int], str]  # names the file and a row's place in it
+    rejected: Mapping[str, Array]  # by reason, the rows that codes, flags or limits reject
+    notes: list[str]  # what had to be guessed, or was not used though it may matter
+    unused: list[str]  # the other columns or variables
+    x_unit: str
+
+    @property
+    def complete(self) -> Array:
+        return np.isfinite(self.x) & np.isfinite(self.y) & np.isfinite(self.z) & np.isfinite(self.weight)
 
     @property
     def known(self) -> Array:
-        return np.isfinite(self.x + self.y + self.z + self.weight)
+        """The rows that are complete and not rejected."""
+        return self.complete & ~np.any([*self.rejected.values(), np.zeros(len(self.z), bool)], axis=0)
 
-    def place(self, row: int | np.integer) -> str:
-        return f"point {row + 1}" if self.line_numbers is None else f"line {self.line_numbers[row]}"
+    def rejections(self) -> dict[str, int]:
+        """The number of complete rows that each reason is the first to reject."""
+        left, counts = self.complete, {}
+        for reason, bad in self.rejected.items():
+            if count := int((left & bad).sum()):
+                counts[reason], left = count, left & ~bad
+        return counts
 
 
 def known_roles(gravity: bool) -> dict[str, tuple[str, ...]]:

@@ -1,56 +1,126 @@
-"""Points from a text table, MGD77T included."""
+"""Points from a text table or a workbook, MGD77T included."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode import missing
-from altimetry.formats.decode.cells import CLOCK, DATE
+from altimetry.formats.decode.cells import MISSING, is_datum
 from altimetry.formats.decode.columns import Columns, read_columns
-from altimetry.formats.options import TextOptions
-from altimetry.formats.points.rows import Rows, known_roles
+from altimetry.formats.points import mgd77
+from altimetry.formats.points.rows import Request, Rows, known_roles
+
+_AXES = {"x": "lon", "y": "lat"}
 
 
-def text_rows(
-    path: Path, given: Mapping[str, int | str], options: TextOptions, *, geographic: bool, gravity: bool
-) -> Rows:
-    table = read_columns(path, options, given.values())
-    where = _columns(table, given, gravity)
-    x, y = (table.degrees(where[role]) if geographic else table.numbers(where[role]) for role in "xy")
+def text_rows(path: Path, request: Request) -> Rows:
+    table = read_columns(path, request.options, [*request.columns.values(), *request.limits], request.cures)
+    fields = {label.lower(): column for column, label in enumerate(table.labels)}
+    where = _columns(table, request, fields)
+    x, y = (
+        table.degrees(where[k], axis) if request.geographic else table.numbers(where[k]) for k, axis in _AXES.items()
+    )
     role, unit = table.role(where["z"]), table.unit(where["z"])
-    is_gravity = gravity or role == "gravity"
+    is_gravity = request.gravity or role == "gravity"
     z = table.numbers(where["z"], missing.GRAVITY if is_gravity else missing.ANY_VALUE)
     # On a plane, a comment such as "units: cm" may as well speak of x and y.
-    if not unit and geographic and not is_gravity:
+    if not unit and request.geographic and not is_gravity:
         unit = table.stated_height_unit()
     weight = table.numbers(where["weight"]) if "weight" in where else np.ones(len(z))
-    track = table.cells[:, where["track"]].astype(object).astype(str) if "track" in where else table.segment
-    return Rows(x, y, z, weight, track, "track" in where, unit, table.line_numbers)
+
+    def codes_of(field: str) -> Array | None:
+        return table.numbers(fields[field]) if field in fields else None
+
+    rejected = mgd77.rejections(codes_of, table.name(where["z"]).lower()) | table.outside(request.limits)
+    used = _taken(table, where, request) | set(map(table.column, request.limits))
+    used |= {fields[field] for field in mgd77.CODES & set(fields)}
+    table.note_unused(used, times=False)
+    return Rows(
+        x,
+        y,
+        z,
+        weight,
+        _tracks(table, where),
+        "track" in where,
+        unit,
+        table.place,
+        rejected,
+        table.notes,
+        [table.name(column) for column in table.spare(used)],
+        table.unit(where["x"]),
+    )
 
 
-def _columns(table: Columns, given: Mapping[str, int | str], gravity: bool) -> dict[str, int]:
-    """By the user's word, else by the header, else x, y and the first other column that is not a date."""
-    roles = known_roles(gravity)
-    where = table.find(given, ())
-    for role, known_as in roles.items():
-        for name in known_as if role not in where else ():
-            column = table.find({}, [name]).get(name)
+def _tracks(table: Columns, where: Mapping[str, int]) -> Array:
+    if "track" in where:
+        return table.cells[:, where["track"]].astype(object).astype(str)
+    return table.segment if table.sheets is None or table.segment.any() else table.sheets
+
+
+def _taken(table: Columns, where: Mapping[str, int], request: Request) -> set[int]:
+    """The columns in use, with the coordinates' minutes and hemispheres."""
+    spelt = [table.spelling(where[k], axis) for k, axis in _AXES.items() if k in where and request.geographic]
+    return set(where.values()).union(*(spelling.further for spelling in spelt))
+
+
+def _columns(table: Columns, request: Request, fields: Mapping[str, int]) -> dict[str, int]:
+    """By the user's word, else by the header or by hemispheres, else by their order."""
+    where, cure = table.find(request.columns, ()), request.cures["order"]
+
+    def has_values(field: str) -> bool:
+        return field in fields and bool(np.isfinite(table.numbers(fields[field], missing.ANY_VALUE)).any())
+
+    if "z" not in where and mgd77.is_mgd77(fields):
+        where["z"] = fields[mgd77.value_field(table.path, has_values, request.gravity, cure, table.notes)]
+    for field, known_as in known_roles(request.gravity).items():
+        for role in known_as if field not in where else ():
+            column = table.find({}, [role]).get(role)
             if column is not None and column not in where.values():
-                where.setdefault(role, column)
-    first = table.cells[0].tolist()
-    spare = [k for k, cell in enumerate(first) if k not in where.values() and not re.match(f"{DATE}|{CLOCK}", cell)]
-    wanted = [role for role in "xyz" if role not in where]
-    if len(spare) < len(wanted) or (table.labels and wanted and len(spare) > len(wanted)):
-        has = ", ".join(table.labels) or f"{len(first)} columns"
+                where[field] = column
+                break
+    if "z" in where and "z" not in request.columns and not mgd77.is_mgd77(fields):
+        rivals = [k for k in table.spare(where.values()) if table.role(k) in known_roles(request.gravity)["z"]]
+        unlikely = (
+            request.gravity and table.role(where["z"]) == "z" and table.name(where["z"]).lower() not in ("z", "value")
+        )
+        if unlikely or (rivals and not request.gravity):
+            table.notes.append(f"{table.name(where['z'])} was taken for the {request.value_name}; {cure}")
+    return where | _by_order(table, where, request)
+
+
+def _by_order(table: Columns, where: Mapping[str, int], request: Request) -> dict[str, int]:
+    """x, y and z, as far as they are still wanted, from the first columns that hold numbers. That guess is noted."""
+    wanted = [field for field in "xyz" if field not in where]
+    if not wanted:
+        return {}
+    spare = [k for k in table.spare(_taken(table, where, request)) if _may_hold_numbers(table, k)]
+    undated = [k for k in spare if not table.holds_dates(k)]
+    spare = undated if len(undated) >= len(wanted) or table.labels else spare  # 19:57:19 may be an angle
+    if len(spare) < len(wanted) or (table.labels and len(spare) > len(wanted)):
+        has = ", ".join(filter(None, table.labels)) or f"{table.cells.shape[1]} columns"
         raise InputError(
             f"{table.path}: cannot tell which column holds {' and '.join(wanted)}; it has {has}. "
-            "Use --columns x=1,y=2,z=NAME."
+            + request.cures["columns"]
         )
-    if gravity and not table.labels and len(spare) == len(wanted) + 1 and "track" not in where:
-        label = table.cells[:, spare[-1]]  # one more column, in long runs, names the cruise
+    found = dict(zip(wanted, spare, strict=False))
+    rest = [k for k in table.spare(_taken(table, {**where, **found}, request)) if not table.holds_dates(k)]
+    if request.gravity and not table.labels and len(rest) == 1 and "track" not in where:
+        label = table.cells[:, rest[0]]  # one more column, in long runs, names the cruise
         if 0 < (label[1:] != label[:-1]).sum() + 1 == len(set(label.tolist())) <= len(label) / 10:
-            wanted.append("track")
-    return where | dict(zip(wanted, spare, strict=False))
+            found["track"] = rest[0]
+    if wanted != ["z"] or len(spare) > 1:
+        meanings = {"z": request.value_name, "track": "cruise"} | (_AXES if request.geographic else {})
+        why = "no header was understood" if table.preamble or table.labels else "there is no header"
+        columns = ", ".join(str(column + 1) for column in found.values())
+        were = f"columns {columns} were" if len(found) > 1 else f"column {columns} was"
+        taken_for = ", ".join(meanings.get(field, field) for field in found)
+        table.notes.append(f"{why}, so {were} taken for {taken_for}; {request.cures['order']}")
+    return found
+
+
+def _may_hold_numbers(table: Columns, column: int) -> bool:
+    cells = [row[column] for row in table.sample if row[column].lower() not in MISSING]
+    return not cells or any(map(is_datum, cells))

@@ -10,8 +10,9 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, geodesic_steps
 from altimetry.errors import InputError
 from altimetry.formats.decode import missing
+from altimetry.formats.decode.angles import AXES
 from altimetry.formats.decode.columns import Columns, read_columns
-from altimetry.formats.decode.dates import CALENDAR, row_times_s
+from altimetry.formats.decode.dates import CALENDAR, RowTimes
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
@@ -24,17 +25,16 @@ RADS_EPOCH_S = 473_385_600
 
 def read_track_text(path: Path, options: ReadOptions) -> Records:
     _refuse_dump(path)
-    table = read_columns(path, options, options.columns.values())
+    table = read_columns(path, options, [*options.columns.values(), *options.limits])
     rads = "# RADS_ASC" in table.remarks.values()
     if rads:
         named = dict(re.findall(r"^# Col +(\d+) *= *(.*)", "\n".join(table.remarks.values()), re.M))
         table = replace(table, labels=[named.get(str(k + 1), "") for k in range(table.cells.shape[1])])
-    columns, notes = _columns(table, options)
+    columns, notes = _columns(table, options), table.notes
     stated = "" if "slope" in columns else table.stated_height_unit()
 
     def column(role: str) -> tuple[Array, str, str]:
-        name = table.labels[columns[role]] if table.labels else f"column {columns[role] + 1}"
-        unit = table.unit(columns[role])
+        name, unit = table.name(columns[role]), table.unit(columns[role])
         if stated and not (unit or options.units) and unit_factor(stated, METRES) != 1:
             notes.append(f"{name} was taken to be in {stated}, as a line above the table says; see units")
         return (
@@ -55,10 +55,23 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         number = table.segment if number is None else np.unique(both, axis=0, return_inverse=True)[1]
     satellite = re.search(r"\b(?:satellite|mission) *[=:] *([\w/-]+)", table.preamble, re.I)
     ellipsoid = ELLIPSOIDS["topex"] if rads else None if options.ellipsoid else table.stated_ellipsoid()
+    times = RowTimes(table, columns, options.time_units)
+    time_s = times.seconds()
+    lon, lat = (table.degrees(columns[axis], axis) for axis in AXES)
+    rejected = table.outside(options.limits)
+    if rads:
+        rejected |= _rads_rejections(table, columns, satellite[1] if satellite else "")
+        if np.abs(time_s).max() < 1e5:  # they count from the equator crossing
+            time_s = time_s + _rads_header(table, "Equ_time") + RADS_EPOCH_S
+    else:
+        notes += times.notes
+        used = {column for role, column in columns.items() if role not in ("time", "date", *CALENDAR)} | times.used
+        used = used.union(map(table.column, options.limits), *(table.spelling(columns[a], a).further for a in AXES))
+        table.note_unused(used, times=True)
     records = Records(
-        row_times_s(table, columns, options.time_units, notes),
-        table.degrees(columns["lon"]),
-        table.degrees(columns["lat"]),
+        time_s,
+        lon,
+        lat,
         value,
         labels(cycle, count),
         labels(number, count),
@@ -70,10 +83,11 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         notes=tuple(notes),
         missions=table.texts(columns["mission"]) if "mission" in columns else None,
     )
-    if rads:
-        return _as_rads(records, table, columns)
-    if quantity == "slope" and "azimuth" in columns:
-        return _along_the_flight(path, records, table.numbers(columns["azimuth"], missing.ANGLE))
+    kept = np.ones(count, bool)
+    for reason, bad in rejected.items():
+        records, kept = records.without(bad[kept], reason), kept & ~bad
+    if quantity == "slope" and "azimuth" in columns and kept.any() and not rads:
+        return _along_the_flight(path, records, table.numbers(columns["azimuth"], missing.ANGLE)[kept])
     return records
 
 
@@ -85,16 +99,10 @@ def _refuse_dump(path: Path) -> None:
         raise InputError(f"{path}: is a text dump of a netCDF file. Convert it with ncgen.{also if anomalies else ''}")
 
 
-def _columns(table: Columns, options: ReadOptions) -> tuple[dict[str, int], list[str]]:
-    columns, width = (
-        table.find(options.columns, {*ROLES, *CALENDAR, "mission", "adt", "x", "y", "z"}),
-        table.cells.shape[1],
-    )
-    unlabelled = all(text[0] in "#%!/>" for text in table.remarks.values())
-    if not columns and width == 3 and unlabelled:
-        return {"lon": 0, "lat": 1, "ssh": 2}, [
-            "with no header, the columns were taken for longitude, latitude and height"
-        ]
+def _columns(table: Columns, options: ReadOptions) -> dict[str, int]:
+    columns, width = table.find(options.columns, {*ROLES, *CALENDAR, "adt", "x", "y", "z"}), table.cells.shape[1]
+    if not table.labels and not options.columns and all(text[0] in "#%!/>" for text in table.remarks.values()):
+        columns |= _by_order(table, columns)
     measured = {"ssh", "sla", "adt", "slope"}
     for plain, role in (("x", "lon"), ("y", "lat"), ("z", "" if measured & set(columns) else "ssh")):
         if plain in columns and role:
@@ -102,7 +110,7 @@ def _columns(table: Columns, options: ReadOptions) -> tuple[dict[str, int], list
     lacking = [role for role in ("lon", "lat") if role not in columns] + ["ssh"] * (not measured & set(columns))
     if lacking:
         has = (
-            f"its columns are {', '.join(table.labels)}"
+            f"its columns are {', '.join(filter(None, table.labels))}"
             if table.labels
             else f"it has {width} columns and no known header"
         )
@@ -110,15 +118,28 @@ def _columns(table: Columns, options: ReadOptions) -> tuple[dict[str, int], list
             f"{table.path}: cannot tell which columns hold {', '.join(lacking)}; {has}. Name them in its [[inputs]] "
             'block, like columns = {time = 1, lon = 2, lat = 3, ssh = "level"}.'
         )
-    return columns, []
+    return columns
 
 
-def _as_rads(records: Records, table: Columns, columns: dict[str, int]) -> Records:
-    """Apply RADS's flags and its limit on the anomaly, and mend times that count from the equator crossing."""
-    if np.abs(records.time_s).max() < 1e5:
-        records = replace(records, time_s=records.time_s + _rads_header(table, "Equ_time") + RADS_EPOCH_S)
-    flagged = np.zeros(len(records), bool)
-    mask = RADS_FLAG_MASKS.get(mission_name(records.mission), RADS_FLAG_MASK)
+def _by_order(table: Columns, spelt: dict[str, int]) -> dict[str, int]:
+    """With no header: longitude and latitude, unless hemispheres showed them, the height, and perhaps a date."""
+    taken = set(spelt.values()).union(*(table.spelling(column, axis).further for axis, column in spelt.items()))
+    spare, wanted = table.spare(taken), [role for role in (*AXES, "ssh") if role not in spelt]
+    dated = [column for column in spare if table.holds_dates(column)] if len(spare) > len(wanted) else []
+    if len(spare) - len(dated) != len(wanted) or len(dated) > 2:
+        return {}
+    found = dict(zip(wanted, (column for column in spare if column not in dated), strict=True))
+    found |= dict(zip(("time", "date"), dated[::-1], strict=False))
+    meanings = AXES | {"ssh": "height"}
+    order = ", ".join(meanings.get(role, role) for role in sorted(spelt | found, key=(spelt | found).__getitem__))
+    table.notes.append(f"with no header, the columns were taken for {order}; if not, set columns")
+    return found
+
+
+def _rads_rejections(table: Columns, columns: dict[str, int], mission: str) -> dict[str, Array]:
+    """The rows that RADS's flags and its limit on the anomaly reject."""
+    flagged = np.zeros(len(table.cells), bool)
+    mask = RADS_FLAG_MASKS.get(mission_name(mission), RADS_FLAG_MASK)
     for column in (k for k, label in enumerate(table.labels) if "flag" in label.lower()):
         words = table.cells[:, column].tolist()
         flagged |= [bool(re.fullmatch("[01]{16}", word) and int(word, 2) & mask) for word in words]
@@ -127,7 +148,7 @@ def _as_rads(records: Records, table: Columns, columns: dict[str, int]) -> Recor
         if "sla" in columns
         else np.zeros_like(flagged)
     )
-    return records.without(flagged, "flagged: RADS flags").without(wild[~flagged], "out of limits: anomaly")
+    return {"flagged: RADS flags": flagged, "out of limits: anomaly": wild}
 
 
 def _rads_header(table: Columns, key: str) -> Array:

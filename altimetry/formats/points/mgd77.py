@@ -1,0 +1,49 @@
+"""What MGD77T and GMT's MGD77+ share: which field is the value, and the codes that reject a record."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+
+# Each measurement by its names in MGD77T and MGD77+, best first, with its column of quality codes.
+_MEASUREMENTS = {
+    "gravity": (("freeair", "faa"), "gra_qualco"),
+    "depth": (("corr_depth", "depth"), "bat_qualco"),
+    "magnetics": (("mag_res", "mag", "mag_tot", "mtf1"), "mag_qualco"),
+}
+_OF_NAVIGATION = ("nav_qualco", "nqc")
+_REJECTING = {4: "bad", 5: "suspected by its source", 6: "suspected by the data centre"}  # 1 to 3 are good to poor
+CODES = {*_OF_NAVIGATION, *(codes for _, codes in _MEASUREMENTS.values())}
+
+
+def is_mgd77(names: Collection[str]) -> bool:
+    """Whether a table has the fields of either format. Here and below, names are in lower case."""
+    return bool({"freeair", "corr_depth", *CODES} & set(names))
+
+
+def value_field(path: Path, has_values: Callable[[str], bool], gravity: bool, cure: str, notes: list[str]) -> str:
+    """The field that is the points' value: the free-air anomaly, else the depth, else the magnetic field."""
+    offers = {kind: name for kind, (names, _) in _MEASUREMENTS.items() for name in names[::-1] if has_values(name)}
+    if not offers or (gravity and "gravity" not in offers):
+        wanted = "free-air anomaly" if gravity else "gravity, depth or magnetics"
+        has = f", only {' and '.join(offers)}" if offers else ""
+        raise InputError(f"{path}: this cruise has no {wanted}{has}. Leave it out.")
+    (kind, name), *others = offers.items()
+    if not gravity and (others or kind == "magnetics"):
+        also = f", though it also has {' and '.join(other for _, other in others)}" if others else ""
+        notes.append(f"its {kind} ({name}) was taken for the value{also}; {cure}")
+    return name
+
+
+def rejections(codes_of: Callable[[str], Array | None], value: str) -> dict[str, Array]:
+    """The records that their codes reject, by reason. Only those of the navigation and of the `value` count."""
+    fields = dict.fromkeys(_OF_NAVIGATION, "navigation")
+    fields |= {codes: kind for kind, (names, codes) in _MEASUREMENTS.items() if value in names}
+    rejected: dict[str, Array] = {}
+    for field, kind in fields.items():
+        if (codes := codes_of(field)) is not None:
+            rejected |= {f"{kind} {verdict}": np.equal(codes, code) for code, verdict in _REJECTING.items()}
+    return rejected
