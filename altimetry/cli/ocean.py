@@ -63,7 +63,9 @@ def stokes(
         modified_degree=modified_degree,
         response_at=parse_numbers(response_at, "--response-at", "LON,LAT") if response_at else None,
         columns=parse_columns(columns),
-        **dict(parse_point_options(limits, missing, decimal)),
+        limits=parse_point_options(limits, missing, decimal).limits,
+        missing_values=missing,
+        decimal=decimal,
     )
     write_grid(output, result)
     medians = {

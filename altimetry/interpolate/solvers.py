@@ -12,7 +12,7 @@ from altimetry.memory import require_memory
 
 WELL_CONDITIONED = 1e6  # normal equations square this, which still leaves four of sixteen digits for the refinement
 MAX_SPARSE_UNKNOWNS = 1_100_000  # on a grid; its factors then take several GB
-BYTES_PER_SPARSE_UNKNOWN = 4000
+BYTES_PER_SPARSE_UNKNOWN = 4000  # at the peak, as measured on 400 x 400 nodes
 
 
 def least_squares(design: Array, data: Array) -> tuple[Array, float]:

@@ -229,7 +229,7 @@ def grid_points(
     if "resolution" in arrays:  # not the wavelength of that name in grid.nc
         arrays["resolution"] += (dict(zip(("units", "long_name"), POINTS["resolution"], strict=True)),)
     counts = {
-        "limits_of_the_nodes": f"{canvas.x[0]:g}/{canvas.x[-1]:g}/{canvas.y[0]:g}/{canvas.y[-1]:g}",
+        "limits_of_the_nodes": "/".join(f"{end:.8g}" for end in (*canvas.x[[0, -1]], *canvas.y[[0, -1]])),
         **point_counts(given),
         "points_outside": given.sizes["point"] - points.sizes["point"] + getattr(gridder, "outside", 0),
         "points_merged_at_one_position": recipe.merged,

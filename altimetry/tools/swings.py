@@ -23,10 +23,10 @@ def check_swings(z: Array, x: Array, y: Array, data: Array, distances: Callable[
     if not (wild := beyond > allowed).any():
         return
     row, column = np.unravel_index(beyond.argmax(), z.shape)
-    nearest = distances()[wild].min()
+    safe = float(f"{0.9 * distances()[wild].min():.2g}")  # short of the nearest such node, even once rounded
     warn(
         f"the data run from {lowest:.4g} to {highest:.4g}, but the grid reaches {z[row, column]:,.4g} at "
-        f"{x[column]:g}, {y[row]:g}, and is far outside them at {wild.sum():,} of {z.size:,} nodes. The data do not "
-        f"fix the surface there. Mask it, with --mask-distance {0.9 * nearest:.2g} or less, or use "
+        f"{x[column]:.8g}, {y[row]:.8g}, and is far outside them at {wild.sum():,} of {z.size:,} nodes. The data "
+        f"do not fix the surface there. Mask it, with --mask-distance {safe:g} or less, or use "
         "--method minimum-curvature --tension 1, which stays within the data."
     )

@@ -40,7 +40,7 @@ def test_objects_and_files_give_one_grid_and_no_warning(tmp_path):
     )
     rows = holed[["lon", "lat", "depth"]].to_numpy()
     masked = np.ma.masked_equal(np.where(rows == -9999, 5, rows), 5)
-    wordy = holed.assign(**dict.fromkeys("abcdefghij", "some text"))
+    wordy = holed.assign(**dict.fromkeys("abcdefgijk", "some text"))
     for source in (tmp_path / "a.csv", holed, wordy, holed.to_xarray(), rows, masked, list(masked)):
         with warnings.catch_warnings(action="error"):
             grid = altimetry.grid_points(source, "biharmonic", REGION, 0.5)
@@ -60,6 +60,8 @@ def test_columns_taken_by_their_order_are_said(tmp_path, header, why):
 
 
 def test_a_warning_names_the_object():
+    with pytest.warns(AltimetryWarning, match="line was taken for the value"):
+        altimetry.grid_points(TABLE.drop(columns="depth"), "tension", REGION, 0.5)
     with pytest.warns(AltimetryWarning, match="^the DataFrame given as points: not used, though like a flag: qc"):
         altimetry.grid_points(TABLE.assign(qc=1), "biharmonic", REGION, 0.5)
 
@@ -67,9 +69,8 @@ def test_a_warning_names_the_object():
 def test_limits_and_missing_values_in_python_and_in_each_command(tmp_path, capsys):
     table = TABLE.assign(qc=1 * (TABLE.index < 3), depth=TABLE.depth.where(TABLE.index > 4, 77))
     for source in (table, table.to_xarray()):
-        table_ = source.copy()
-        table_["depth"] = source["depth"] + source["qc"]
-        grid = altimetry.grid_points(table_, "biharmonic", REGION, 0.5, limits={"qc": (0, 0)}, missing_values=[77])
+        spoilt = source.assign(depth=source.depth + source.qc)
+        grid = altimetry.grid_points(spoilt, "biharmonic", REGION, 0.5, limits={"qc": (0, 0)}, missing_values=[77])
         assert_is_the_plane(grid)
         assert (grid.points_without_a_value, grid.points_rejected) == (2, "out of limits: qc: 3")
     table.assign(faa=table.pop("depth") % 100 + table.qc).to_csv(path := tmp_path / "a.csv", index=False)
@@ -101,10 +102,10 @@ def test_a_grid_that_swings_or_is_empty_is_reported():
     along = np.linspace(0.1, 0.9, 40)
     across = 0.003 * np.sin(40 * along)
     line = np.c_[along, 0.5 + across, 3000 * across]
-    with pytest.warns(AltimetryWarning, match=r"data run from -9 to 9.*reaches -?1,500 at.*--mask-distance 5 "):
+    with pytest.warns(AltimetryWarning, match=r"data run from -8.9.* to 9.*reaches -?1,500 at.*--mask-distance 4.7 "):
         altimetry.grid_points(line.round(9), "biharmonic", (0, 1, 0, 1), 0.05)
     with warnings.catch_warnings(action="error"):
-        altimetry.grid_points(line, "biharmonic", (0, 1, 0, 1), 0.05, mask_distance=5)
+        altimetry.grid_points(line, "biharmonic", (0, 1, 0, 1), 0.05, mask_distance=4.7)
         altimetry.grid_points(line, "minimum-curvature", (0, 1, 0, 1), 0.05, tension=1)
     with pytest.raises(InputError, match=r"no node of the grid has a value.*--mask-distance"):
         altimetry.grid_points(line, "biharmonic", (0, 1, 0, 1), 0.5, mask_distance=1e-6)
@@ -136,9 +137,11 @@ def test_mgd77t_with_its_codes(tmp_path, top):
     (path := tmp_path / "a.txt").write_text(f"{top}\n{m77t()}")
     points = read_points([path], gravity=True)
     np.testing.assert_array_equal([points.x, points.z], [LON[[0, 4, 5, 6]], [0, 4, 5, 6]])
-    assert points.rejected == "navigation suspected by the data centre: 1; gravity bad: 1; " + (
-        "gravity suspected by its source: 1"
-    )
+    assert points.rejected.split("; ") == [
+        "navigation suspected by the data centre: 1",
+        "gravity bad: 1",
+        "gravity suspected by its source: 1",
+    ]
     with pytest.warns(AltimetryWarning) as said:
         read_points([path])
     assert "also has corr_depth" in str(said[-1].message)
@@ -151,22 +154,20 @@ def test_mgd77t_with_its_codes(tmp_path, top):
 
 @pytest.mark.skipif(not shutil.which("gmt"), reason="needs GMT")
 def test_mgd77_plus_gives_what_gmt_lists(tmp_path):
-    names = "time drt tz lat lon ptc twt depth bcc btc mtf1 mtf2 mag msens diur msd gobs eot faa nqc"
-    columns = {"time": 60.0 * np.arange(40), "lat": LAT, "lon": LON, "faa": np.arange(40.0), "depth": 100 * LON}
-    columns["nqc"] = np.where(np.arange(40) == 30, 5, 9)
-    with netCDF4.Dataset(path := tmp_path / "cruise.nc", "w", format="NETCDF3_CLASSIC") as file:
-        file.setncatts({"Author": "a", "history": "made up", "Survey_Identifier": "V1"})
-        file.createDimension("time", None)
-        for name in names.split():
-            file.createVariable(name, "f8", ("time",) * (name in columns))[...] = columns.get(name, np.nan)
+    def gmt(*words):
+        return subprocess.run(["gmt", *words], capture_output=True, cwd=tmp_path, check=True, text=True).stdout
+
+    (tmp_path / "V1.m77t").write_text("SURVEY_ID\tFORMAT_77\nV1\tMGD77T" + "\t" * 56 + f"\n{m77t()}\n")
+    gmt("mgd77convert", "V1.m77t", "-Fm", "-Tc")
+    with netCDF4.Dataset(path := tmp_path / "V1.nc", "a") as file:
+        bit = {name: 1 << k for k, name in enumerate(file.variables)}
         file["faa"].setncatts({"corr_factor": 0.5, "corr_offset": 10.0})
-        file.createVariable("MGD77_flags", "i4", "time")[:] = np.r_[1 << np.arange(20), np.zeros(20, int)]
-    listed = subprocess.run(
-        ["gmt", "mgd77list", path, "-Flon,lat,faa,nqc"], capture_output=True, cwd=tmp_path, check=True
-    )
-    expected = np.loadtxt(listed.stdout.decode().splitlines())
+        file.createVariable("MGD77_flags", "i4", "time")[:] = [0, bit["lat"], bit["faa"], bit["depth"], 0, 0, 0]
+    listed = np.loadtxt(gmt("mgd77list", path, "-Flon,lat,faa").splitlines())
     points = read_points([path], gravity=True)
-    np.testing.assert_allclose(
-        np.c_[points.x, points.y, points.z], expected[(expected[:, 2] > 0) & (expected[:, 3] != 5), :3]
-    )
-    assert (points.sizes["point"], points.rejected.count("flagged in MGD77_flags: 1")) == (36, 3)
+    np.testing.assert_allclose(np.c_[points.x, points.y, points.z], listed[np.isfinite(listed[:, 2])])
+    assert points.rejected == "lat flagged in MGD77_flags: 1; faa flagged in MGD77_flags: 1"
+    with netCDF4.Dataset(path, "a") as file:
+        file["nqc"][...] = 6
+    with pytest.raises(InputError, match=r"every point is rejected \(navigation suspected by the data centre: 7\)"):
+        read_points([path], gravity=True)

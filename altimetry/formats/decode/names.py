@@ -70,6 +70,7 @@ _COUNTS = {
 }
 _COLUMN_ROLES |= {name: ("time", unit) for unit, names in _COUNTS.items() for name in names.split()}
 _FLAG = re.compile(r"\w*fla?gs?\d*|qual\w*|q[acf]|valid\w*|status|edit(ed)?|reject\w*|bad|good|outlier|mask")
+_LABEL = re.compile(r"line|id|no|num|number|index|station|point|record|profile|leg|cycle|unnamed")
 _TIME = re.compile(
     r"\w*time\w*|date\w*|utc|gmt|tai|epoch|m?jd|jday|doy|sod|years?|yr|month|days?|hours?|sec(ond)?s?|tz"
 )
@@ -85,6 +86,11 @@ def words_of(label: str) -> list[str]:
 
 def looks_like_flag(label: str) -> bool:
     return any(map(_FLAG.fullmatch, words_of(label)))
+
+
+def looks_like_label(label: str) -> bool:
+    """Whether a column seems to number or to mark the rows, rather than to measure anything."""
+    return looks_like_flag(label) or looks_like_time(label) or any(map(_LABEL.fullmatch, words_of(label)))
 
 
 def looks_like_time(label: str) -> bool:

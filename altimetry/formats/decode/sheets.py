@@ -14,13 +14,11 @@ from altimetry.formats.decode.declared import height_unit_in
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.table import NoTable, Table, parse_table
 from altimetry.formats.decode.text import read_lines
-from altimetry.formats.decode.workbook import is_workbook, read_sheets, unread_spreadsheet
+from altimetry.formats.decode.workbook import is_workbook, read_sheets
 from altimetry.formats.options import TextOptions
 
 
 def read_table(path: Path, options: TextOptions, names: Collection[int | str], cures: Mapping[str, str]) -> Table:
-    if kind := unread_spreadsheet(path):
-        raise InputError(f"{path}: is {kind}, which cannot be read. Save it as .xlsx or CSV.")
     if not is_workbook(path):
         return parse_table(path, read_lines(path), options, names, cures)
     notes: list[str] = []

@@ -30,7 +30,7 @@ CURES = {
     "limits": "to reject records by one, set limits, such as {flag = [0, 0]}",
 }
 _BLANK = ' \t,;|"\N{NO-BREAK SPACE}'
-_ANGLE_UNIT = re.compile(r"deg|°|\brad(ians?)?\b", re.I)  # by which a row of units is known
+_UNIT = re.compile(r"deg|°|\brad(ians?)?\b|^[(\[]?[cmk]m[)\]]?$", re.I)  # by which a row of units is known
 _SPACED_ANGLE = r"""[NSEW]?-?\d{1,3}° [\d.]{1,12}'(?: [\d.]{1,12}(?:"|''))?[NSEW]?"""
 _WORD = re.compile(
     rf'"([^"]*)"|((?:{DATE}|\d{{4}}-\d{{3}}) {CLOCK}(?: [AP]M)?|{_SPACED_ANGLE}|\S+(?: [(\[][^)\]]{{0,80}}[)\]])?)'
@@ -77,8 +77,9 @@ def parse_table(
     else:
         split = max(map(_splitter, DELIMITERS), key=lambda split: (_likeness(split, sample), _names_both(split, rows)))
     bare_m77t = m77t.lacks_heading(sample)
-    if bare_m77t:
+    if bare_m77t or any(m77t.is_heading(row.split("\t")) for row in rows[:HEADER_LINES]):
         split = _splitter("\t")
+    if bare_m77t:
         notes.append("with no heading, the columns were taken for those of MGD77T; if they are not, add a header")
     first = 0 if bare_m77t else _first_row(rows, split)
     if first is None:
@@ -237,7 +238,7 @@ def _header(lines: list[str], split: Split, width: int, names: set[str], spelt: 
             lone = fits and k == len(lines) - 1 and any(_role(cell) in ("lon", "lat") for cell in cells)
             if len(cells) == width and known >= max(best[0] + (not own), 1 if names or lone else 2):
                 units = split(lines[k + 1]) if k + 1 < len(lines) else []
-                if len(units) == width and any(map(_ANGLE_UNIT.search, units)):
+                if len(units) == width and any(map(_UNIT.search, units)):
                     cells = [f"{c} ({u.strip('()[]')})" if u else c for c, u in zip(cells, units, strict=True)]
                 best = known, cells
     return best[1]

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 from altimetry.errors import InputError
-from altimetry.formats.decode.workbook import is_workbook, unread_spreadsheet
+from altimetry.formats.decode.workbook import is_workbook, read_sheets, unread_spreadsheet
 from altimetry.formats.files import first_bytes
 from altimetry.memory import require_memory
 
@@ -48,7 +48,11 @@ def is_text(path: Path) -> bool:
 
 
 def read_lines(path: Path) -> list[str]:
-    """The lines of a text file. Bytes that are not UTF-8 are taken for Windows-1252; digits are the same in any."""
+    """The lines of a text file, or of a workbook's sheets. Bytes that are not UTF-8 are taken for Windows-1252."""
+    if kind := unread_spreadsheet(path):
+        raise InputError(f"{path}: is {kind}, which cannot be read. Save it as .xlsx or CSV.")
+    if is_workbook(path):
+        return [line for lines in read_sheets(path, ".", []).values() for line in lines]
     raw = _read_bytes(path)
     try:
         text = raw.decode(_wide_encoding(raw) or "utf-8")

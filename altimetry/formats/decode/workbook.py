@@ -13,7 +13,7 @@ from altimetry.formats.files import first_bytes
 from altimetry.memory import require_memory
 
 MAX_XML_BYTES = 1_000_000_000  # a full sheet of twenty columns
-BYTES_PER_XML_BYTE = 4  # of memory, while a workbook is read
+BYTES_PER_XML_BYTE = 6  # of memory, while a workbook is read
 MAX_ROWS = 1_048_576  # the format's own limit
 MAX_CELLS = 100_000_000  # empty ones included, which take no room in the file but take time to pass
 _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"

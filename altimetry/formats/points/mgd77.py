@@ -21,7 +21,7 @@ CODES = {*_OF_NAVIGATION, *(codes for _, codes in _MEASUREMENTS.values())}
 
 def is_mgd77(names: Collection[str]) -> bool:
     """Whether a table has the fields of either format. Here and below, names are in lower case."""
-    return bool({"freeair", "corr_depth", *CODES} & set(names))
+    return "freeair" in names or {"survey_id", "corr_depth"} <= set(names)
 
 
 def value_field(path: Path, has_values: Callable[[str], bool], gravity: bool, cure: str, notes: list[str]) -> str:

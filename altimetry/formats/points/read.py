@@ -38,7 +38,9 @@ def read_points(
     """
     settings, roles = PointOptions(**dict(options or {})), by_role(columns or {})
     files = {
-        path: read_rows(path, roles, settings, geographic=geographic, gravity=gravity, worded=worded)
+        path: read_rows(
+            path, roles, settings, geographic=geographic, gravity=gravity, say=lambda text: warn(worded(text))
+        )
         for path in dict.fromkeys(path.resolve() for path in paths)
     }
     return as_points([(worded(path.name), rows) for path, rows in files.items()])
@@ -86,15 +88,15 @@ def read_rows(
     *,
     geographic: bool,
     gravity: bool,
-    worded: Callable[[str], str] = str,
+    say: Callable[[str], None] = warn,
 ) -> Rows:
-    """Every row of one file, with lengths in metres. The rows that will be used are checked."""
+    """Every row of one file, with lengths in metres. The rows that will be used are checked, and guesses said."""
     request = Request(columns, options, geographic, gravity)
     rows = (netcdf_rows if is_netcdf(path) else text_rows)(path, request)
     if not gravity and (factor := unit_factor(rows.unit, METRES)):
         rows = replace(rows, z=rows.z * factor, unit="m")
     for note in rows.notes:
-        warn(worded(f"{path}: {note}."))
+        say(f"{path}: {note}.")
     known, cure = rows.known, request.cures["columns"]
     if not rows.complete.any():
         raise InputError(f"{path}: no row has a position and a value. Are the columns the right ones? {cure}")

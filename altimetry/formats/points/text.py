@@ -10,6 +10,7 @@ from altimetry.errors import InputError
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.cells import MISSING, is_datum
 from altimetry.formats.decode.columns import Columns, read_columns
+from altimetry.formats.decode.names import looks_like_label
 from altimetry.formats.points import mgd77
 from altimetry.formats.points.rows import Request, Rows, known_roles
 
@@ -111,7 +112,12 @@ def _by_order(table: Columns, where: Mapping[str, int], request: Request) -> dic
         label = table.cells[:, rest[0]]  # one more column, in long runs, names the cruise
         if 0 < (label[1:] != label[:-1]).sum() + 1 == len(set(label.tolist())) <= len(label) / 10:
             found["track"] = rest[0]
-    if wanted != ["z"] or len(spare) > 1:
+    if wanted == ["z"] and table.labels:  # the only other column, which is plainly the value of most tables
+        if request.gravity or looks_like_label(table.name(found["z"])):
+            table.notes.append(
+                f"{table.name(found['z'])} was taken for the {request.value_name}; {request.cures['order']}"
+            )
+    elif wanted != ["z"] or len(spare) > 1:
         meanings = {"z": request.value_name, "track": "cruise"} | (_AXES if request.geographic else {})
         why = "no header was understood" if table.preamble or table.labels else "there is no header"
         columns = ", ".join(str(column + 1) for column in found.values())
