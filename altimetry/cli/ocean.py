@@ -7,10 +7,14 @@ from typer import Argument, Option
 
 from altimetry.cli.console import (
     Columns,
+    Decimal,
+    Limits,
+    Missing,
     Output,
     check_outputs,
     parse_columns,
     parse_numbers,
+    parse_point_options,
     parse_spacing,
     say,
     say_attributes,
@@ -47,6 +51,9 @@ def stokes(
     columns: Columns = None,
     zero_degree: ZeroDegree = None,
     reference_ellipsoid: Ellipsoid = None,
+    limits: Limits = None,
+    missing: Missing = None,
+    decimal: Decimal = None,
 ) -> None:
     """Turn ship and land gravity into a gravimetric geoid."""
     from altimetry.formats.grids.write import write_grid
@@ -66,6 +73,9 @@ def stokes(
         columns=parse_columns(columns),
         zero_degree_m=zero_degree,
         reference_ellipsoid=reference_ellipsoid,
+        limits=parse_point_options(limits, missing, decimal).limits,
+        missing_values=missing,
+        decimal=decimal,
     )
     write_grid(output, result)
     medians = {

@@ -10,7 +10,8 @@ import xarray as xr
 from altimetry.ellipsoid import KM_PER_DEGREE, unit_vectors
 from altimetry.errors import InputError, suggest
 from altimetry.formats.grids.conventions import conforming
-from altimetry.formats.points.read import read_points
+from altimetry.formats.points.options import point_options
+from altimetry.formats.points.read import point_counts, read_points
 from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral, refuse_too_large
 from altimetry.geodesy.plausibility import guarded
@@ -42,6 +43,9 @@ def stokes_geoid(
     columns: Mapping[str, int | str] | None = None,
     zero_degree_m: float | None = None,
     reference_ellipsoid: str | None = None,
+    limits: Mapping[str, Sequence[float]] | None = None,
+    missing_values: Sequence[float] | None = None,
+    decimal: str | None = None,
 ) -> xr.Dataset:
     """A gravimetric geoid from ship and land gravity, as `altimetry stokes` gives.
 
@@ -72,6 +76,12 @@ def stokes_geoid(
         Added to the geoid of a .gfc model; by default NGA's -0.41, or -0.53 for EGM96.
     reference_ellipsoid : {"wgs84", "grs80", "topex"}, optional
         That of a reference grid; by default as it states, else WGS84. The result is on WGS84.
+    limits : dict, optional
+        For any column, `(lowest, highest)`, outside which a point is rejected and counted.
+    missing_values : list of float, optional
+        Further numbers that mean missing.
+    decimal : {".", ","}, optional
+        The decimal mark of a text table; by default detected.
 
     Returns
     -------
@@ -106,7 +116,8 @@ def stokes_geoid(
     refuse_too_large(canvas.x.size * canvas.y.size, area, cap_deg)
     with handed_over() as handover:
         files = [handover.file(source, "gravity") for source in listed(paths)]
-        given = read_points(files, columns, gravity=True)
+        options = point_options(limits, missing_values, decimal)
+        given = read_points(files, columns, options, gravity=True, worded=handover.worded)
         near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
         if not near.sizes["point"]:
             raise InputError(
@@ -150,8 +161,7 @@ def stokes_geoid(
         "geoid_level": known.level,
         "tide_system": known.tide_system,
         "resolution_km": RESOLUTION_KM,
-        "points_read": given.sizes["point"] + given.missing,
-        "points_without_a_value": given.missing,
+        **point_counts(given),
         "points_beyond_the_cap": given.sizes["point"] - near.sizes["point"],
         "points_in_rejected_cruises": near.sizes["point"] - points.sizes["point"],
         "cruises_rejected": ", ".join(points.name.values[points.rejected.values]) or "none",
