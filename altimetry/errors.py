@@ -22,7 +22,7 @@ def known_as(scratch: Path, name: str) -> Iterator[None]:
 
 def worded(message: str) -> str:
     for scratch, name in reversed(list(_STAND_INS.items())):
-        message = message.replace(str(scratch), name)
+        message = message.replace(str(scratch), name).replace(scratch.name, name)
     return message
 
 

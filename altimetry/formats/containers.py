@@ -21,6 +21,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from altimetry.errors import AltimetryError, InputError, known_as
+from altimetry.formats.decode.workbook import is_workbook, unread_spreadsheet
 from altimetry.formats.files import as_meant, file_and_variable, first_bytes, stored_file
 
 # Measurements pack to no less than about a twentieth. What swells more than this is refused, unless it stays small.
@@ -203,7 +204,7 @@ class _Unpacker:
                 self.passed_over += [entry.name for entry in tar if not (entry.isfile() or entry.isdir())]
                 if tar.offset + tarfile.BLOCKSIZE > file.path.stat().st_size:  # tarfile stops there without a word
                     raise EOFError("its end mark is missing")
-            elif start.startswith(b"PK\x03\x04") and not _is_workbook(file.path):
+            elif start.startswith(b"PK\x03\x04") and not (is_workbook(file.path) or unread_spreadsheet(file.path)):
                 archive = stack.enter_context(zipfile.ZipFile(file.path))
                 listed = [(entry.filename, entry) for entry in archive.infolist() if not entry.filename.endswith("/")]
                 open_entry = archive.open
@@ -240,9 +241,3 @@ class _Unpacker:
                     raise AltimetryError(
                         f"cannot unpack {name} into {copy.parents[1]}: {error.strerror}. Set TMPDIR to a larger disk."
                     ) from None
-
-
-def _is_workbook(path: Path) -> bool:
-    """Spreadsheets are zip files too, and have a reader of their own."""
-    with zipfile.ZipFile(path) as archive:
-        return bool({"xl/workbook.xml", "mimetype"} & set(archive.namelist()))

@@ -90,8 +90,8 @@ def run(
     with handed_over(_objects_folder(config)) as handover, shown_progress("altimetry", progress) as on_progress:
         settings = load_config(with_files(config, handover) if isinstance(config, Mapping) else config)
         outcome = execute(settings, until, force, on_progress, client)
-    for message in outcome.record["warnings"]:
-        warn(handover.worded(message))
+        for message in outcome.record["warnings"]:
+            warn(message)
     return open_stage(settings.output.directory, until)
 
 

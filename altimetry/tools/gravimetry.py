@@ -117,7 +117,7 @@ def stokes_geoid(
     with handed_over() as handover:
         files = [handover.file(source, "gravity") for source in listed(paths)]
         options = point_options(limits, missing_values, decimal)
-        given = read_points(files, columns, options, gravity=True, worded=handover.worded)
+        given = read_points(files, columns, options, gravity=True)
         near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
         if not near.sizes["point"]:
             raise InputError(

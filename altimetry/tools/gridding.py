@@ -107,7 +107,7 @@ def load_points(
     if named or is_path(source) or columns or options.limits or getattr(getattr(source, "dtype", None), "names", None):
         with handed_over() as handover:
             file = handover.file(source, "points")
-            return read_points([file], columns, options, geographic=not cartesian, worded=handover.worded)
+            return read_points([file], columns, options, geographic=not cartesian)
     return as_points([("the array", array_rows(source, options, geographic=not cartesian))])
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE
-from altimetry.errors import InputError, suggest
+from altimetry.errors import InputError, suggest, worded
 from altimetry.formats.decode.declared import tide_system_named
 from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.conventions import conforming
@@ -95,10 +95,8 @@ def ocean_circulation(
         other = None if hydrography is None else handover.file(hydrography, "hydrography")
         level = Level(zero_degree_m, geoid_ellipsoid, "--zero-degree", "--geoid-ellipsoid")
         result = _circulation(*files, other, tide_system, resolution_km, prior_m, errors_m, surface_ellipsoid, level)
-    result = conforming(result, "Dynamic topography and geostrophic currents", "circulation")
-    return result.assign_attrs(
-        {key: handover.worded(text) for key, text in result.attrs.items() if isinstance(text, str)}
-    )
+        result.attrs |= {key: worded(text) for key, text in result.attrs.items() if isinstance(text, str)}
+    return conforming(result, "Dynamic topography and geostrophic currents", "circulation")
 
 
 def _circulation(

@@ -1,9 +1,7 @@
-"""Decode text as people save it: any byte-order mark, UTF-16, a legacy code page, any line ending, or gzipped."""
+"""Decode text as people save it: any byte-order mark, UTF-16, a legacy code page, or any line ending."""
 
 import codecs
-import gzip
 import re
-import zlib
 from pathlib import Path
 
 from altimetry.errors import InputError
@@ -24,8 +22,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_GZIP = b"\x1f\x8b"
-_CHUNKS_PER_CHECK = 32  # a gzipped file shows its size only as it is read
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -42,9 +38,7 @@ def is_text(path: Path) -> bool:
     if is_workbook(path) or unread_spreadsheet(path):
         return True
     start = first_bytes(path, 4096)
-    return start[:3] == _GZIP + b"\x08" or not _CONTROL.search(
-        start.decode(_wide_encoding(start) or "latin-1", "ignore")
-    )
+    return not _CONTROL.search(start.decode(_wide_encoding(start) or "latin-1", "ignore"))
 
 
 def read_lines(path: Path) -> list[str]:
@@ -67,12 +61,10 @@ def read_lines(path: Path) -> list[str]:
 
 
 def _read_bytes(path: Path) -> bytes:
-    opener = gzip.open if first_bytes(path, 2) == _GZIP else open
     chunks: list[bytes] = []
     line_bytes = 0
-    stored_bytes = path.stat().st_size
     try:
-        with opener(path, "rb") as file:
+        with path.open("rb") as file:
             while chunk := file.read(MAX_LINE_BYTES // 2):
                 ends = [at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0]
                 if line_bytes + min(ends, default=len(chunk)) > MAX_LINE_BYTES:
@@ -82,15 +74,15 @@ def _read_bytes(path: Path) -> bytes:
                     )
                 line_bytes = len(chunk) - 1 - max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + (0 if ends else line_bytes)
                 chunks.append(chunk)
-                if len(chunks) % _CHUNKS_PER_CHECK == 2:  # so never for a small file
-                    _require_room(path, chunks[-2], max(stored_bytes, sum(map(len, chunks))))
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: is cut off or damaged ({error}). Fetch it again.") from None
+                if len(chunks) == 2:  # so never for a small file
+                    _require_room(path, chunks[0], path.stat().st_size)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the disk, or fetch it again.") from None
     return b"".join(chunks)
 
 
 def _require_room(path: Path, sample: bytes, text_bytes: int) -> None:
-    """Refuse a table of at least `text_bytes` that is too large, if all of it is like the sample."""
+    """Refuse a table of `text_bytes` that is too large, if all of it is like the sample."""
     if text_bytes > MAX_TEXT_BYTES:
         raise InputError(f"{path}: holds over {MAX_TEXT_BYTES / 1e9:g} GB of text, the limit. Split it into files.")
     lines, cells = max(sample.count(b"\n"), sample.count(b"\r")), len(_SEPARATOR.findall(sample))

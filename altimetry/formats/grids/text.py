@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import Path
 
-from altimetry.errors import InputError
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.text import read_lines
 from altimetry.formats.grids.gridfile import GridFile, Say, chosen_name
@@ -15,7 +14,6 @@ from altimetry.formats.points.read import read_rows
 
 _ROW = re.compile(r"""[\s"]*[-+]?\.?\d""")
 _GAP = re.compile(r"(?:gap|no.?data|missing|fill)[ _]?(?:value)?s?[\s:=]+([-+]?\d+\.?\d*(?:e[-+]?\d+)?)(?![\w.])", re.I)
-_COLUMNS_CURE = re.compile(r"(?<=\. )[^.]*--columns.*", re.S)  # commands have that flag for points only
 
 
 def read_node_table(path: Path, wanted: str, prefer: Sequence[str], say: Say) -> GridFile:
@@ -25,11 +23,7 @@ def read_node_table(path: Path, wanted: str, prefer: Sequence[str], say: Say) ->
     named = wanted or any(name in names for name in prefer)
     name = chosen_name(path, names, wanted, prefer) if named and names else ""
     options = TextOptions(missing_values=[gap for word in _GAP.findall(comment) if 9 < abs(gap := float(word)) < 1e300])
-    try:
-        rows = read_rows(path, {"z": names[name]} if name else {}, options, geographic=True, gravity=False)
-    except InputError as error:
-        cure = f"Head the columns lon, lat and a name, and if there are more write {path}?NAME."
-        raise InputError(_COLUMNS_CURE.sub(lambda _: cure, str(error))) from None
+    rows = read_rows(path, {"z": names[name]} if name else {}, options, geographic=True, gravity=False, say=say)
     attrs = {key: text for key, text in (("units", rows.unit), ("comment", comment.strip())) if text}
     if not name and len(names) == 1:
         attrs["long_name"] = next(iter(names))

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from altimetry.errors import InputError, warn
+from altimetry.errors import InputError, warn, worded
+from altimetry.formats.containers import members, passed_over_note
 from altimetry.formats.decode.netcdf import is_netcdf
 from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.files import as_meant
 from altimetry.formats.options import TextOptions
 from altimetry.formats.points.netcdf import netcdf_rows
 from altimetry.formats.points.options import PointOptions, by_role
@@ -28,22 +30,22 @@ def read_points(
     *,
     geographic: bool = True,
     gravity: bool = False,
-    worded: Callable[[str], str] = str,
 ) -> xr.Dataset:
     """`x`, `y`, `z`, `weight` and `track` on dimension `point`, and each track's `name`.
 
     A track is a value of the track column, a GMT segment, a sheet, or else a whole file; its rows are brought together.
     A `z` that is stated to be a length is in metres. `point_counts` tells what was left out, and what had to be guessed
-    is warned of, once it is `worded` in the user's names for the files.
+    is warned of. A path may be a folder or an archive.
     """
     settings, roles = PointOptions(**dict(options or {})), by_role(columns or {})
-    files = {
-        path: read_rows(
-            path, roles, settings, geographic=geographic, gravity=gravity, say=lambda text: warn(worded(text))
-        )
-        for path in dict.fromkeys(path.resolve() for path in paths)
-    }
-    return as_points([(worded(path.name), rows) for path, rows in files.items()])
+    files, passed_over = list[tuple[str, Rows]](), list[str]()
+    for path in dict.fromkeys(as_meant(path).resolve() for path in paths):
+        for member in members(path, passed_over):
+            rows = read_rows(member.path, roles, settings, geographic=geographic, gravity=gravity)
+            files.append((worded(member.name.name), rows))
+    if passed_over:
+        warn(f"{passed_over_note(passed_over)}.")
+    return as_points(files)
 
 
 def as_points(files: Sequence[tuple[str, Rows]]) -> xr.Dataset:

@@ -8,7 +8,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -19,7 +19,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from altimetry.errors import InputError
+from altimetry.errors import InputError, known_as
 from altimetry.formats.decode.netcdf import LOCK, is_netcdf, opened
 from altimetry.formats.files import replacing
 from altimetry.profiles.passes import some_passes
@@ -45,8 +45,8 @@ def listed(sources: Any) -> list[Any]:
 class Handover:
     """Writes objects into a folder, under names that depend only on their content, so that a job can resume."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self._labels = folder, dict[str, str]()
+    def __init__(self, folder: Path, lasting: ExitStack) -> None:
+        self.folder, self._lasting = folder, lasting
 
     def file(self, source: Any, role: str, name: str = "z") -> Path:
         """A path as it is, or else a file that holds the object. `name` is given to a DataArray that has none."""
@@ -64,7 +64,7 @@ class Handover:
         else:
             frame = _as_frame(source, label)
             path, write = self.folder / f"object-{_frame_digest(frame)}.csv", partial(_write_frame, frame)
-        self._labels[str(path)] = label
+        self._lasting.enter_context(known_as(path, label))
         if not path.exists():
             with replacing(path, durable=False) as scratch:
                 write(scratch)
@@ -87,24 +87,15 @@ class Handover:
             files += [self.file(part, "tracks", "ssh") for part in parts]
         return files
 
-    def worded(self, text: str) -> str:
-        """A message with each object in place of its file."""
-        for path, label in self._labels.items():
-            text = text.replace(path, label).replace(Path(path).name, label)
-        return text
-
 
 @contextmanager
 def handed_over(folder: Path | None = None) -> Iterator[Handover]:
-    """A `Handover` whose errors name the objects. With no `folder`, its files are gone afterwards."""
-    with tempfile.TemporaryDirectory(prefix="altimetry-") as scratch:
-        handover = Handover(folder or Path(scratch).resolve())
+    """A `Handover` whose errors and warnings name the objects. With no `folder`, its files are gone afterwards."""
+    with tempfile.TemporaryDirectory(prefix="altimetry-") as scratch, ExitStack() as lasting:
         try:
-            yield handover
-        except InputError as error:
-            if (message := handover.worded(str(error))) == str(error):
-                raise
-            raise InputError(message) from None
+            yield Handover(folder or Path(scratch).resolve(), lasting)
+        except InputError as error:  # one from a cluster's worker still names the file
+            raise InputError(str(error)).with_traceback(error.__traceback__) from None
 
 
 def with_files(config: Mapping[str, Any], handover: Handover) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from altimetry.errors import InputError, warn
+from altimetry.errors import InputError, warn, worded
 from altimetry.formats.containers import passed_over_note
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.tracks.read import anomaly_error
@@ -90,7 +90,7 @@ def read_tracks(paths: Sources, **options: Any) -> xr.Dataset:
         if options.get("mean_surface") is not None:
             options["mean_surface"] = handover.file(options["mean_surface"], "mean_surface")
         tracks = read_files(handover.tracks(paths), validated(ReadOptions, options, "read_tracks"))
-        tracks.pass_file.values = np.array(list(map(handover.worded, tracks.pass_file.values)), str)
+        tracks.pass_file.values = np.array(list(map(worded, tracks.pass_file.values)), str)
     if tracks.attrs["notes"]:
         warn(f"While reading: {tracks.attrs['notes']}.")
     return tracks
