@@ -18,7 +18,7 @@ from pydantic import (
 from altimetry.errors import suggest
 from altimetry.formats.decode.units import METRES, MICRORADIANS, time_scale, unit_factor
 
-ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle")
+ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle", "mission")
 NumberType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64"]
 ByteOrder = Literal["big", "little"]
 
@@ -33,6 +33,13 @@ def _known_time_units(units: str) -> str:
     return units
 
 
+def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError(f"write the lowest value first: [{ends[1]:g}, {ends[0]:g}]")
+    return ends
+
+
+Limits = Annotated[tuple[float, float], AfterValidator(_in_order)]
 FilePath = Annotated[Path, AfterValidator(_anchored)]
 TimeUnits = Annotated[str, AfterValidator(_known_time_units)]
 
@@ -113,6 +120,11 @@ class ReadOptions(TextOptions):
         validation_alias=AliasChoices("columns", "variables"),
         description=f"Names, netCDF paths or column numbers (from 1) for any of {', '.join(ROLES)}; "
         "or a list of those roles in column order. Also spelt `variables`.",
+    )
+    limits: dict[str, Limits] = Field(
+        {},
+        description="For any variable or column, `[lowest, highest]`, outside which a record is rejected and counted: "
+        "`{qual = [0, 0]}`.",
     )
     units: str | None = Field(None, description="Units of the heights or slopes, where the file states none.")
     time_units: TimeUnits | None = Field(None, description='Such as "seconds since 1985-01-01".')
