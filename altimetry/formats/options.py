@@ -73,6 +73,43 @@ class BinaryField(Settings):
     fill: float | None = Field(None, description="The stored value that means missing.")
 
 
+class BinaryLimit(BinaryField):
+    """A number in a binary record, and the values beyond which the record is rejected."""
+
+    name: str = Field("", description="What the rejected records are counted under.")
+    lowest: float | None = Field(None, description="The lowest good value, after scaling.")
+    highest: float | None = Field(None, description="The highest good value, after scaling.")
+
+    @model_validator(mode="after")
+    def _has_ends(self) -> Self:
+        if self.lowest is None and self.highest is None:
+            raise ValueError("give lowest, highest or both")
+        if self.lowest is not None and self.highest is not None:
+            _in_order((self.lowest, self.highest))
+        return self
+
+
+class BinaryFlag(Settings):
+    """A whole number in a binary record, whose bits reject the record."""
+
+    offset: int = Field(ge=0, description="Bytes from the start of the record.")
+    type: NumberType = Field(description="How it is stored.")
+    mask: int | None = Field(None, ge=1, description="The bits that mean bad, such as `0b1100`; by default all.")
+    name: str = Field("", description="What the rejected records are counted under.")
+
+    @model_validator(mode="after")
+    def _has_bits(self) -> Self:
+        if self.type.startswith("float"):
+            raise ValueError("a flag must be of an integer type; list a float under limits")
+        if self.mask and self.mask.bit_length() > min(8 * _bytes_of(self.type), 63):
+            raise ValueError(f"the mask {self.mask} has bits beyond its {self.type}")
+        return self
+
+
+def _bytes_of(kind: NumberType) -> int:
+    return int(kind.lstrip("uintfloa")) // 8
+
+
 class RecordLayout(Settings):
     """The record of a fixed-record binary file."""
 
@@ -87,11 +124,15 @@ class RecordLayout(Settings):
     ssh: BinaryField = Field(description="Height above the ellipsoid.")
     pass_number: BinaryField | None = Field(None, description="Pass number.")
     corrections: list[BinaryField] = Field([], description="Subtracted from the height.")
+    mss: BinaryField | None = Field(None, description="Mean surface; a height over 3 m from it is rejected.")
+    flags: list[BinaryFlag] = Field([], description="Flags that reject a record.")
+    limits: list[BinaryLimit] = Field([], description="Numbers that reject a record when out of limits.")
 
     @model_validator(mode="after")
     def _fields_fit(self) -> Self:
-        for name, field in [*self, *(("a correction", field) for field in self.corrections)]:
-            if isinstance(field, BinaryField) and field.offset + int(field.type.lstrip("uintfloa")) // 8 > self.size:
+        lists: dict[str, list[Any]] = {"a correction": self.corrections, "a flag": self.flags, "a limit": self.limits}
+        for name, field in [*self, *((name, field) for name, fields in lists.items() for field in fields)]:
+            if isinstance(field, BinaryField | BinaryFlag) and field.offset + _bytes_of(field.type) > self.size:
                 raise ValueError(f"{name} at offset {field.offset} ends beyond the record's {self.size} bytes")
         return self
 
@@ -130,7 +171,9 @@ class ReadOptions(TextOptions):
     time_units: TimeUnits | None = Field(None, description='Such as "seconds since 1985-01-01".')
     quantity: Literal["height", "anomaly"] | None = Field(None, description="What the values are, if misjudged.")
     mean_surface: FilePath | None = Field(None, description="Grid (.gtx or netCDF) to add to anomalies.")
-    record: RecordLayout | None = Field(None, description="Layout of a binary file.")
+    record: RecordLayout | Path | None = Field(
+        None, description="Layout of a binary file, or a DGFI-TUM record map (.rmp)."
+    )
     byte_order: ByteOrder | None = Field(None, description="Overrides the byte order of a binary layout or preset.")
 
     @field_validator("columns", mode="before")
@@ -144,6 +187,14 @@ class ReadOptions(TextOptions):
                 raise ValueError(f'{role!r} is no role ("-" skips a column); {suggest(role, ROLES)[:-1]}')
         return columns
 
+    @field_validator("record", mode="before")
+    @classmethod
+    def _table_or_map(cls, record: Any, info: ValidationInfo) -> Any:
+        """Settled here, so that a fault in a table is not also reported as a fault in a path."""
+        if isinstance(record, str | Path):
+            return _anchored(Path(record), info)
+        return record if record is None else RecordLayout.model_validate(record)
+
     @field_validator("units")
     @classmethod
     def _known_units(cls, units: str | None) -> str | None:
@@ -154,5 +205,5 @@ class ReadOptions(TextOptions):
     @model_validator(mode="after")
     def _layout_given(self) -> Self:
         if self.format == "binary" and self.record is None:
-            raise ValueError('format = "binary" needs a record table; see docs/formats.md')
+            raise ValueError('format = "binary" needs a record table or map; see docs/formats.md')
         return self

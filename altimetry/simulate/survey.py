@@ -101,7 +101,8 @@ def simulate_mission(
         "pass": ("obs", number.astype(np.int32)),
     }
     survey = xr.Dataset(
-        columns, attrs={"mission": mission.satellite or name, "comment": "simulated; not measured data"}
+        columns,
+        attrs={"mission": mission.satellite or name, "comment": "simulated; not measured data", "ellipsoid": "WGS84"},
     )
     return survey.isel(obs=np.isfinite(height_m))
 

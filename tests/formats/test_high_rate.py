@@ -328,7 +328,7 @@ def test_a_1hz_mean_surface_is_added_back_as_it_was_subtracted(tmp_path, subtrac
 def test_heights_that_disagree_with_1hz_are_noted(tmp_path):
     model = Model(tmp_path, "jason_e")
     model.values["ssha"] = sea_m(model.t).mean(axis=1) - model.values["mean_sea_surface"]
-    assert model.read().notes == ""
+    assert "differ" not in model.read().notes
     model.values["ocean_tide_sol1"] += 0.1
     assert "differ from its 1 Hz heights" in model.read().notes
 

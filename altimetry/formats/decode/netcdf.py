@@ -1,5 +1,7 @@
 """Safe access to netCDF files: one thread at a time, and always closed."""
 
+import math
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -31,8 +33,26 @@ def opened(path: Path) -> Iterator[netCDF4.Dataset]:
                     raise OSError("it is shorter than its header says")
                 yield file
         except (OSError, RuntimeError, UnicodeError, AttributeError) as error:
+            if _is_locked(path):
+                raise InputError(
+                    f"{path}: is locked, because another program has it open for writing. Close it there, or copy it."
+                ) from None
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"{path}: is cut off, damaged or not netCDF ({reason}). Fetch or make it again.") from None
+
+
+def _is_locked(path: Path) -> bool:
+    """Whether a writer holds HDF5's lock, which the library reports as it does any damage."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def _classic_bytes(file: netCDF4.Dataset) -> int:
@@ -46,7 +66,7 @@ def _classic_bytes(file: netCDF4.Dataset) -> int:
 
     header = 24 + described(file) + sum(8 + padded(name) for name in file.dimensions)
     return header + sum(
-        20 + padded(name) + 4 * v.ndim + described(v) + int(v.size) * v.dtype.itemsize
+        20 + padded(name) + 4 * v.ndim + described(v) + math.prod(v.shape) * v.dtype.itemsize
         for name, v in file.variables.items()
     )
 
@@ -54,6 +74,11 @@ def _classic_bytes(file: netCDF4.Dataset) -> int:
 def attributes(item: Any) -> dict[str, Any]:
     """The attributes of a file, group or variable, with names in lower case."""
     return {name.lower(): item.getncattr(name) for name in item.ncattrs()}
+
+
+def inherited_attributes(group: Any) -> dict[str, Any]:
+    """The attributes of a group, over those of the groups above it."""
+    return ({} if group.parent is None else inherited_attributes(group.parent)) | attributes(group)
 
 
 def all_variables(group: Any, prefix: str = "") -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from altimetry.arrays import Array
+from altimetry.formats.decode.calendars import DAY_S, days_since_1970
 
 _LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0}
 _PREFIXES = {"": "m", "deci": "dm", "centi": "cm", "milli": "mm", "kilo": "km"}
@@ -48,7 +49,7 @@ _SECONDS |= {"d": 86400.0, "day": 86400.0, "ms": 1e-3, "millisecond": 1e-3, "mic
 _NAMED_TIMES = {"mjd": "days since 1858-11-17", "jday": "days since 2000-01-01 12:00"}
 
 
-def time_scale(units: str) -> tuple[float, float] | None:
+def time_scale(units: str, calendar: str = "standard") -> tuple[float, float] | None:
     """Seconds in one unit, and the epoch in seconds since 1970; None if the text is not understood.
 
     >>> time_scale("days since 1970-1-2 00:00:00 UTC")
@@ -58,6 +59,20 @@ def time_scale(units: str) -> tuple[float, float] | None:
     unit, _, epoch = _NAMED_TIMES.get(units, units).partition(" since ")
     size = _SECONDS.get(unit.strip(), _SECONDS.get(unit.strip().removesuffix("s")))
     try:
-        return (size, pd.Timestamp(epoch.upper()).timestamp() if epoch else 0.0) if size else None
+        return (size, _epoch_s(epoch.strip().upper(), calendar) if epoch else 0.0) if size else None
     except (ValueError, OverflowError):
         return None
+
+
+def _epoch_s(epoch: str, calendar: str) -> float:
+    """The date is the calendar's to count, since pandas knows but one calendar and reads year 1 as 2001."""
+    if not (found := re.fullmatch(r"(\d{1,4})-(\d\d?)-(\d\d?)(?!\d)(.*)", epoch)):
+        day = pd.Timestamp(epoch)
+        return day.timestamp() + DAY_S * (
+            days_since_1970(day.year, day.month, day.day, calendar)
+            - days_since_1970(day.year, day.month, day.day, "proleptic_gregorian")
+        )
+    clock = re.sub(r"(UTC|GMT)(?=[+-])", "", found[4])  # pandas would take UTC+2 for two hours west
+    clock = re.sub(r"^\s*(?=[+Z]|UTC|GMT)|^\s+(?=-)", " 00:00 ", clock)
+    days = days_since_1970(int(found[1]), int(found[2]), int(found[3]), calendar)
+    return days * DAY_S + pd.Timestamp(f"1970-01-01{clock}").timestamp()

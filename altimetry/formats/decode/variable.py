@@ -1,5 +1,6 @@
 """The one decoder of netCDF variables: what they stand for, packing, missing values, units, times and ellipsoids."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,16 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode import missing
+from altimetry.formats.decode import calendars, missing
 from altimetry.formats.decode.cells import CellError, to_seconds
 from altimetry.formats.decode.declared import ellipsoid_among
 from altimetry.formats.decode.names import role_and_unit
-from altimetry.formats.decode.netcdf import all_variables, attributes
+from altimetry.formats.decode.netcdf import all_variables, attributes, inherited_attributes
 from altimetry.formats.decode.units import in_degrees, time_scale
+from altimetry.memory import require_memory
 
+BYTES_PER_VALUE = 40  # the stored value, and the copies in float64 that decoding makes
+FEW_VALUES = 100_000  # so few always fit, and asking takes longer than reading them
 NOT_A_TIME = np.iinfo(np.int64).min  # xarray stores NaT so, and declares no fill value
 _RELATIVE = re.compile(r"anomal|(relative to|above) (the )?mean.sea", re.I)
 _ROLES_BY_UNIT = {"lon": r"degrees?_?(e|east|w|west)", "lat": r"degrees?_?(n|north|s|south)", "time": r"\w+ since .*"}
@@ -23,13 +27,13 @@ _OF_STORAGE = {"scale_factor", "add_offset", "_unsigned", "_fillvalue", "missing
 _OF_STORAGE |= {"valid_range", "valid_min", "valid_max"}
 
 
-def role_of(variable: Any) -> str:
-    """What a variable stands for (or ""): by its units, else its standard name, else its name."""
+def role_of(variable: Any, name: str = "") -> str:
+    """What a variable stands for (or ""): by its units, else its standard name, else its name, or `name`."""
     attrs = attributes(variable)
     for role, pattern in _ROLES_BY_UNIT.items():
         if re.fullmatch(pattern, str(attrs.get("units", "")).lower()):
             return role
-    role = role_and_unit(str(attrs.get("standard_name", "")))[0] or role_and_unit(variable.name)[0]
+    role = role_and_unit(str(attrs.get("standard_name", "")))[0] or role_and_unit(name or variable.name)[0]
     return "sla" if role == "ssh" and _RELATIVE.search(str(attrs.get("long_name", ""))) else role
 
 
@@ -57,7 +61,7 @@ def ellipsoid_of(variable: Any, default: str) -> tuple[float, float]:
     own = attributes(variable)
     mapping = all_variables(root).get(str(own.get("grid_mapping")))
     of_mapping = {} if mapping is None else attributes(mapping)
-    return ellipsoid_among(_path(variable), attributes(root) | of_mapping | own, default)
+    return ellipsoid_among(_path(variable), inherited_attributes(variable.group()) | of_mapping | own, default)
 
 
 def lasting_attributes(variable: Any) -> dict[str, Any]:
@@ -73,7 +77,7 @@ def unpacked(variable: Any, index: Any = ...) -> Array:
     if not is_numeric(variable):
         raise InputError(f"{_path(variable)}: variable {variable.name} holds text, not numbers.")
     variable.set_auto_maskandscale(False)
-    raw, attrs = np.asarray(variable[index]), attributes(variable)
+    raw, attrs = _raw(variable, index), attributes(variable)
     with np.errstate(invalid="ignore"):
         values = _with_true_sign(raw, attrs).astype(np.float64)
     default = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else ()
@@ -81,7 +85,7 @@ def unpacked(variable: Any, index: Any = ...) -> Array:
     for fill in (attrs.get("_fillvalue", default), attrs.get("missing_value", ()), not_a_time):
         for value in () if isinstance(fill, str) else np.ravel(fill):
             values[raw == (raw.dtype.type(value) if raw.dtype.kind == "f" else value)] = np.nan
-    scale, offset = _packing(attrs)
+    scale, offset = _packing(variable)
     return values * scale + offset
 
 
@@ -116,13 +120,20 @@ def seconds(variable: Any, index: Any = ..., *, time_units: str | None = None, d
         except CellError as error:
             raise InputError(f"{_path(variable)}: {variable.name}, record {error.row + 1}: {error}.") from None
     unit = "jday" if variable.name.startswith("jday.") else unit_of(variable) or "s"
-    scale = time_scale(time_units or unit)
+    calendar = calendars.calendar_of(attributes(variable))
+    if calendar not in calendars.KNOWN and not time_units:
+        raise InputError(
+            f"{_path(variable)}: {variable.name} is in the calendar {calendar!r}, which is not known. Set time_units "
+            "to read it in the usual one."
+        )
+    calendar = calendar if calendar in calendars.KNOWN else "standard"
+    scale = time_scale(time_units or unit, calendar)
     if scale is None:
         raise InputError(
             f'{_path(variable)}: {variable.name} is in {unit!r}. Set time_units, like "seconds since 1985-01-01".'
         )
     unit_s, epoch_s = scale
-    return unpacked(variable, index) * unit_s + epoch_s
+    return calendars.real_seconds(unpacked(variable, index) * unit_s + epoch_s, calendar)
 
 
 def texts(variable: Any, index: Any = ...) -> Array:
@@ -132,7 +143,7 @@ def texts(variable: Any, index: Any = ...) -> Array:
         return np.array(["" if np.isnan(value) else f"{value:.16g}" for value in values], str)[row]
     variable.set_auto_maskandscale(False)
     variable.set_auto_chartostring(False)
-    raw = np.asarray(variable[index])
+    raw = _raw(variable, index)
     if raw.dtype.kind == "S":
         rows = np.ascontiguousarray(raw).view(f"S{raw.shape[-1]}")[..., 0] if raw.ndim > 1 else raw
         raw = np.strings.decode(rows, "utf-8", "replace")
@@ -143,10 +154,32 @@ def _path(variable: Any) -> Path:
     return Path(variable.group().filepath())
 
 
-def _packing(attrs: dict[str, Any]) -> tuple[float, float]:
+def _raw(variable: Any, index: Any) -> Array:
+    """The stored values, unless they would not fit: a small compressed file can declare any size."""
+    cuts = [] if index is ... else list(index) if isinstance(index, tuple) else [index]
+    if (at := next((k for k, cut in enumerate(cuts) if cut is ...), None)) is not None:
+        cuts[at : at + 1] = [slice(None)] * (variable.ndim - len(cuts) + 1)
+    cuts += [slice(None)] * (variable.ndim - len(cuts))
+    count = math.prod(
+        len(range(size)[cut]) if isinstance(cut, slice) else int(np.size(cut))
+        for size, cut in zip(variable.shape, cuts, strict=False)
+    )
+    if count > FEW_VALUES:
+        work = f"{_path(variable)}: reading {count:,} values of {variable.name}"
+        require_memory(count * BYTES_PER_VALUE, work, "Cut the file to the area that you need, or split it.")
+    return np.asarray(variable[index])
+
+
+def _packing(variable: Any) -> tuple[float, float]:
     """The scale and the offset. A float32 scale such as 0.0001 is meant as the decimal that it prints as."""
+    attrs = attributes(variable)
     scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
-    return float(str(np.ravel(scale)[0])), float(str(np.ravel(offset)[0]))
+    try:
+        return float(str(np.ravel(scale)[0])), float(str(np.ravel(offset)[0]))
+    except (ValueError, IndexError):
+        raise InputError(
+            f"{_path(variable)}: the scale_factor or add_offset of {variable.name} is no number. Mend the attribute."
+        ) from None
 
 
 def _with_true_sign(stored: Array, attrs: dict[str, Any]) -> Array:
@@ -159,14 +192,14 @@ def _unmarked(variable: Any, index: Any) -> Array:
     attrs = attributes(variable)
     fills = [np.ravel(attrs[name]) for name in ("_fillvalue", "missing_value") if name in attrs]
     has_own = any(fill.dtype.kind in "iuf" and np.isfinite(fill).any() for fill in fills)
-    marks = () if has_own or _packing(attrs) != (1, 0) else missing.EVERYWHERE
+    marks = () if has_own or _packing(variable) != (1, 0) else missing.EVERYWHERE
     return missing.blanked(unpacked(variable, index), marks)
 
 
 def _valid_range(variable: Any) -> tuple[float, float]:
     """CF's valid range, unpacked and widened by the rounding. Limits are packed if they are given as integers."""
     attrs = attributes(variable)
-    scale, offset = _packing(attrs)
+    scale, offset = _packing(variable)
     stated = np.ravel(attrs.get("valid_range", ()))
     ends = stated if len(stated) == 2 else [attrs.get("valid_min", ""), attrs.get("valid_max", "")]
     half_step = abs(scale) / 2 if scale != 1 and np.dtype(variable.dtype).kind in "iu" else 0.0

@@ -1,8 +1,7 @@
 """Read SWOT's 2 km swaths: the Basic and Expert products of levels 2 and 3, whole or subsetted."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,21 +11,25 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
-from altimetry.errors import InputError
+from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.netcdf import all_variables, attributes, is_netcdf, listing, opened
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.decode.variable import ellipsoid_of, seconds
+from altimetry.formats.decode.variable import seconds
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths import geometry
 from altimetry.formats.swaths import swot_layouts as layouts
 from altimetry.formats.swaths.file import SwathFile
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot_heights import Heights, add_terms, choose_terms
+from altimetry.formats.tracks import datum
+from altimetry.formats.tracks.groups import regrouped
 from altimetry.formats.tracks.identity import global_number
 from altimetry.formats.tracks.read import LARGEST
+from altimetry.formats.tracks.rules import sift, user_rule
 from altimetry.formats.tracks.saved import is_saved
-from altimetry.formats.tracks.values import mission_name
+from altimetry.formats.tracks.values import BYTES_PER_RECORD, mission_name
 from altimetry.interpolate.field import Field
+from altimetry.memory import require_memory
 from altimetry.region import Region
 
 OUTSIDE, NO_POSITION = "outside the region", "missing position"
@@ -58,7 +61,7 @@ def read_swath(
     """
     with opened(path) as dataset:
         attrs = attributes(dataset)
-        file = _swath_file(path, all_variables(dataset), options)
+        file = _swath_file(path, regrouped(all_variables(dataset)), options)
         lines, extent = file.lines_in(region)
         if extent is None and file.shape[0]:
             raise InputError(f"{path}: {file.lon_name} or {file.lat_name} holds only fill values. Fetch it again.")
@@ -73,14 +76,19 @@ def read_swath(
         if options.ellipsoid or heights.on_given_surface:
             ellipsoid = ELLIPSOIDS[options.ellipsoid or "wgs84"]
         else:
-            ellipsoid = ellipsoid_of(file.variables[terms.measured], "wgs84")
+            ellipsoid = datum.stated_ellipsoid([file.variables[terms.measured]]) or ELLIPSOIDS["wgs84"]
 
         rules = [(NO_POSITION, np.isnan(lon))]
         if region:
             rules.append((OUTSIDE, ~region.contains(lon, lat)))
-        kept, dropped = _sift([*rules, *_rejections(file, terms, lines, heights, cross_km)], lon.shape)
+        rules += _rejections(file, terms, lines, heights, cross_km)
+        for name, limits in options.limits.items():
+            if name not in file.variables:
+                raise InputError(f"{path}: has no variable {name!r} for limits; {suggest(name, file.variables)}")
+            rules.append(user_rule(name, file.stored(name, lines), limits))
+        kept, dropped = sift(rules, lon.shape)
         dropped[OUTSIDE if region else NO_POSITION] += (file.shape[0] - len(lines)) * file.shape[1]
-        unflagged = "" if layouts.quality_name(file.variables, terms) else "the swath has no quality flag to heed"
+        notes = [*layouts.flag_notes(file.variables, terms), *datum.tide_notes([file.variables[terms.measured]])]
 
     shift_m = height_shift_m(lat, *ellipsoid)
     nadir_lon, nadir_lat = geometry.nadir_positions(lon[flown], lat[flown], cross_km[flown])
@@ -98,7 +106,7 @@ def read_swath(
         cycle=_label(path, attrs, "cycle"),
         pass_number=_label(path, attrs, "pass"),
         dropped=+dropped,
-        notes=tuple(filter(None, (*heights.notes, geometry_note, unflagged))),
+        notes=tuple(filter(None, (*heights.notes, geometry_note, *notes))),
         extent=extent,
     )
     return replace(swath, mission=mission_name(options.mission)) if options.mission else swath
@@ -125,6 +133,8 @@ def _swath_file(path: Path, variables: Mapping[str, Any], options: ReadOptions) 
     dimensions, shape = measured.dimensions[::order], measured.shape[::order]
     if shape[1] > max(geometry.FULL_COLUMNS):
         raise InputError(f"{path}: has {shape[1]} pixels a line, as the 250 m Unsmoothed product does. {_USE_2_KM}")
+    pixels = shape[0] * shape[1]
+    require_memory(pixels * BYTES_PER_RECORD, f"{path}: reading {pixels:,} pixels", "Give each pass its own file.")
     names = []
     for name in ("longitude", "latitude"):
         found = [n for n in (name, name[:3]) if n in variables and set(variables[n].dimensions) == set(dimensions)]
@@ -200,16 +210,6 @@ def _rejections(
         central = from_nadir_km < geometry.PIXEL_KM + slack_km
         yield "from the nadir altimeter", central & (empty & in_gap).any(axis=1, keepdims=True)
     yield "impossible height", np.abs(heights.height_m) > LARGEST["height"]
-
-
-def _sift(rules: Iterable[tuple[str, Array]], shape: tuple[int, ...]) -> tuple[Array, Counter[str]]:
-    """The pixels that pass every rule, and the count of the others by the first rule that they fail."""
-    kept = np.ones(shape, bool)
-    dropped: Counter[str] = Counter()
-    for reason, bad in rules:
-        dropped[reason] += int((kept & bad).sum())
-        kept &= ~bad
-    return kept, dropped
 
 
 def _label(path: Path, attrs: Mapping[str, Any], role: str) -> int:

@@ -99,6 +99,15 @@ def quality_name(variables: Mapping[str, Any], terms: HeightSum) -> str | None:
     return next((name for name in (relatives if terms.level == 2 else [LEVEL3_FLAG]) if name in variables), None)
 
 
+def flag_notes(variables: Mapping[str, Any], terms: HeightSum) -> list[str]:
+    """Notes on the flags that the whole product has and this file lacks."""
+    notes = [] if quality_name(variables, terms) else ["the swath has no quality flag to heed"]
+    level2 = (SURFACE_FLAG, *dict.fromkeys(name for name, _ in LEVEL2_FLAGS.values()), f"{CROSSOVER}_qual")
+    if terms.level == 2 and (lost := [name for name in level2 if name not in variables]):
+        notes.append(f"the swath lacks some of its product's flags, which could not be applied: {', '.join(lost)}")
+    return notes
+
+
 def flagged_pixels(
     variables: Mapping[str, Any], terms: HeightSum, read: Callable[[str], Array]
 ) -> Iterator[tuple[str, Array]]:

@@ -1,5 +1,7 @@
 """Along-track records from fixed-record binary files, and the preset for Geosat's JGM-3 GDRs."""
 
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,10 +11,15 @@ import pandas as pd
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, step_km, unit_vectors
-from altimetry.errors import InputError
+from altimetry.errors import InputError, suggest
 from altimetry.formats.files import first_bytes
-from altimetry.formats.options import BinaryField, ByteOrder, RecordLayout
-from altimetry.formats.tracks.values import labels
+from altimetry.formats.options import BinaryField, BinaryFlag, ByteOrder, ReadOptions, RecordLayout
+from altimetry.formats.tracks.datum import guess_note
+from altimetry.formats.tracks.missions import LIMITS
+from altimetry.formats.tracks.record_map import read_record_map
+from altimetry.formats.tracks.rules import Rules, outside, sifted, user_rule
+from altimetry.formats.tracks.values import BYTES_PER_RECORD, labels
+from altimetry.memory import require_memory
 from altimetry.profiles.records import Records
 
 
@@ -38,14 +45,21 @@ class _File:
     def __init__(self, raw: Array, layout: RecordLayout, order: ByteOrder) -> None:
         self.rows, self.layout, self.order = raw.reshape(-1, layout.size), layout, order
 
-    def column(self, field: BinaryField) -> Array:
+    def stored(self, field: BinaryField | BinaryFlag) -> Array:
         kind = np.dtype(field.type).newbyteorder(">" if self.order == "big" else "<")
+        return self.rows[:, field.offset : field.offset + kind.itemsize].copy().view(kind)[:, 0]
+
+    def column(self, field: BinaryField) -> Array:
+        kind = np.dtype(field.type)
         with np.errstate(all="ignore"):
-            stored = self.rows[:, field.offset : field.offset + kind.itemsize].copy().view(kind)[:, 0].astype(float)
+            stored = self.stored(field).astype(float)
             filled = np.isclose(
                 stored, np.nan if field.fill is None else field.fill, 1e-7 if kind.kind == "f" else 0, 0
             )
             return np.where(filled | ~(np.abs(stored * field.scale) < 1e19), np.nan, stored * field.scale)
+
+    def height_m(self) -> Array:
+        return self.column(self.layout.ssh) - sum(map(self.column, self.layout.corrections))
 
     def implausible(self) -> str:
         """What shows that the positions are no ground track; empty if they could be."""
@@ -68,7 +82,20 @@ def is_geosat(path: Path) -> bool:
     return False
 
 
-def read_track_binary(path: Path, layout: RecordLayout, byte_order: ByteOrder | None) -> Records:
+def read_track_binary(path: Path, record: RecordLayout | Path, options: ReadOptions) -> Records:
+    """The records as a layout, or a DGFI-TUM record map, describes them."""
+    if isinstance(record, Path):
+        return _as_mapped(path, record, options)
+    file = _opened(path, record, options.byte_order or record.byte_order)
+    records, rules = _stored(file), _rules(file)
+    if record is GEOSAT:
+        records = _as_geosat(records, file)
+        rules["flagged: not open ocean"] = file.column(GEOSAT_FLAGS) % 2 == 0
+    return sifted(records, rules | _user_rules(path, file, records, {}, options))
+
+
+def _opened(path: Path, layout: RecordLayout, order: ByteOrder | None) -> _File:
+    """A file whose positions follow a track; with no `order`, in whichever byte order they do."""
     first_bytes(path, 1)
     size = path.stat().st_size - layout.header_bytes
     if size <= 0 or size % layout.size:
@@ -76,35 +103,91 @@ def read_track_binary(path: Path, layout: RecordLayout, byte_order: ByteOrder | 
             f"{path}: its {max(size, 0):,} bytes of data are no whole number of {layout.size}-byte records. "
             "Either it is cut off, or record.size or record.header_bytes is wrong."
         )
+    count = size // layout.size
+    require_memory(size + count * BYTES_PER_RECORD, f"{path}: reading {count:,} records", "Split the file.")
     raw = np.fromfile(path, np.uint8, offset=layout.header_bytes)
-    file = _File(raw, layout, byte_order or layout.byte_order)
+    file = _File(raw, layout, order or layout.byte_order)
     if fault := file.implausible():
         other: ByteOrder = "little" if file.order == "big" else "big"
         cure = "Check the record's size, and the offset, type and scale of lon and lat."
         if not _File(raw, layout, other).implausible():
+            if order is None:
+                return _File(raw, layout, other)
             cure = f'The byte order is the likely cause: set byte_order = "{other}".'
         raise InputError(f"{path}: read as {file.order}-endian, {fault}. {cure}")
+    return file
 
-    count = len(file.rows)
+
+def _stored(file: _File) -> Records:
+    layout, count = file.layout, len(file.rows)
     times = [file.column(field) for field in (layout.time, layout.time_fraction) if field]
-    records = Records(
+    return Records(
         sum(times, np.full(count, pd.Timestamp(layout.epoch).timestamp() if layout.time else np.nan)),
         file.column(layout.lon),
         file.column(layout.lat),
-        file.column(layout.ssh) - sum(map(file.column, layout.corrections)),
+        file.height_m(),
         labels(None, count),
         labels(file.column(layout.pass_number) if layout.pass_number else None, count),
         "binary records",
         f"ssh less {len(layout.corrections)} corrections",
     )
-    return _as_geosat(records, file) if layout is GEOSAT else records
+
+
+def _rules(file: _File, waived: Collection[int] = ()) -> Rules:
+    """The layout's flags and limits, but for the fields at the offsets that are `waived`."""
+    found: list[tuple[str, BinaryField | BinaryFlag, Array]] = []
+    for flag in file.layout.flags:
+        word = file.stored(flag).astype(np.int64)
+        found.append((f"flagged: {flag.name or f'byte {flag.offset}'}", flag, word & (flag.mask or -1) != 0))
+    for limit in file.layout.limits:
+        ends = -np.inf if limit.lowest is None else limit.lowest, np.inf if limit.highest is None else limit.highest
+        found.append(
+            (f"out of limits: {limit.name or f'byte {limit.offset}'}", limit, outside(file.column(limit), ends))
+        )
+    if mss := file.layout.mss:
+        found.append(("out of limits: anomaly", mss, outside(file.height_m() - file.column(mss), LIMITS["anomaly"])))
+    rules: Rules = {}
+    for reason, field, bad in found:
+        if field.offset not in waived:
+            rules[reason] = rules.get(reason, False) | bad
+    return rules
+
+
+def _user_rules(
+    path: Path, file: _File, records: Records, fields: Mapping[str, BinaryField], options: ReadOptions
+) -> Rules:
+    """The `limits` setting, which may name the height, the position, or a field that has a name."""
+    known = {"ssh": records.value, "lon": records.lon, "lat": records.lat}
+    named = {limit.name: limit for limit in file.layout.limits if limit.name} | dict(fields)
+    rules: Rules = {}
+    for name, limits in options.limits.items():
+        if name not in known and name not in named:
+            raise InputError(f"{path}: its record has no field {name!r} for limits; {suggest(name, [*known, *named])}")
+        rules |= [user_rule(name, known[name] if name in known else file.column(named[name]), limits)]
+    return rules
+
+
+def _as_mapped(path: Path, map_path: Path, options: ReadOptions) -> Records:
+    """A pass file of DGFI-TUM's, whose name starts with its cycle and pass. Its database is on TOPEX as a rule."""
+    mapped = read_record_map(map_path, options.mission)
+    file = _opened(path, mapped.layout, options.byte_order)
+    records = replace(
+        _stored(file),
+        format="DGFI-TUM binary records",
+        source=mapped.source,
+        mission=mapped.mission,
+        ellipsoid=ELLIPSOIDS["topex"],
+        notes=mapped.notes if options.ellipsoid else (*mapped.notes, guess_note("topex")),
+    )
+    if numbered := re.match(r"(\d{3})_(\d{3,4})(?!\d)", path.name):
+        cycle, number = (labels(int(digits), len(records)) for digits in numbered.groups())
+        records = replace(records, cycle=cycle, pass_number=number)
+    waived = [mapped.fields[name].offset for name in options.limits if name in mapped.fields]
+    return sifted(records, _rules(file, waived) | _user_rules(path, file, records, mapped.fields, options))
 
 
 def _as_geosat(records: Records, file: _File) -> Records:
-    """Take out the inverse barometer, which follows from the dry correction, and leave out land."""
+    """Take out the inverse barometer, which follows from the dry correction."""
     pressure_hpa = -file.column(GEOSAT_DRY) / (0.002277 * (1 + 0.0026 * np.cos(np.radians(2 * records.lat))))
     height_m = records.value + 0.009948 * (pressure_hpa - 1013.3)
-    records = replace(
-        records, value=height_m, format="Geosat JGM-3 GDR", mission="geosat", ellipsoid=ELLIPSOIDS["topex"]
-    )
-    return records.without(file.column(GEOSAT_FLAGS) % 2 == 0, "flagged: not open ocean")
+    return replace(records, value=height_m, format="Geosat JGM-3 GDR", mission="geosat", ellipsoid=ELLIPSOIDS["topex"])

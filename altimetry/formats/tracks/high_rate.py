@@ -19,15 +19,17 @@ import numpy as np
 from altimetry.arrays import Array, robust_sigma
 from altimetry.errors import InputError
 from altimetry.formats.decode.netcdf import attributes
-from altimetry.formats.decode.variable import degrees, numbers, unpacked
-from altimetry.formats.tracks.high_rate_layouts import REPLACED_BY, Correction, Layout, Names
-from altimetry.formats.tracks.products import LIMITS, Product
+from altimetry.formats.decode.variable import degrees, numbers, role_of, unpacked
+from altimetry.formats.tracks.groups import leaf
+from altimetry.formats.tracks.high_rate_layouts import NOT_OCEAN, REPLACED_BY, Correction, Layout, Names
+from altimetry.formats.tracks.missions import LIMITS
+from altimetry.formats.tracks.products import Product
 from altimetry.formats.tracks.resampling import Timing, timing_of
+from altimetry.formats.tracks.rules import Rules
 from altimetry.formats.tracks.values import labels
 from altimetry.profiles.records import Records
 
 Decode = Callable[[Any], Array]
-Rules = dict[str, Array]  # the records that each reason rejects; the first reason that applies is counted
 
 ROUNDING_M = 0.001  # anomalies are stored to the millimetre
 DISAGREEMENT_M = 0.03  # three times the median size of the difference between the rates on real files
@@ -77,6 +79,18 @@ class _File:
         if self.variables[path].shape != self.variables[time].shape:
             raise InputError(f"{self.path}: {path} and {time} are not on the same records. {CURE}")
         return decode(self.variables[path]).ravel()
+
+    def placing(self, role: str) -> str:
+        """The name of the high-rate time, lon or lat: the layout's, or what a subsetter has made of it."""
+        name: str = getattr(self.layout, role)
+        if self.find(name):
+            return name
+        measured = self.find(self.layout.anomaly or self.layout.range, self.layout.range)
+        dims = self.variables[measured].dimensions if measured else None
+        if dims == self.variables[self.roles_1hz["sla"]].dimensions:
+            return name
+        renamed = (leaf(n) for n, v in self.variables.items() if v.dimensions == dims and role_of(v, leaf(n)) == role)
+        return next(renamed, name)
 
     def named(self, names: Names, by: str) -> Names:
         """Those names that the comment on variable `by` mentions."""
@@ -139,9 +153,20 @@ def high_rate_records(
         pass_number=labels(timing.held(records_1hz.pass_number), len(lon)),
         source=heights.source,
         quantity="height",
-        notes=(*heights.notes, *_disagreement(timing.averaged(kept_m), records_1hz)),
+        notes=(
+            *records_1hz.notes,
+            *heights.notes,
+            *_lost_flags(file, flags),
+            *_disagreement(timing.averaged(kept_m), records_1hz),
+        ),
     )
     return records, rules
+
+
+def _lost_flags(file: _File, flags: Rules) -> tuple[str, ...]:
+    """A note on flags that the file lacks. The surface's is left out, since that of the second stands in for it."""
+    lost = [names[0] for reason, names in file.layout.flags.items() if reason not in (*flags, NOT_OCEAN)]
+    return (f"the file lacks some high-rate flags, which could not be applied: {', '.join(lost)}",) if lost else ()
 
 
 def _with_layout(path: Path, variables: Mapping[str, Any], product: Product, roles_1hz: Mapping[str, str]) -> _File:
@@ -149,6 +174,8 @@ def _with_layout(path: Path, variables: Mapping[str, Any], product: Product, rol
         raise InputError(f"{path}: has no 1 Hz time, which ties high-rate records to their corrections. {CURE}")
     for layout in product.high_rate:
         file = _File(path, variables, layout, roles_1hz)
+        layout = replace(layout, time=file.placing("time"), lon=file.placing("lon"), lat=file.placing("lat"))
+        file = replace(file, layout=layout)
         if file.find(layout.time) and all(sign in variables for sign in layout.signs):
             return file
     times = dict.fromkeys(group + layout.time for layout in product.high_rate for group in layout.groups)

@@ -107,7 +107,7 @@ SARAL_GDR_F = replace(
 )
 GROUPED = Layout(
     groups=("data_20/ku/", "data_20/"),
-    groups_1hz=("data_01/ku/", "data_01/"),
+    groups_1hz=("data_01/ku/", "data_01/", "ku/", ""),
     time="time",
     lon="longitude",
     lat="latitude",

@@ -1,8 +1,8 @@
 """Along-track records from netCDF: a product listed in `products`, or any file with CF attributes or usual names."""
 
-import re
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,31 +11,30 @@ from typing import Any
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.netcdf import all_variables, attributes, listing, opened
-from altimetry.formats.decode.variable import (
-    degrees,
-    dimensions_of,
-    ellipsoid_of,
-    is_numeric,
-    numbers,
-    role_of,
-    seconds,
-    texts,
-    unit_of,
-    unpacked,
-)
+from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
+from altimetry.errors import InputError
+from altimetry.formats.decode.calendars import UNREAL_DATES, calendar_of
+from altimetry.formats.decode.netcdf import all_variables, attributes, inherited_attributes, opened
+from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.swot_layouts import is_swot_swath
+from altimetry.formats.tracks import datum
+from altimetry.formats.tracks.beam import Beam
+from altimetry.formats.tracks.groups import nearest_first, regrouped
 from altimetry.formats.tracks.high_rate import high_rate_records
 from altimetry.formats.tracks.identity import global_number, stated_mission
-from altimetry.formats.tracks.products import CF, PRODUCTS, RADS, RADS_FLAG_MASK, RADS_FLAG_MASKS, Product, limits_for
+from altimetry.formats.tracks.missions import family
+from altimetry.formats.tracks.products import CF, RADS, Product
+from altimetry.formats.tracks.recognise import recognised
+from altimetry.formats.tracks.roles import lead_of, named, on_records, roles_of_beams, surface_notes
+from altimetry.formats.tracks.rules import sifted, user_rule
 from altimetry.formats.tracks.saved import is_saved, saved_tracks
 from altimetry.formats.tracks.shape import refuse_map, track_numbers
-from altimetry.formats.tracks.values import labels, measured_values, mission_name
+from altimetry.formats.tracks.unread import unread_records, unused_notes
+from altimetry.formats.tracks.values import BYTES_PER_RECORD, labels, measured_values
+from altimetry.memory import require_memory
 from altimetry.profiles.records import Records
 
-MEASURED = ("ssh", "sla", "slope", "adt")
 MAX_RECORDS = 100_000_000
 
 
@@ -45,161 +44,178 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
         if is_saved(variables, options):
             _check_size(path, variables["pass"])
             return saved_tracks(path, variables, options)
+        variables = regrouped(variables)
         if is_swot_swath(variables, attrs):
             raise InputError(
                 f"{path}: is a SWOT swath, which is two-dimensional and cannot be read as tracks. Give it in an "
                 "[[inputs]] block with no format or variables setting."
             )
-        product = _product(path, variables, attrs, options.format)
-        high_rate = options.rate == "high" and bool(product.high_rate)
-        if high_rate and options.columns:
+        mission = stated_mission(attrs) or options.mission or ""
+        product, sure = recognised(path, variables, attrs, mission, options.format)
+        if options.rate == "high" and product.high_rate and options.columns:
             raise InputError(
                 f'{path}: rate = "high" picks the variables of a {product.name} file itself. Remove the variables '
                 'setting, or set format = "netcdf" to read just those that it names.'
             )
-        roles = _roles(path, variables, product, options)
-        lead = variables[next(roles[role] for role in MEASURED if role in roles)]
-        refuse_map(path, lead, variables[roles["lon"]], variables[roles["lat"]])
-        _check_size(path, lead)
-
-        def column(name: str, decode: Callable[[Any], Array] = unpacked) -> Array:
-            dims = dimensions_of(variables[name])
-            if not set(dims) <= set(lead.dimensions):
-                raise InputError(
-                    f"{path}: {name} and {lead.name} are not on the same records. Check the variables setting."
-                )
-            shape = [size if dim in dims else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)]
-            order = np.argsort([lead.dimensions.index(dim) for dim in dims])
-            return np.broadcast_to(decode(variables[name]).transpose(order).reshape(shape), lead.shape).ravel()
-
-        def measured(role: str) -> tuple[Array, str, str]:
-            return column(roles[role], numbers), unit_of(variables[roles[role]]), roles[role]
-
-        value, quantity, source = measured_values(path, roles, measured, options)
-        place = {role: column(roles[role], degrees) for role in ("lon", "lat")}
-        if "time" in roles:
-            place["time"] = column(roles["time"], partial(_times_s, options))
-        for role, values in place.items():
-            if len(values) and np.isnan(values).all():
-                raise InputError(
-                    f"{path}: variable {roles[role]} holds only fill values. Fetch or export the file again."
-                )
-        mission = stated_mission(attrs) or product.mission
-        cycle, number = (
-            labels(column(roles[role]) if role in roles else global_number(attrs, role), len(value))
-            for role in ("cycle", "pass")
-        )
-        time_s = place.get("time", np.full(len(value), np.nan))
-        tracks = track_numbers(path, lead, place["lon"], place["lat"], time_s)
-        records = Records(
-            time_s,
-            place["lon"],
-            place["lat"],
-            value,
-            cycle,
-            number if "pass" in roles else _trajectories(variables, lead, number if tracks is None else tracks),
-            product.name,
-            source,
-            mission,
-            quantity,
-            None if options.ellipsoid else ellipsoid_of(lead, product.ellipsoid),
-            missions=column(roles["mission"], texts) if "mission" in roles else None,
-            vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
-        )
-        rules = dict(_rules(variables, product, mission_name(options.mission or mission), column))
-        if high_rate:
-            read_time_s = partial(_all_times_s, path, options)
-            records, rules = high_rate_records(path, variables, product, roles, records, rules, read_time_s)
-        reason = np.full(len(records), -1)
-        reasons: list[str] = []
-        for name, bad in rules.items():
-            reason[bad & (reason < 0)] = len(reasons)
-            reasons.append(name)
-    counts = dict(zip(reasons, np.bincount(reason + 1, minlength=len(reasons) + 1)[1:].tolist(), strict=True))
-    return replace(records.take(reason < 0), dropped=+Counter(counts))
+        layouts = roles_of_beams(path, variables, product, options)
+        beams = [Beam(path, variables, roles, alone=len(layouts) == 1) for roles in layouts]
+        for beam in beams:
+            refuse_map(path, beam.lead, variables[beam.roles["lon"]], variables[beam.roles["lat"]])
+        _check_size(path, *(beam.lead for beam in beams))
+        parts = [_with_datum(beam, _stored(beam, product, options), product, sure, options) for beam in beams]
+        _refuse_blank(beams[0], parts)
+        records = _joined([_edited(beam, part, product, options) for beam, part in zip(beams, parts, strict=True)])
+        count, notes = unread_records(beams) if product is CF else (0, [])
+    dropped = records.dropped + Counter({"in a group or on a dimension that was not read": count})
+    return replace(records, dropped=dropped, notes=(*records.notes, *notes))
 
 
-def _check_size(path: Path, variable: Any) -> None:
-    if variable.size > MAX_RECORDS:
-        raise InputError(f"{path}: holds {variable.size:,} records, and the limit is {MAX_RECORDS:,} a file. Split it.")
+def _check_size(path: Path, *variables: Any) -> None:
+    count = sum(math.prod(variable.shape) for variable in variables)
+    if count > MAX_RECORDS:
+        raise InputError(f"{path}: holds {count:,} records, and the limit is {MAX_RECORDS:,} a file. Split it.")
+    require_memory(count * BYTES_PER_RECORD, f"{path}: reading {count:,} records", "Split the file.")
 
 
-def _matching(variables: Mapping[str, Any], pattern: str) -> Iterator[str]:
-    """The variables that a name from the product table stands for, best first."""
-    for alternative in re.split(r"\|(?![^(]*\))", pattern):
-        yield from filter(re.compile(alternative).fullmatch, variables)
+def _stored(beam: Beam, product: Product, options: ReadOptions) -> Records:
+    """All of a beam's records, on the file's ellipsoid."""
+    roles, lead, attrs = beam.roles, beam.lead, inherited_attributes(beam.lead.group())
 
+    def measured(role: str) -> tuple[Array, str, str]:
+        return beam.column(roles[role], numbers), unit_of(beam.variables[roles[role]]), roles[role]
 
-def _product(path: Path, variables: Mapping[str, Any], attrs: Mapping[str, Any], wanted: str) -> Product:
-    if wanted == "rads" or (wanted == "auto" and re.search(r"\bRADS\b", str(attrs.get("title")))):
-        return RADS
-    for product in (*PRODUCTS, CF):
-        signs = product.signs[:1] if product.mission and product.mission == stated_mission(attrs) else product.signs
-        if wanted in ("auto", product.format) and all(any(_matching(variables, sign)) for sign in signs):
-            return product
-    raise InputError(f'{path}: is not a known {wanted} product; it has {listing(variables)}. Try format = "auto".')
-
-
-def _roles(path: Path, variables: Mapping[str, Any], product: Product, options: ReadOptions) -> dict[str, str]:
-    """The variable for each role: by the config, else by the product's table, else by attributes and names."""
-    roles = {role: name for role, pattern in product.roles.items() for name in list(_matching(variables, pattern))[:1]}
-    if "mss" in roles and "sla" in roles:  # an anomaly's comment says which mean surface it is from
-        words = re.findall(r"\w+", str(attributes(variables[roles["sla"]]).get("comment", "")))
-        stated = (name for name in _matching(variables, product.roles["mss"]) if name.rpartition("/")[2] in words)
-        roles["mss"] = next(stated, roles["mss"])
-    if set(MEASURED) & set(options.columns):
-        roles = {role: name for role, name in roles.items() if role not in MEASURED}
-    for role, given in options.columns.items():
-        roles[role] = str(given).lstrip("/")
-        if roles[role] not in variables:
-            raise InputError(f"{path}: has no variable {given!r} for {role}; {suggest(roles[role], variables)}")
-    guesses = (
-        {} if product.format == "level2" else {n: role_of(v) for n, v in variables.items() if n not in roles.values()}
+    value, quantity, source = measured_values(beam.path, roles, measured, options)
+    lon, lat = (beam.column(roles[role], degrees) for role in ("lon", "lat"))
+    time_s, notes = np.full(len(value), np.nan), []
+    if "time" in roles:
+        time_s = beam.column(roles["time"], partial(_times_s, options))
+        if (calendar := calendar_of(attributes(beam.variables[roles["time"]]))) in UNREAL_DATES:
+            notes.append(f"times are in the {calendar} calendar, so their real dates may be a day or two off")
+    cycle, number = (
+        labels(beam.column(roles[role]) if role in roles else global_number(attrs, role), len(value))
+        for role in ("cycle", "pass")
     )
-    if not set(MEASURED) & set(roles):
-        offers = [
-            (MEASURED.index(role), variables[name].size, name) for name, role in guesses.items() if role in MEASURED
+    tracks = track_numbers(beam.path, lead, lon, lat, time_s)
+    return Records(
+        time_s,
+        lon,
+        lat,
+        value,
+        cycle,
+        number if "pass" in roles else _trajectories(beam.variables, lead, number if tracks is None else tracks),
+        product.name,
+        source,
+        stated_mission(attrs) or product.mission,
+        quantity,
+        notes=tuple(notes),
+        missions=beam.column(roles["mission"], texts) if "mission" in roles else None,
+        vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
+    )
+
+
+def _with_datum(beam: Beam, records: Records, product: Product, sure: bool, options: ReadOptions) -> Records:
+    """The records with their ellipsoid: the file's, else the product's, which is a guess unless that is `sure`."""
+    summed = "mss" in beam.roles and "sla" in beam.roles
+    terms = [beam.variables[beam.roles["mss"]], beam.lead] if summed else [beam.lead]
+    heights = (options.quantity or records.quantity) == "height" and records.quantity != "slope"
+    ellipsoid, notes = None, datum.tide_notes(terms) if heights else []
+    if not options.ellipsoid:
+        ellipsoid = datum.stated_ellipsoid(terms)
+        if heights and not (ellipsoid or sure):
+            notes += datum.guess_notes(beam.lead, product.ellipsoid)
+        ellipsoid = ellipsoid or ELLIPSOIDS[product.ellipsoid]
+    return replace(records, ellipsoid=ellipsoid, notes=(*records.notes, *notes))
+
+
+def _refuse_blank(beam: Beam, parts: Sequence[Records]) -> None:
+    """Refuse a file with no position or time at all. One blank beam among others is only counted."""
+    for role, column in (("lon", "lon"), ("lat", "lat"), ("time", "time_s")):
+        if role in beam.roles and any(map(len, parts)) and all(np.isnan(getattr(p, column)).all() for p in parts):
+            raise InputError(
+                f"{beam.path}: variable {beam.roles[role]} holds only fill values. Fetch or export the file again."
+            )
+
+
+def _edited(beam: Beam, records: Records, product: Product, options: ReadOptions) -> Records:
+    """The records at the rate that is wanted, less those that are rejected, and with notes on what was not heeded."""
+    mission, high_rate = options.mission or records.mission, options.rate == "high" and bool(product.high_rate)
+    limited = _limited_variables(beam, options)
+    fast = {
+        given: name
+        for given, name in limited.items()
+        if high_rate and on_records(beam.variables[name], beam.lead) is None
+    }
+    own = list(beam.rules(product, mission))
+    rules = {reason: bad for name, reason, bad in own if name not in limited.values()}  # the user's replace these
+    rules |= dict(user_rule(g, beam.column(name), options.limits[g]) for g, name in limited.items() if g not in fast)
+
+    notes, lost = surface_notes(beam.variables, beam.roles, product), beam.lost_flags(product, mission)
+    if high_rate:
+        read_time_s = partial(_all_times_s, beam.path, options)
+        records, rules = high_rate_records(beam.path, beam.variables, product, beam.roles, records, rules, read_time_s)
+        for given, name in fast.items():
+            if (values := unpacked(beam.variables[name]).ravel()).size != len(records):
+                raise InputError(
+                    f"{beam.path}: {given} is not on the records of either rate. Check the limits setting."
+                )
+            rules |= [user_rule(given, values, options.limits[given])]
+        notes = notes if " + " in records.source else []  # altitude less range needs no mean surface
+        lost = [reason for reason in lost if f"flagged: {reason}" not in rules]
+    if absent := [given for given in options.limits if given not in limited]:
+        notes.append(f"limits on {', '.join(absent)} were not applied in the groups that lack it")
+    if lost:
+        notes.append(f"the file lacks some of its product's flags, so such records were kept: {', '.join(lost)}")
+    if product is RADS and not family(mission) and any(name != lead_of(beam.roles) for name, _, _ in own):
+        notes.append("the mission is not one of RADS's, so its general flags and limits were applied; see mission")
+    if product is CF:
+        notes += unused_notes(beam, {*limited.values(), *(name for name, _, _ in own)})
+    return replace(sifted(records, rules), notes=(*records.notes, *notes))
+
+
+def _limited_variables(beam: Beam, options: ReadOptions) -> dict[str, str]:
+    """The variable that each name in the `limits` setting stands for. That of another beam does not serve."""
+    found = {}
+    for given in options.limits:
+        names = named(beam.path, beam.variables, given, "limits")
+        if near := nearest_first(names, lead_of(beam.roles)) or (names if beam.alone else []):
+            found[given] = near[0]
+    return found
+
+
+def _joined(parts: Sequence[Records]) -> Records:
+    """The records of all beams, with pass numbers that keep the beams apart."""
+    if len(parts) == 1:
+        return parts[0]
+    if len({part.ellipsoid for part in parts}) > 1 and parts[0].quantity == "height":
+        shifts_m = [height_shift_m(part.lat, *part.ellipsoid or ELLIPSOIDS["wgs84"]) for part in parts]
+        parts = [
+            replace(part, value=part.value + shift_m, ellipsoid=ELLIPSOIDS["wgs84"])
+            for part, shift_m in zip(parts, shifts_m, strict=True)
         ]
-        for rank, _, name in sorted(offers, key=lambda offer: (*offer[:2], "_filtered" in offer[2]))[:1]:
-            roles[MEASURED[rank]] = name
-    for lead in [roles[role] for role in MEASURED if role in roles][:1]:
-        group, dims = lead.rpartition("/")[0], variables[lead].dimensions
-        for name in sorted(guesses, key=lambda name: name.rpartition("/")[0] != group):
-            in_reach = group.startswith(name.rpartition("/")[0])
-            if in_reach and guesses[name] not in MEASURED and _can_serve(variables[name], guesses[name], dims):
-                roles.setdefault(guesses[name], name)
-        if not {"lon", "lat"} <= set(roles):
-            axes = {role: variables[name] for name, role in guesses.items()} | {
-                r: variables[n] for r, n in roles.items()
-            }
-            if "lon" in axes and "lat" in axes:
-                refuse_map(path, variables[lead], axes["lon"], axes["lat"])
-    missing = ["lon", "lat"] if set(MEASURED) & set(roles) else ["ssh"]
-    if missing := [role for role in missing if role not in roles]:
-        raise InputError(
-            f"{path}: found no along-track variable for {' or '.join(missing)}; it has {listing(variables)}. Name "
-            'them in its [[inputs]] block, like variables = {lon = "x", lat = "y", ssh = "a/b"}.'
-        )
-    return roles
-
-
-def _can_serve(variable: Any, role: str, dims: tuple[str, ...]) -> bool:
-    """Whether a variable has the type and the dimensions for a role beside heights on `dims`."""
-    own, numeric = dimensions_of(variable), is_numeric(variable)
-    if role == "time":
-        return own == dims or (numeric and bool(own) and set(own) <= set(dims))
-    if role in ("pass", "cycle"):
-        return numeric and set(own) <= set(dims)
-    if role == "mission":
-        return not numeric and set(own) <= set(dims)
-    return numeric and own == dims
+    names = "time_s", "lon", "lat", "value", "cycle", "pass_number"
+    columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    beam = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    passes, number = np.unique(np.c_[beam, columns["cycle"], columns["pass_number"]], axis=0, return_inverse=True)
+    if len(np.unique(passes[:, 1:], axis=0)) < len(passes):
+        columns["pass_number"] = number.ravel()
+    if any(part.missions is not None or part.mission != parts[0].mission for part in parts):
+        columns["missions"] = np.concatenate([part.mission_of_each for part in parts])
+    return replace(
+        parts[0],
+        **columns,
+        source=f"{parts[0].source}, and the same in {len(parts) - 1} more group(s)",
+        dropped=sum((part.dropped for part in parts), Counter()),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
 
 
 def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> Array:
     """Pass numbers from CF's ragged or two-dimensional layouts of trajectories."""
     for variable in variables.values():
-        if "sample_dimension" in variable.ncattrs() and (sizes := unpacked(variable)).sum() == lead.size:
-            return np.repeat(np.arange(len(sizes)), sizes.astype(int))
+        if "sample_dimension" in variable.ncattrs() and variable.group().path == lead.group().path:
+            sizes = unpacked(variable).ravel()
+            if sizes.sum() == lead.size and (sizes >= 0).all():
+                return np.repeat(np.arange(len(sizes)), sizes.astype(int))
     if lead.ndim == 2 and lead.dimensions[0].lower().startswith("traj"):
         return np.repeat(np.arange(lead.shape[0]), lead.shape[1])
     return otherwise
@@ -212,22 +228,3 @@ def _times_s(options: ReadOptions, variable: Any) -> Array:
 def _all_times_s(path: Path, options: ReadOptions, variable: Any) -> Array:
     _check_size(path, variable)
     return _times_s(options, variable).ravel()
-
-
-def _rules(
-    variables: Mapping[str, Any], product: Product, mission: str, column: Callable[[str], Array]
-) -> Iterator[tuple[str, Array]]:
-    """Each reason to reject records, and the records that it rejects."""
-    for reason, (pattern, bad) in product.flags.items():
-        if name := next(_matching(variables, pattern), None):
-            yield f"flagged: {reason}", np.isin(column(name), bad)
-    if product is RADS and "flags" in variables:
-        yield (
-            "flagged: RADS flags",
-            np.nan_to_num(column("flags")).astype(int) & RADS_FLAG_MASKS.get(mission, RADS_FLAG_MASK) > 0,
-        )
-    limits = limits_for(mission)
-    for quantity, pattern in product.limited.items():
-        if name := next(_matching(variables, pattern), None):
-            values, (low, high) = column(name), limits[quantity]
-            yield f"out of limits: {quantity}", (values < low - 1e-9) | (values > high + 1e-9)

@@ -69,13 +69,13 @@ def read_records(path: Path, options: ReadOptions, mean_surface: Field | None = 
 def _read(path: Path, options: ReadOptions) -> Records:
     kind = options.format
     if options.record and kind in ("auto", "binary"):
-        return read_track_binary(path, options.record, options.byte_order)
+        return read_track_binary(path, options.record, options)
     if kind in ("netcdf", "openadb", "level2") or (kind in ("auto", "rads") and is_netcdf(path)):
         return read_track_netcdf(path, options)
     if kind in ("text", "rads") or (kind == "auto" and is_text(path)):
         return read_track_text(path, options)
     if kind == "geosat_jgm3" or is_geosat(path):
-        return read_track_binary(path, GEOSAT, options.byte_order)
+        return read_track_binary(path, GEOSAT, options)
     raise InputError(
         f"{path}: is neither netCDF nor text. If it is fixed-record binary, describe its record in its [[inputs]] "
         "block (docs/formats.md); if it is an archive, unpack it."

@@ -11,7 +11,9 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.tracks.rules import sifted, user_rule
 from altimetry.formats.tracks.values import labels, measured_values
+from altimetry.memory import require_memory
 from altimetry.profiles.records import Records
 
 FORMAT = "saved tracks"
@@ -28,23 +30,39 @@ def of_passes(variables: Mapping[str, Any], name: str, absent: float) -> Array:
     """A number for each pass, which is `absent` where the file gives none."""
     if name in variables:
         return np.nan_to_num(unpacked(variables[name]), nan=absent)
-    return np.full(len(variables["pass"].group().dimensions["passes"]), absent)
+    file = variables["pass"].group()
+    count = len(file.dimensions["passes"])
+    require_memory(8 * count, f"{file.filepath()}: reading {count:,} passes", "Split the file.")
+    return np.full(count, absent)
 
 
 def saved_tracks(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Records:
     """The records of the passes that are not swaths."""
     records = saved_records(path, variables, options)
-    return records.take(of_passes(variables, "pass_swath", 0)[records.pass_row] == 0)
+    tracked = of_passes(variables, "pass_swath", 0)[records.pass_row] == 0
+    return sifted(
+        records.take(tracked), {reason: bad[tracked] for reason, bad in limit_rules(path, variables, options)}
+    )
+
+
+def limit_rules(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> list[tuple[str, Array]]:
+    """The records that each entry of the `limits` setting rejects."""
+    return [
+        user_rule(name, unpacked(_on_records(path, variables, name)), limits) for name, limits in options.limits.items()
+    ]
+
+
+def _on_records(path: Path, variables: Mapping[str, Any], name: str) -> Any:
+    if name not in variables or variables[name].dimensions != ("record",):
+        raise InputError(f"{path}: has no variable {name!r} on its records; {suggest(name, variables)}")
+    return variables[name]
 
 
 def saved_records(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Records:
     """Every record as stored, the pixels of swaths among them."""
 
     def variable(role: str) -> Any:
-        name = str(options.columns.get(role, role))
-        if name not in variables or variables[name].dimensions[:1] != ("record",):
-            raise InputError(f"{path}: has no variable {name!r} on its records; {suggest(name, variables)}")
-        return variables[name]
+        return _on_records(path, variables, str(options.columns.get(role, role)))
 
     def measured(role: str) -> tuple[Array, str, str]:
         return numbers(variable(role)), unit_of(variable(role)), variable(role).name
@@ -72,6 +90,8 @@ def saved_records(path: Path, variables: Mapping[str, Any], options: ReadOptions
         pass_row=row,
         from_slopes=from_slopes[row],
     )
+    if "mission" in options.columns:
+        return replace(records, missions=texts(variable("mission")))
     if "pass_mission" in variables:
         return replace(records, missions=texts(variables["pass_mission"])[row])
     return records

@@ -15,8 +15,9 @@ from altimetry.formats.decode.dates import CALENDAR, row_times_s
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
-from altimetry.formats.tracks.products import LIMITS, RADS_FLAG_MASK, RADS_FLAG_MASKS
-from altimetry.formats.tracks.values import labels, measured_values, mission_name
+from altimetry.formats.tracks.rads_text import rads_rules
+from altimetry.formats.tracks.rules import sifted
+from altimetry.formats.tracks.values import labels, measured_values
 from altimetry.profiles.records import Records
 
 RADS_EPOCH_S = 473_385_600
@@ -71,7 +72,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         missions=table.texts(columns["mission"]) if "mission" in columns else None,
     )
     if rads:
-        return _as_rads(records, table, columns)
+        return _as_rads(records, table, options.mission or records.mission)
     if quantity == "slope" and "azimuth" in columns:
         return _along_the_flight(path, records, table.numbers(columns["azimuth"], missing.ANGLE))
     return records
@@ -113,21 +114,11 @@ def _columns(table: Columns, options: ReadOptions) -> tuple[dict[str, int], list
     return columns, []
 
 
-def _as_rads(records: Records, table: Columns, columns: dict[str, int]) -> Records:
-    """Apply RADS's flags and its limit on the anomaly, and mend times that count from the equator crossing."""
+def _as_rads(records: Records, table: Columns, mission: str) -> Records:
+    """Apply RADS's flags and limits, and mend times that count from the equator crossing."""
     if np.abs(records.time_s).max() < 1e5:
         records = replace(records, time_s=records.time_s + _rads_header(table, "Equ_time") + RADS_EPOCH_S)
-    flagged = np.zeros(len(records), bool)
-    mask = RADS_FLAG_MASKS.get(mission_name(records.mission), RADS_FLAG_MASK)
-    for column in (k for k, label in enumerate(table.labels) if "flag" in label.lower()):
-        words = table.cells[:, column].tolist()
-        flagged |= [bool(re.fullmatch("[01]{16}", word) and int(word, 2) & mask) for word in words]
-    wild = (
-        np.abs(table.numbers(columns["sla"], missing.EVERYWHERE)) > LIMITS["anomaly"][1]
-        if "sla" in columns
-        else np.zeros_like(flagged)
-    )
-    return records.without(flagged, "flagged: RADS flags").without(wild[~flagged], "out of limits: anomaly")
+    return sifted(records, rads_rules(table, mission))
 
 
 def _rads_header(table: Columns, key: str) -> Array:

@@ -13,6 +13,9 @@ from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
 from altimetry.formats.options import ReadOptions
 from altimetry.profiles.records import Quantity, Records
 
+BYTES_PER_RECORD = 250  # at the peak of reading a file and splitting it into passes
+_SPELLINGS = {"cryosat": "cryosat2", "gfo1": "gfo", "envisat1": "envisat", "sentinel6mf": "sentinel6a"}
+
 
 def labels(values: Array | float | None, count: int) -> Array:
     """Cycle or pass numbers for `count` records, from a column, one number, or nothing."""
@@ -30,8 +33,10 @@ def mission_name(text: str) -> str:
     ['geos3', 'jason2', 'sentinel3a', 'My boat']
     """
     plain = re.sub(r"[\s_-]|^ostm/|/altika$", "", text.strip().lower()).replace("sntnl", "sentinel")
-    plain = "cryosat2" if plain == "cryosat" else plain
-    known = r"geos3|seasat|geosat|gfo|topex|saral|envisat|ers[12]|jason[123]|cryosat2|sentinel[36][a-d]?|swot"
+    plain = _SPELLINGS.get(plain, plain)
+    known = (
+        r"geos3|seasat|geosat|gfo|topex|poseidon|saral|envisat|ers[12]|jason[123]|cryosat2|sentinel[36][a-d]?|swot|hy2a"
+    )
     return plain if re.fullmatch(known, plain) else text.strip()
 
 

@@ -14,12 +14,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from altimetry.errors import InputError
+from altimetry.formats.decode.calendars import seconds_of_dates
 from altimetry.formats.decode.netcdf import LOCK, is_netcdf, opened
 from altimetry.formats.files import replacing
 from altimetry.profiles.passes import some_passes
@@ -196,11 +198,13 @@ def _storable(dataset: Any) -> xr.Dataset:
                 attrs[key] = attrs[key] * float(variable.encoding.get("scale_factor", 1)) + float(
                     variable.encoding.get("add_offset", 0)
                 )
+        values = _with_real_dates(values)
         if values.dtype.kind == "O" and pd.api.types.infer_dtype(values.ravel()) == "datetime":  # with a time zone
             values = pd.to_datetime(values.ravel(), utc=True).tz_convert(None).to_numpy().reshape(values.shape)
         if values.dtype.kind == "M":
             values = (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
             attrs["units"] = "seconds since 1970-01-01"
+            attrs.pop("calendar", None)
         elif values.dtype.kind == "O" and all(isinstance(value, str) for value in values.flat):
             values = values.astype(str)
         if "grid_mapping" in variable.encoding:
@@ -209,6 +213,14 @@ def _storable(dataset: Any) -> xr.Dataset:
             encoding["_FillValue"] = None
         variables[str(name)] = xr.Variable(tuple(map(str, variable.dims)), values, attrs, encoding)
     return xr.Dataset(variables, attrs=_plain(dataset.attrs)).set_coords(list(map(str, dataset.coords)))
+
+
+def _with_real_dates(values: Any) -> Any:
+    """cftime's dates as numpy's; any other values as they are."""
+    if values.dtype.kind != "O" or not any(isinstance(value, cftime.datetime) for value in values.flat):
+        return values
+    microseconds = np.rint(seconds_of_dates(values.ravel()) * 1e6).reshape(values.shape)
+    return microseconds.astype("datetime64[us]")
 
 
 def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -232,9 +244,11 @@ def _as_frame(source: Any, label: str) -> pd.DataFrame:
         ) from None
     if all(isinstance(column, int | np.integer) for column in frame.columns) and not isinstance(source, pd.Series):
         return frame.reset_index(drop=True)  # bare rows: a name for the index would make the numbers a header
-    timed = isinstance(frame.index, pd.DatetimeIndex)
+    timed = isinstance(frame.index, pd.DatetimeIndex | xr.CFTimeIndex)
     frame = frame.rename_axis("time") if timed and frame.index.name is None else frame
     frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame.columns])
+    for k in np.flatnonzero(frame.dtypes == np.dtype(object)):
+        frame.isetitem(int(k), _with_real_dates(frame.iloc[:, k].to_numpy()))
     for name in frame.select_dtypes("datetimetz"):
         frame[name] = frame[name].dt.tz_convert(None)
     return frame

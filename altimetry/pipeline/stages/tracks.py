@@ -53,7 +53,8 @@ def plan_batches(config: Config) -> dict[str, Any]:
                 size = sum(stamp[1:2])
             groups[-1].append((path, stamp))
         settings = code_version(), block.model_dump(exclude=LATER_SETTINGS), config.region.limits(), config.edit
-        extras = config.skips(index), block.mean_surface and file_stamp(block.mean_surface)
+        side_files = [path for path in (block.mean_surface, block.record) if isinstance(path, Path)]
+        extras = config.skips(index), list(map(file_stamp, side_files))
         for group in groups:
             paths, stamps = zip(*group, strict=True)
             batches.append({"input": index, "files": list(map(str, paths)), "key": make_key(settings, extras, stamps)})

@@ -1,0 +1,102 @@
+"""One set of records in an open netCDF file, and the flags and limits that reject some of them."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from altimetry.arrays import Array
+from altimetry.errors import InputError
+from altimetry.formats.decode.netcdf import attributes
+from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.decode.variable import is_numeric, unit_of, unpacked
+from altimetry.formats.tracks.groups import leaf, nearest_first
+from altimetry.formats.tracks.missions import family, limits_for, rads_flag_mask
+from altimetry.formats.tracks.products import CF, RADS, Product
+from altimetry.formats.tracks.recognise import matching
+from altimetry.formats.tracks.roles import Roles, lead_of, on_records
+from altimetry.formats.tracks.rules import outside
+
+Rule = tuple[str, str, Array]  # the variable, the reason, and the records that it rejects
+_BAD_MEANING = re.compile(
+    r"(?!not?_)(\w+_)?(bad|invalid|rejected|failed|fail|unusable)(_\w+)?|not_(valid|usable)", re.I
+)
+
+
+@dataclass(frozen=True)
+class Beam:
+    """A file's only records, or those of one of its groups."""
+
+    path: Path
+    variables: Mapping[str, Any]
+    roles: Roles
+    alone: bool
+
+    @property
+    def lead(self) -> Any:
+        return self.variables[lead_of(self.roles)]
+
+    def column(self, name: str, decode: Callable[[Any], Array] = unpacked) -> Array:
+        """A variable's value for each record."""
+        lead, dims = self.lead, on_records(self.variables[name], self.lead)
+        if dims is None:
+            raise InputError(
+                f"{self.path}: {name} and {lead.name} are not on the same records. Check the variables and limits "
+                "settings."
+            )
+        shape = [size if dim in dims else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)]
+        order = np.argsort([lead.dimensions.index(dim) for dim in dims])
+        return np.broadcast_to(decode(self.variables[name]).transpose(order).reshape(shape), lead.shape).ravel()
+
+    def companions(self) -> list[str]:
+        """The variables with no role that have a value for each record, nearest first."""
+        others = [name for name in self.variables if name not in self.roles.values()]
+        near = nearest_first(others, lead_of(self.roles))
+        return [name for name in near if on_records(self.variables[name], self.lead) == self.lead.dimensions]
+
+    def _find(self, pattern: str) -> str | None:
+        found = matching(self.variables, pattern)
+        return next((name for name in found if on_records(self.variables[name], self.lead) is not None), None)
+
+    def rules(self, product: Product, mission: str) -> Iterator[Rule]:
+        """The product's flags and the mission's limits, as far as the file has their variables."""
+        for reason, (pattern, bad) in product.flags.items():
+            if name := self._find(pattern):
+                yield name, f"flagged: {reason}", np.isin(self.column(name), bad)
+        if product is RADS and self._find("flags"):
+            word = np.nan_to_num(self.column("flags"), nan=-1).astype(int)  # a fill value has bad bits set
+            yield "flags", "flagged: RADS flags", word & rads_flag_mask(mission) > 0
+        if product is CF:
+            yield from self._declared_flags()
+        limits = limits_for(mission)
+        for quantity, pattern in product.limited.items():
+            name = self._find(pattern) or (self.roles.get("sla") if quantity == "anomaly" else None)
+            if name and quantity in limits:
+                factor = unit_factor(unit_of(self.variables[name]), METRES) or 1
+                yield name, f"out of limits: {quantity}", outside(self.column(name) * factor, limits[quantity])
+
+    def _declared_flags(self) -> Iterator[Rule]:
+        """CF flags that the heights name as their own, with a meaning that is plainly bad."""
+        own = [leaf(name) for name in str(attributes(self.lead).get("ancillary_variables", "")).split()]
+        for name in self.companions() if own else ():
+            attrs = attributes(self.variables[name])
+            meanings = str(attrs.get("flag_meanings", "")).split()
+            masks = np.ravel(attrs.get("flag_masks", [-1] * len(meanings)))
+            codes = np.ravel(attrs.get("flag_values", attrs.get("flag_masks", ())))
+            bad = [k for k, meaning in enumerate(meanings) if _BAD_MEANING.fullmatch(meaning)]
+            whole = len(meanings) == len(masks) == len(codes) and {masks.dtype.kind, codes.dtype.kind} <= set("iuf")
+            if leaf(name) in own and bad and whole and is_numeric(self.variables[name]):
+                own.remove(leaf(name))
+                word = np.nan_to_num(values := self.column(name)).astype(np.int64)
+                rejected = np.any([word & int(masks[k]) == int(codes[k]) for k in bad], axis=0)
+                yield name, f"flagged: {leaf(name)}", rejected & np.isfinite(values)
+
+    def lost_flags(self, product: Product, mission: str) -> list[str]:
+        """The reasons for which the whole product has a flag, and this file has none."""
+        never = product.optional_flags + (("rain",) if family(mission) == "saral" else ())
+        return [
+            reason for reason, (pattern, _) in product.flags.items() if reason not in never and not self._find(pattern)
+        ]

@@ -1,0 +1,157 @@
+"""Which variable of a netCDF file holds what: once for the file, or once for each of its beams."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from altimetry.errors import InputError, suggest
+from altimetry.formats.decode.netcdf import attributes, listing
+from altimetry.formats.decode.variable import dimensions_of, is_numeric
+from altimetry.formats.options import ReadOptions
+from altimetry.formats.tracks.groups import group_of, leaf, nearest_first, stored_path
+from altimetry.formats.tracks.products import Product
+from altimetry.formats.tracks.recognise import guessed_roles, matching
+from altimetry.formats.tracks.shape import refuse_map
+
+Roles = dict[str, str]  # the path of the variable for each role
+MEASURED = ("ssh", "sla", "slope", "adt")
+_RATE = re.compile(r"data_\d\d\b|\d+_?hz", re.I)  # in a group's name: the same track again, at another rate
+_SURFACE_NAME = re.compile(r"\b(?:mean_sea_surf|mss_)\w+")
+_SECOND_SURFACE = re.compile(r"sol(ution )?2|surface_dtu", re.I)
+
+
+def lead_of(roles: Roles) -> str:
+    """The variable whose elements are the records."""
+    return next(roles[role] for role in MEASURED if role in roles)
+
+
+def named(path: Path, variables: Mapping[str, Any], given: str, purpose: str) -> list[str]:
+    """The variables that a setting names: by path, or by a name that several groups have."""
+    given = given.lstrip("/")
+    stored = {stored_path(variable): name for name, variable in variables.items()}
+    if given in stored or given in variables:
+        return [stored.get(given, given)]
+    if found := [name for name in variables if name.endswith(f"/{given}")]:
+        return found
+    raise InputError(f"{path}: has no variable {given!r} for {purpose}; {suggest(given, stored)}")
+
+
+def roles_of_beams(path: Path, variables: Mapping[str, Any], product: Product, options: ReadOptions) -> list[Roles]:
+    """The roles in each group of one layout: by the config, else by the product's table, else by attributes."""
+    given = {role: named(path, variables, str(name), role) for role, name in options.columns.items()}
+    listed = {role: name for role, pattern in product.roles.items() for name in [*matching(variables, pattern)][:1]}
+    taken = {name for names in given.values() for name in names}
+    whole = product.format == "level2" and len(listed) == len(product.roles)  # nothing is left to guess
+    guesses = {} if whole else {name: role for name, role in guessed_roles(variables).items() if name not in taken}
+    kind, leads = _leads(path, variables, given, listed, guesses)
+    beams: list[Roles] = []
+    for lead in leads:
+        roles = {role: name for role, name in listed.items() if role not in MEASURED} | {kind: lead}
+        for role, names in given.items():
+            if near := names if len(names) == 1 else nearest_first(names, lead):
+                roles[role] = near[0]
+        serving = [
+            name
+            for name in nearest_first(guesses, lead)
+            if guesses[name] not in ("", *MEASURED) and _can_serve(variables[name], guesses[name], variables[lead])
+        ]
+        for name in serving:
+            roles.setdefault(guesses[name], name)
+        if "mss" in roles and "sla" in roles and "mss" not in given:
+            surfaces = [
+                *matching(variables, product.roles.get("mss", "")),
+                *(n for n in serving if guesses[n] == "mss"),
+            ]
+            roles["mss"] = _own_surface(variables, roles["sla"], surfaces)
+        if {"lon", "lat"} <= set(roles) and not any(roles["lon"] == beam["lon"] for beam in beams):
+            beams.append(roles)
+    if not beams:
+        axes = {role: variables[name] for name, role in guesses.items()} | {r: variables[n] for r, n in roles.items()}
+        if "lon" in axes and "lat" in axes:
+            refuse_map(path, variables[leads[0]], axes["lon"], axes["lat"])
+        raise _not_found(path, variables, [role for role in ("lon", "lat") if role not in roles])
+    return beams
+
+
+def _leads(
+    path: Path, variables: Mapping[str, Any], given: Mapping[str, list[str]], listed: Roles, guesses: Mapping[str, str]
+) -> tuple[str, list[str]]:
+    """The best kind of measurement in the file, and the variables that hold it."""
+    for kind in filter(given.__contains__, MEASURED):
+        return kind, given[kind]
+    for kind in filter(listed.__contains__, MEASURED):
+        return kind, [listed[kind]]
+    offers = [name for name, role in guesses.items() if role in MEASURED]
+    if not offers:
+        raise _not_found(path, variables, ["ssh"])
+    best = min(offers, key=lambda name: (MEASURED.index(guesses[name]), variables[name].size, "_filtered" in name))
+
+    def layout(name: str) -> tuple[Any, ...]:
+        return leaf(name), guesses[name], _RATE.findall(group_of(name))
+
+    return guesses[best], [name for name in offers if layout(name) == layout(best)]
+
+
+def _not_found(path: Path, variables: Mapping[str, Any], roles: list[str]) -> InputError:
+    stored = {stored_path(variable): variable for variable in variables.values()}
+    return InputError(
+        f"{path}: found no along-track variable for {' or '.join(roles)}; it has {listing(stored)}. Name "
+        'them in its [[inputs]] block, like variables = {lon = "x", lat = "y", ssh = "a/b"}.'
+    )
+
+
+def on_records(variable: Any, lead: Any) -> tuple[str, ...] | None:
+    """The dimensions of `lead` that a variable is on; None if it is on others.
+
+    Groups have dimensions of their own, so one name may stand for two lengths, and two names for one dimension.
+    """
+    dims, sizes = dimensions_of(variable), dict(zip(lead.dimensions, lead.shape, strict=True))
+    if all(sizes.get(dim) == size for dim, size in zip(dims, variable.shape, strict=False)):
+        return dims
+    elsewhere = variable.group().path != lead.group().path
+    return tuple(lead.dimensions) if elsewhere and variable.shape[: len(dims)] == lead.shape else None
+
+
+def _can_serve(variable: Any, role: str, lead: Any) -> bool:
+    """Whether a variable has the type and the dimensions for a role beside the heights."""
+    own, numeric = on_records(variable, lead), is_numeric(variable)
+    if own is None:
+        return False
+    if role == "time":
+        return own == lead.dimensions or (numeric and bool(own))
+    if role in ("pass", "cycle"):
+        return numeric
+    return not numeric if role == "mission" else numeric and own == lead.dimensions
+
+
+def _stated_surfaces(anomaly: Any) -> list[str]:
+    return _SURFACE_NAME.findall(str(attributes(anomaly).get("comment", "")))
+
+
+def _is_second(variables: Mapping[str, Any], name: str) -> bool:
+    return bool(_SECOND_SURFACE.search(f"{name} {attributes(variables[name]).get('long_name')}"))
+
+
+def _own_surface(variables: Mapping[str, Any], anomaly: str, surfaces: list[str]) -> str:
+    """The mean surface that the anomaly's comment names, else the first solution."""
+    stated = _stated_surfaces(variables[anomaly])
+    return min(surfaces, key=lambda name: (leaf(name) not in stated, _is_second(variables, name)))
+
+
+def surface_notes(variables: Mapping[str, Any], roles: Roles, product: Product) -> list[str]:
+    """A warning if the mean surface that is added back may not be the one that was taken out."""
+    if "ssh" in roles or not {"sla", "mss"} <= set(roles):
+        return []
+    added, stated = leaf(roles["mss"]), _stated_surfaces(variables[roles["sla"]])
+    if stated:
+        own, foreign = stated[0], added not in stated
+    elif product.format == "rads":
+        own, foreign = "RADS's default, mss_dtu15", added not in ("mss", "mss_dtu15")
+    else:
+        own, foreign = "the first solution", product.format == "level2" and _is_second(variables, roles["mss"])
+    note = (
+        f"the mean surface {added} was added, but the anomaly is from {own}; if the two differ, the heights are off "
+        "by as much (often several cm), so fetch the file with the anomaly's own"
+    )
+    return [note] if foreign else []
