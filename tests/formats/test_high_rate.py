@@ -3,9 +3,11 @@
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 import altimetry
 from altimetry import InputError
+from altimetry.formats.decode.netcdf import all_variables, attributes, opened
 from tests.helpers import cli, counts, job, save, stage, straight_pass, write_job
 
 SECONDS = np.arange(40.0)
@@ -388,3 +390,16 @@ def test_a_job_and_inspect_heed_the_rate(tmp_path, capsys):
     assert all(word in printed for word in ("CryoSat-2", "alt_20_ku - range_ocean_20_ku", "800"))
     stage(tmp_path, "tracks", block)
     assert 800 in counts(tmp_path / "out", "tracks").values()
+
+
+@pytest.mark.parametrize("product", ["jason_f", "sentinel6", "sentinel3"])
+def test_flattened_subsets_are_read_at_the_high_rate(tmp_path, product):
+    whole = Model(tmp_path, product).read()
+    with opened(tmp_path / "pass.nc") as file:
+        flat = {
+            "__" + name.replace("/", "__"): (variable.dimensions, variable[:], attributes(variable))
+            for name, variable in all_variables(file).items()
+        }
+    tracks = altimetry.read_tracks(xr.Dataset(flat), rate="high")
+    np.testing.assert_array_equal(tracks.ssh, whole.ssh)
+    assert "lacks some high-rate flags" in tracks.notes

@@ -41,7 +41,7 @@ def spelt_heights(pick, height_m):
     way = pick(["_FillValue", "missing_value", "valid_range", "default"])
     values[7] = netCDF4.default_fillvals[values.dtype.str[1:]] if way == "default" else mark
     if way != "default":
-        attrs[way] = np.array([-mark + 1, mark - 1]) if way == "valid_range" else mark
+        attrs[way] = np.array([-mark // 2, mark // 2]) if way == "valid_range" else mark
     return values, attrs
 
 
@@ -56,7 +56,7 @@ def test_any_spelling_reads_back_the_same(tmp_path, seed):
     epoch = pick(["1985-01-01", "1-1-1 00:00:0.0", "1500-02-28 12:00", "2000-01-01T00:00:00+05:30"])
     units = f"{pick(['seconds', 'hours', 'days'])} since {epoch}"
     values, attrs = spelt_heights(pick, SSH + topex * TOPEX_SHIFT)
-    lon = pick([(LON, "degrees_east"), (LON % 360, "degree_E"), (-LON, "degrees_west"), (np.radians(LON), "radians")])
+    lon = pick([(LON, "degrees_east"), (LON % 360, "degrees"), (-LON, "degrees_west"), (np.radians(LON), "radians")])
     variables = {
         pick(["time", "when"]): (
             np.array(cftime.date2num(dates_in(calendar), units, calendar), float),

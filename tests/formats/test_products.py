@@ -165,6 +165,11 @@ def test_flattened_beams(separator):
     assert np.bincount(read_tracks(xr.Dataset(flat))["pass"]).tolist() == [38, 39, 40]
 
 
+def test_a_branch_of_a_tree_keeps_the_attributes_of_the_whole():
+    tracks = read_tracks(xr.DataTree.from_dict(beams())["gt1l"])
+    assert (tracks.sizes["record"], tracks.pass_number.item()) == (39, 7)
+
+
 def test_groups_and_dimensions_that_are_not_read_are_counted():
     tracks = read_tracks(xr.DataTree.from_dict(beams()), variables={"ssh": "gt0l/h"})
     assert tracks.dropped.endswith("not read: 79")

@@ -318,3 +318,10 @@ def test_tracks_on_two_dimensions(tmp_path):
     lon, lat, time = (values.reshape(3, 20) for values in (LON[:, 34], LAT[:, 34], LINE_S))
     for times in (time, time[:, 0], None):
         assert passes(table(lon, lat, times)) == [LINES]
+
+
+def test_lost_flags_are_said_and_limits_apply_in_a_flattened_subset(read):
+    subset = level2().drop_vars("rain_flag")
+    swath = read(subset.rename(ssha_karin_2="__ssha_karin_2"), limits={"ssha_karin_2": [50, 60]})
+    assert "rain_flag" in swath.notes[0]
+    assert swath.dropped["out of limits: ssha_karin_2"] == np.isfinite(read(subset).height_m).sum() > 0

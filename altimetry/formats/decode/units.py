@@ -41,7 +41,8 @@ def in_degrees(values: Array, unit: str) -> Array:
     """Degrees east or north, from a coordinate that may be in radians, or count west or south."""
     unit = unit.lower()
     values = np.degrees(values) if re.search(r"\brad", unit) else values
-    return -values if re.search(r"(^|deg(rees?)?[ _]?|°\s?)(w|west|s|south)$", unit) else values
+    backwards = re.search(r"(^|deg(rees?)?[ _]?|°\s?)(w|west|s|south)$", unit)
+    return -values if backwards and not unit.endswith(("degrees", "degs")) else values  # that s is a plural
 
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "min": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0}

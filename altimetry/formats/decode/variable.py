@@ -22,7 +22,11 @@ BYTES_PER_VALUE = 40  # the stored value, and the copies in float64 that decodin
 FEW_VALUES = 100_000  # so few always fit, and asking takes longer than reading them
 NOT_A_TIME = np.iinfo(np.int64).min  # xarray stores NaT so, and declares no fill value
 _RELATIVE = re.compile(r"anomal|(relative to|above) (the )?mean.sea", re.I)
-_ROLES_BY_UNIT = {"lon": r"degrees?_?(e|east|w|west)", "lat": r"degrees?_?(n|north|s|south)", "time": r"\w+ since .*"}
+_ROLES_BY_UNIT = {
+    "lon": r"degrees?_?(e|east|w|west)",
+    "lat": r"(?!degrees$)degrees?_?(n|north|s|south)",
+    "time": r"\w+ since .*",
+}
 _OF_STORAGE = {"scale_factor", "add_offset", "_unsigned", "_fillvalue", "missing_value"}
 _OF_STORAGE |= {"valid_range", "valid_min", "valid_max"}
 

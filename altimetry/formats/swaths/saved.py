@@ -1,6 +1,5 @@
 """Put the pixels in a saved table of passes back on the lines and columns of their swaths."""
 
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -14,7 +13,8 @@ from altimetry.formats.decode.variable import unpacked
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.geometry import FULL_COLUMNS
 from altimetry.formats.swaths.swath import Swath
-from altimetry.formats.tracks.saved import FORMAT, is_saved, of_passes, saved_records
+from altimetry.formats.tracks.rules import sift
+from altimetry.formats.tracks.saved import FORMAT, is_saved, limit_rules, of_passes, saved_records
 from altimetry.formats.tracks.values import with_missions_named
 from altimetry.profiles.records import Records
 from altimetry.region import Region
@@ -40,16 +40,25 @@ def read_saved_swaths(path: Path, options: ReadOptions, region: Region | None = 
         if lacking := [name for name in (*OF_PIXELS, *OF_LINES) if name not in variables]:
             raise InputError(f"{path}: holds swaths but lacks {', '.join(lacking)}. Save it with all its variables.")
         table = {name: unpacked(variables[name]) for name in (*OF_PIXELS, *OF_LINES)}
+        rules = limit_rules(path, variables, options)
     swaths = []
     for row in swath_rows:
         pixels, lines = np.flatnonzero(records.pass_row == row), table["line_pass"] == row
         if len(pixels):
             own = {name: table[name][pixels] for name in OF_PIXELS} | {name: table[name][lines] for name in OF_LINES}
-            swaths.append(_swath(path, records.take(pixels), own, options, region))
+            swath = _swath(path, records.take(pixels), own, options, region, [(why, bad[pixels]) for why, bad in rules])
+            swaths.append(swath)
     return swaths
 
 
-def _swath(path: Path, pixels: Records, own: Mapping[str, Array], options: ReadOptions, region: Region | None) -> Swath:
+def _swath(
+    path: Path,
+    pixels: Records,
+    own: Mapping[str, Array],
+    options: ReadOptions,
+    region: Region | None,
+    rules: list[tuple[str, Array]],
+) -> Swath:
     lines = len(own["line_lon"])
     if not ((own["line"] >= 0) & (own["line"] < lines) & (np.abs(own["column"]) <= max(FULL_COLUMNS))).all():
         raise InputError(f"{path}: a swath has pixels off its lines or columns. Save it with all its lines.")
@@ -68,7 +77,8 @@ def _swath(path: Path, pixels: Records, own: Mapping[str, Array], options: ReadO
     shift_m = height_shift_m(pixels.lat, *ELLIPSOIDS[options.ellipsoid]) if options.ellipsoid else 0.0
 
     known = np.isfinite(pixels.lon + pixels.lat + pixels.value)
-    kept = known & region.contains(pixels.lon, pixels.lat) if region else known
+    beyond = [("outside the region", ~region.contains(pixels.lon, pixels.lat))] if region else []
+    kept, dropped = sift([("missing value", ~known), *beyond, *rules], known.shape)
     extent = None
     if known.any():
         lon, lat = compact_longitudes(wrap_degrees(pixels.lon[known])), pixels.lat[known]
@@ -87,6 +97,6 @@ def _swath(path: Path, pixels: Records, own: Mapping[str, Array], options: ReadO
         mission=str(pixels.mission_of_each[0]),
         cycle=int(pixels.cycle[0]),
         pass_number=int(pixels.pass_number[0]),
-        dropped=+Counter({"missing value": int((~known).sum()), "outside the region": int((known & ~kept).sum())}),
+        dropped=+dropped,
         extent=extent,
     )

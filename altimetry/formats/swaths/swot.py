@@ -88,7 +88,7 @@ def read_swath(
             rules.append(user_rule(name, file.stored(name, lines), limits))
         kept, dropped = sift(rules, lon.shape)
         dropped[OUTSIDE if region else NO_POSITION] += (file.shape[0] - len(lines)) * file.shape[1]
-        notes = [*layouts.flag_notes(file.variables, terms), *datum.tide_notes([file.variables[terms.measured]])]
+        notes = [*layouts.flag_notes(file.variables, attrs, terms), *datum.tide_notes([file.variables[terms.measured]])]
 
     shift_m = height_shift_m(lat, *ellipsoid)
     nadir_lon, nadir_lat = geometry.nadir_positions(lon[flown], lat[flown], cross_km[flown])

@@ -9,7 +9,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.formats.decode.netcdf import attributes
-from altimetry.formats.tracks.identity import stated_mission
+from altimetry.formats.tracks.identity import is_simulated, stated_mission
 
 LINES, PIXELS = "num_lines", "num_pixels"
 CROSSOVER = "height_cor_xover"
@@ -99,11 +99,11 @@ def quality_name(variables: Mapping[str, Any], terms: HeightSum) -> str | None:
     return next((name for name in (relatives if terms.level == 2 else [LEVEL3_FLAG]) if name in variables), None)
 
 
-def flag_notes(variables: Mapping[str, Any], terms: HeightSum) -> list[str]:
+def flag_notes(variables: Mapping[str, Any], attrs: Mapping[str, Any], terms: HeightSum) -> list[str]:
     """Notes on the flags that the whole product has and this file lacks."""
     notes = [] if quality_name(variables, terms) else ["the swath has no quality flag to heed"]
     level2 = (SURFACE_FLAG, *dict.fromkeys(name for name, _ in LEVEL2_FLAGS.values()), f"{CROSSOVER}_qual")
-    if terms.level == 2 and (lost := [name for name in level2 if name not in variables]):
+    if terms.level == 2 and not is_simulated(attrs) and (lost := [name for name in level2 if name not in variables]):
         notes.append(f"the swath lacks some of its product's flags, which could not be applied: {', '.join(lost)}")
     return notes
 

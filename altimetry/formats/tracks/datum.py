@@ -35,15 +35,8 @@ def stated_ellipsoid(terms: Sequence[Any]) -> tuple[float, float] | None:
     return None
 
 
-def guess_notes(variable: Any, guess: str) -> list[str]:
-    """The warning for an ellipsoid that nothing states. Simulated heights have no other to be mistaken for."""
-    of_file = inherited_attributes(variable.group())
-    if any(str(of_file.get(key, "")).lower().startswith("simulated") for key in ("source", "comment")):
-        return []
-    return [guess_note(guess)]
-
-
 def guess_note(guess: str) -> str:
+    """The warning for an ellipsoid that nothing states."""
     return (
         f"no ellipsoid is stated, so the heights were taken to be on {guess.upper()} (TOPEX and WGS84 are 0.7 m "
         "apart); see ellipsoid"

@@ -11,6 +11,11 @@ def stated_mission(attrs: Mapping[str, Any]) -> str:
     return mission_name(str(next((attrs[k] for k in ("mission", "mission_name", "platform") if k in attrs), "")))
 
 
+def is_simulated(attrs: Mapping[str, Any]) -> bool:
+    """Whether a file says that it is simulated, and so has no rain to flag and no ellipsoid to be mistaken about."""
+    return any(str(attrs.get(key, "")).lower().startswith("simulat") for key in ("source", "comment", "title"))
+
+
 def global_number(attrs: Mapping[str, Any], role: str) -> float | None:
     text = str(attrs.get(f"{role}_number", attrs.get(role, ""))).strip()
     return float(text) if re.fullmatch(r"\d+\.?0*", text) else None

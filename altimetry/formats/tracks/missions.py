@@ -27,10 +27,11 @@ LIMITS: Limits = {
     RANGE_RMS: (0, 0.4),
     RANGE_COUNT: (16.5, np.inf),  # an unnamed mission may fly at 40 Hz
 }
-_AT_20_HZ, _AT_10_HZ = {RANGE_COUNT: (16.5, 20.5)}, {RANGE_COUNT: (8.5, 10.5), RANGE_RMS: (0, 0.25)}
+_AT_20_HZ: Limits = {RANGE_COUNT: (16.5, 20.5)}
+_AT_10_HZ: Limits = {RANGE_COUNT: (8.5, 10.5), RANGE_RMS: (0, 0.25)}
 _POSEIDON: Limits = {RANGE_COUNT: (15.5, 20.5), RANGE_RMS: (0, 0.17)}
-_JASON = _POSEIDON | {WAVE_RMS: (0, 1.5), BACKSCATTER_RMS: (0, 1)}
-_NOISY_WAVES = {"wave height": (-0.5, 8)}
+_JASON: Limits = _POSEIDON | {WAVE_RMS: (0, 1.5), BACKSCATTER_RMS: (0, 1)}
+_NOISY_WAVES: Limits = {"wave height": (-0.5, 8)}
 _OWN_LIMITS: dict[str, Limits] = {
     "cryosat2": _AT_20_HZ | _NOISY_WAVES | {RANGE_RMS: (0, 0.18), "peakiness": (0, 1.6)},
     "envisat": _AT_20_HZ

@@ -22,9 +22,9 @@ from altimetry.formats.tracks import datum
 from altimetry.formats.tracks.beam import Beam
 from altimetry.formats.tracks.groups import nearest_first, regrouped
 from altimetry.formats.tracks.high_rate import high_rate_records
-from altimetry.formats.tracks.identity import global_number, stated_mission
-from altimetry.formats.tracks.missions import family
-from altimetry.formats.tracks.products import CF, RADS, Product
+from altimetry.formats.tracks.identity import global_number, is_simulated, stated_mission
+from altimetry.formats.tracks.missions import BACKSCATTER, RANGE_COUNT, RANGE_RMS, family
+from altimetry.formats.tracks.products import CF, Product
 from altimetry.formats.tracks.recognise import recognised
 from altimetry.formats.tracks.roles import lead_of, named, on_records, roles_of_beams, surface_notes
 from altimetry.formats.tracks.rules import sifted, user_rule
@@ -36,6 +36,7 @@ from altimetry.memory import require_memory
 from altimetry.profiles.records import Records
 
 MAX_RECORDS = 100_000_000
+BY_MISSION = ("RADS flags", RANGE_COUNT, RANGE_RMS, BACKSCATTER)  # the rules in which missions differ most
 
 
 def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
@@ -121,8 +122,8 @@ def _with_datum(beam: Beam, records: Records, product: Product, sure: bool, opti
     ellipsoid, notes = None, datum.tide_notes(terms) if heights else []
     if not options.ellipsoid:
         ellipsoid = datum.stated_ellipsoid(terms)
-        if heights and not (ellipsoid or sure):
-            notes += datum.guess_notes(beam.lead, product.ellipsoid)
+        if heights and not (ellipsoid or sure or is_simulated(inherited_attributes(beam.lead.group()))):
+            notes.append(datum.guess_note(product.ellipsoid))
         ellipsoid = ellipsoid or ELLIPSOIDS[product.ellipsoid]
     return replace(records, ellipsoid=ellipsoid, notes=(*records.notes, *notes))
 
@@ -165,8 +166,8 @@ def _edited(beam: Beam, records: Records, product: Product, options: ReadOptions
         notes.append(f"limits on {', '.join(absent)} were not applied in the groups that lack it")
     if lost:
         notes.append(f"the file lacks some of its product's flags, so such records were kept: {', '.join(lost)}")
-    if product is RADS and not family(mission) and any(name != lead_of(beam.roles) for name, _, _ in own):
-        notes.append("the mission is not one of RADS's, so its general flags and limits were applied; see mission")
+    if not family(mission) and any(reason.endswith(BY_MISSION) for _, reason, _ in own):
+        notes.append("the mission is not known, so general flags and limits were applied, not its own; see mission")
     if product is CF:
         notes += unused_notes(beam, {*limited.values(), *(name for name, _, _ in own)})
     return replace(sifted(records, rules), notes=(*records.notes, *notes))

@@ -58,10 +58,11 @@ class Handover:
         if isinstance(source, xr.DataArray):
             source = source.to_dataset(name=name if source.name is None else str(source.name))
         if isinstance(source, xr.Dataset | xr.DataTree):
-            nodes = source.subtree if isinstance(source, xr.DataTree) else ()
-            groups = {node.path: _storable(node.to_dataset(inherit=False)) for node in nodes} or {
-                "/": _storable(source)
-            }
+            if isinstance(source, xr.DataTree):  # a branch keeps its place, under the attributes of the whole
+                groups = {"/": _storable(xr.Dataset(attrs=source.root.attrs))}
+                groups |= {node.path: _storable(node.to_dataset(inherit=node is source)) for node in source.subtree}
+            else:
+                groups = {"/": _storable(source)}
             path, write = self.folder / f"object-{_digest(groups)}.nc", partial(_write_groups, groups)
         else:
             frame = _as_frame(source, label)
