@@ -16,8 +16,9 @@ from altimetry.formats.decode.dates import CALENDAR, RowTimes
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
-from altimetry.formats.tracks.products import LIMITS, RADS_FLAG_MASK, RADS_FLAG_MASKS
-from altimetry.formats.tracks.values import labels, measured_values, mission_name
+from altimetry.formats.tracks.rads_text import rads_rules
+from altimetry.formats.tracks.rules import sift, sifted
+from altimetry.formats.tracks.values import labels, measured_values
 from altimetry.profiles.records import Records
 
 RADS_EPOCH_S = 473_385_600
@@ -60,7 +61,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     lon, lat = (table.degrees(columns[axis], axis) for axis in AXES)
     rejected = table.outside(options.limits)
     if rads:
-        rejected |= _rads_rejections(table, columns, satellite[1] if satellite else "")
+        rejected |= rads_rules(table, options.mission or (satellite[1] if satellite else ""))
         if np.abs(time_s).max() < 1e5:  # they count from the equator crossing
             time_s = time_s + _rads_header(table, "Equ_time") + RADS_EPOCH_S
     else:
@@ -83,12 +84,11 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         notes=tuple(notes),
         missions=table.texts(columns["mission"]) if "mission" in columns else None,
     )
-    kept = np.ones(count, bool)
-    for reason, bad in rejected.items():
-        records, kept = records.without(bad[kept], reason), kept & ~bad
-    if quantity == "slope" and "azimuth" in columns and kept.any() and not rads:
-        return _along_the_flight(path, records, table.numbers(columns["azimuth"], missing.ANGLE)[kept])
-    return records
+    if quantity == "slope" and "azimuth" in columns and not rads:
+        kept = sift(rejected.items(), (count,))[0]
+        if kept.any():
+            return _along_the_flight(path, sifted(records, rejected), table.numbers(columns["azimuth"], missing.ANGLE)[kept])
+    return sifted(records, rejected)
 
 
 def _refuse_dump(path: Path) -> None:
@@ -134,21 +134,6 @@ def _by_order(table: Columns, spelt: dict[str, int]) -> dict[str, int]:
     order = ", ".join(meanings.get(role, role) for role in sorted(spelt | found, key=(spelt | found).__getitem__))
     table.notes.append(f"with no header, the columns were taken for {order}; if not, set columns")
     return found
-
-
-def _rads_rejections(table: Columns, columns: dict[str, int], mission: str) -> dict[str, Array]:
-    """The rows that RADS's flags and its limit on the anomaly reject."""
-    flagged = np.zeros(len(table.cells), bool)
-    mask = RADS_FLAG_MASKS.get(mission_name(mission), RADS_FLAG_MASK)
-    for column in (k for k, label in enumerate(table.labels) if "flag" in label.lower()):
-        words = table.cells[:, column].tolist()
-        flagged |= [bool(re.fullmatch("[01]{16}", word) and int(word, 2) & mask) for word in words]
-    wild = (
-        np.abs(table.numbers(columns["sla"], missing.EVERYWHERE)) > LIMITS["anomaly"][1]
-        if "sla" in columns
-        else np.zeros_like(flagged)
-    )
-    return {"flagged: RADS flags": flagged, "out of limits: anomaly": wild}
 
 
 def _rads_header(table: Columns, key: str) -> Array:
