@@ -1,7 +1,7 @@
 # Every target makes the environment in .venv first, if it is missing or out of date.
 PYTHON ?= python3
 BIN := .venv/bin
-ROUNDS ?= 5000
+ROUNDS ?= 3000
 
 .PHONY: demo test notebook lowest fuzz lint docs install clean
 

@@ -207,5 +207,5 @@ class ReadOptions(TextOptions):
     @model_validator(mode="after")
     def _layout_given(self) -> Self:
         if self.format == "binary" and self.record is None:
-            raise ValueError('format = "binary" needs a record table or map; see docs/formats.md')
+            raise ValueError('format = "binary" needs a record table or map; see docs/own-files.md')
         return self

@@ -1,7 +1,6 @@
 """Flags and limits of binary records, and DGFI-TUM's record maps."""
 
 import json
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -85,19 +84,3 @@ def test_a_config_with_a_map_round_trips_and_its_key_follows_the_map(tmp_path):
     assert plan_batches(config) == before
     (tmp_path / "a.rmp").write_text(RECORD_MAP.replace("-2.m swh", "-3.m  swh"))
     assert plan_batches(config) != before
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_damaged_maps_and_records_give_a_result_or_an_input_error(tmp_path, seed):
-    random, outcomes = np.random.default_rng(seed), 0
-    for _ in range(40):
-        path = pass_file(tmp_path)
-        target = path if random.random() < 0.4 else tmp_path / "a.rmp"
-        content = np.frombuffer(target.read_bytes(), np.uint8).copy()
-        alphabet = np.arange(256) if random.random() < 0.4 else np.frombuffer(b"0123456789+-. \n", np.uint8)
-        count = random.choice([1, 2, 30])
-        content[random.integers(len(content), size=count)] = random.choice(alphabet, count)
-        target.write_bytes(content.tobytes())
-        with suppress(InputError):
-            outcomes += bool(np.isfinite(read_tracks(path, record=tmp_path / "a.rmp").ssh).all())
-    assert 0 < outcomes < 40

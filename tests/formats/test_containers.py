@@ -14,7 +14,7 @@ import pytest
 
 import altimetry
 from altimetry import InputError
-from tests.helpers import counts, job, record, stage, straight_pass, write_job
+from tests.helpers import cli, counts, job, record, stage, straight_pass, write_job
 
 PACKERS = {"gz": gzip.compress, "bz2": bz2.compress, "xz": lzma.compress}
 
@@ -121,3 +121,19 @@ def test_windows_paths_in_a_config(folder, tmp_path):
     config = write_job(tmp_path / "job.toml", job(tmp_path / "out", "PATHS"))
     config.write_text(config.read_text().replace('"PATHS"', r""" "data\new\*.gz", 'data\a.nc' """))
     assert altimetry.run(config, until="tracks").sizes["passes"] == 2
+
+
+def test_points_and_grids_come_out_of_containers_too(tmp_path, capsys):
+    (tmp_path / "data").mkdir()
+    rows = [f"{x},{y},{x + 2 * y}\n" for x in range(4) for y in range(4)]
+    (tmp_path / "data" / "a.csv").write_text("".join(["lon,lat,z\n", *rows]))
+    for source in (tmp_path / "data", shutil.make_archive(tmp_path / "one", "gztar", tmp_path / "data")):
+        assert altimetry.sample_grid(source, 1.5, 2).z == pytest.approx(5.5)
+        assert altimetry.grid_points(source, "biharmonic", (0, 3, 0, 3), 1).z[2, 1] == pytest.approx(5)
+    altimetry.fill_grid(tmp_path / "data").to_netcdf(tmp_path / "data" / "b.nc")
+    archive = shutil.make_archive(tmp_path / "two", "zip", tmp_path / "data")
+    with pytest.raises(InputError, match=r"holds 2 files, and one is needed. Name it, as in \S+two.zip/a.csv"):
+        altimetry.fill_grid(archive)
+    assert altimetry.fill_grid(f"{archive}/b.nc?z").z[2, 1] == 5
+    status, printed = cli(capsys, "inspect", archive)
+    assert status == 0 and "two.zip/a.csv" in printed and "two.zip/b.nc" in printed

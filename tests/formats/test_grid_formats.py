@@ -1,9 +1,7 @@
-"""The same values read back the same from any format of grid, and any bytes give a grid or an InputError."""
+"""The same values read back the same from any format of grid."""
 
-import os
 import shutil
 import warnings
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +13,7 @@ import altimetry
 from altimetry import AltimetryWarning, InputError
 from altimetry.formats.grids.geotiff import write_geotiff
 from altimetry.formats.grids.heights import read_surface
-from altimetry.formats.grids.icgem import is_icgem, read_icgem
+from altimetry.formats.grids.icgem import is_icgem
 from altimetry.formats.grids.read import read_grid, read_height_grid
 from altimetry.frames import node_frame
 from altimetry.region import Nodes, Region
@@ -42,7 +40,7 @@ SPELLINGS = {
     "proj.tif": lambda *a: files.geotiff(*a, tile=(16, 16), compression="zlib", predictor=3),
     "lzw.tif": lambda p, v, x, y: files.geotiff(p, 100 * v, x, y, items=CM, compression="lzw", byteorder=">"),
     "packed.tif": lambda p, v, x, y: files.geotiff(p, 2 * (v + 7), x, y, items=PACKED, bigtiff=True),
-    "nan.xyz": files.table,
+    "nan.xyz": lambda *a: files.table(*a, "lon lat z"),
     "9999.xyz": lambda p, v, x, y: files.table(p, np.nan_to_num(v, nan=9999), x, y),
     "-999.xyz": lambda p, v, x, y: files.table(p, np.nan_to_num(v, nan=-999), x, y),
     "99.xyz": lambda p, v, x, y: files.table(p, np.nan_to_num(v, nan=99.99), x, y),
@@ -224,25 +222,3 @@ def test_a_model_is_inspected_and_its_absent_terms_are_counted(tmp_path, capsys)
     status, printed = cli(capsys, "inspect", write_model(tmp_path / "a.gfc", {(12, 5): 1e-6}))
     assert status == 0
     assert all(words in printed for words in ("gravity model", "-0.41 m", "absent"))
-
-
-@pytest.mark.parametrize("name", ["a.gtx", "a.gdf", "proj.tif", "lzw.tif", "packed.tif", "cm.csv", "a.gfc"])
-def test_damaged_files_give_a_grid_or_an_input_error(tmp_path, name):
-    path, random = tmp_path / name, np.random.default_rng(0)
-    if name == "a.gfc":
-        write_model(path, {(4, 2): 1e-6})
-    else:
-        SPELLINGS[name](path, geoid_m(LON[:5], LAT[:4]), LON[:5], LAT[:4])
-    whole, refused = path.read_bytes(), 0
-    pieces = [b"\0", b"\xff\xff\xff\x7f", b"-", b"9" * 12, b"nan", b"e400", b"\n", b" ", b"\x7f\xf0", b"0"]
-    for _ in range(trials := int(os.environ.get("FUZZ_TRIALS", 60))):
-        data = bytearray(whole)
-        for at in random.integers(len(data), size=random.integers(1, 4)):
-            piece = pieces[random.integers(len(pieces))] if random.random() < 0.5 else random.bytes(1)
-            data[at : at + len(piece)] = piece
-        path.write_bytes(data[: random.integers(len(data))] if random.random() < 0.15 else data)
-        refused += 1
-        with suppress(InputError):
-            (read_icgem if name == "a.gfc" else read_surface)(path)
-            refused -= 1
-    assert 0 < refused < trials

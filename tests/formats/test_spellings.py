@@ -1,6 +1,5 @@
 """Seeded properties: the same values, however a table spells them, read back the same as tracks, points and grids."""
 
-import contextlib
 import zipfile
 from datetime import datetime, timedelta
 
@@ -222,27 +221,3 @@ def test_a_table_too_large_for_memory_is_refused_before_it_is_parsed(tmp_path, m
     monkeypatch.setattr("altimetry.memory.spare_bytes", lambda: 50e6)
     with pytest.raises(InputError, match=r"reading 3 MB of text needs about.*Split it"):
         text.read_lines(tmp_path / "a.xyz")
-
-
-def test_damaged_tables_give_a_result_or_a_clear_error(tmp_path, seed=0, trials=150):
-    random, path = np.random.default_rng(seed), tmp_path / "a.csv"
-    samples = [spelt(nodes(1)[:6], *case).replace("|", random.choice(list(", \t"))).encode() for case in ANGLES]
-    for header, form, _ in TIMES:
-        timed(tmp_path, header, form, [datetime(1999, 1, 1, 0, 0, k) for k in range(4)])
-        samples.append(path.read_bytes())
-    samples += [write_book(tmp_path / "a.xlsx", data=nodes(1).tolist()).read_bytes()]
-    samples += [
-        b"V1\t0\t19820113\t0146\t28.2\t135.1\t\t5\t6.1\t4594\n" * 2 + b"V1\t0\t19820113\t0146\t28\t135\t\t\t6\t4"
-    ] * 3
-    noises = [*(bytes([c]) for c in b'09.,;-eNW "\n\t>#/:'), b"", b"inf", b"nan", b"1e308", b"9" * 30, b"\xff", b"\0"]
-    for _ in range(trials):
-        content = bytearray(samples[random.integers(len(samples))])
-        for at in random.integers(len(content), size=random.choice([1, 2, 12])):
-            content[at : at + random.integers(4)] = noises[random.integers(len(noises))]
-        path.write_bytes(content[: random.integers(1, 200)] if random.random() < 0.2 else content)
-        with contextlib.suppress(InputError):
-            records = read_records(path, ReadOptions())
-            assert np.isfinite([records.lon, records.lat, records.value]).all()
-        with contextlib.suppress(InputError):
-            points = read_points([path], gravity=bool(random.integers(2)))
-            assert np.isfinite([points.x, points.y, points.z]).all()

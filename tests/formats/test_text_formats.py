@@ -1,6 +1,5 @@
 """Text tables as people save them, and fixed-record binary."""
 
-import contextlib
 import gzip
 import re
 import struct
@@ -227,24 +226,3 @@ def test_geosat_is_detected_and_corrected(tmp_path):
 def test_an_implausible_binary_read_names_the_likely_cause(tmp_path, content, options, message):
     with pytest.raises(InputError, match=f"a.txt.*{message}"):
         read(tmp_path, content, **options)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_any_bytes_give_a_result_or_a_clear_error(tmp_path, seed):
-    random = np.random.default_rng(seed)
-    samples = [(c if isinstance(c, bytes) else c.encode(), {}) for c in SAME.values()]
-    samples += [(packed(), {"record": LAYOUT}), (geosat(), {}), (geosat(), {"format": "geosat_jgm3"})] * 4
-    for _ in range(150):
-        content, options = samples[random.integers(len(samples))]
-        content = bytearray(content[: random.integers(1, 300)] if random.random() < 0.3 else content)
-        for _ in range(random.choice([0, 1, 3, 40])):
-            at, size = random.integers(len(content)), random.integers(1, 4)
-            noise = (
-                random.bytes(size)
-                if random.random() < 0.2
-                else bytes(random.choice(list(b'09.,;-e "\n\t>#/:'), size).tolist())
-            )
-            content[at : at + size] = noise
-        with contextlib.suppress(InputError):
-            tracks = read(tmp_path, bytes(content), **options)
-            assert np.isfinite([tracks.lon, tracks.lat, tracks.ssh]).all()

@@ -110,9 +110,8 @@ def test_tiles_follow_the_density_and_overlap_by_half(tmp_path):
 @pytest.mark.parametrize("method", ["sandwell1987", "biharmonic"])
 def test_one_track_invents_no_cross_track_slope(tmp_path, method):
     flights = [straight_pass(start_s=1e6 * k) for k in range(3)]
-    grid = stage(tmp_path, "grid", save(tmp_path / "a.nc", *flights), method=method)
-    assert grid.east_slope.isnull().all()
-    assert any("no tracks cross" in warning for warning in record(tmp_path / "out")["warnings"])
+    with pytest.raises(altimetry.InputError, match="no two tracks cross"):
+        stage(tmp_path, "grid", save(tmp_path / "a.nc", *flights), method=method)
 
 
 @pytest.mark.parametrize("name", STAGES)

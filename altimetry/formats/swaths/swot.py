@@ -73,8 +73,8 @@ def read_swath(
         cross_km, rightwards, geometry_note = _cross_track_km(file, terms, lines, lon, lat, flown)
 
         heights = add_terms(file, terms, lines, lon, lat, options, mean_surface)
-        if name := "wgs84" if heights.on_given_surface else options.ellipsoid:
-            ellipsoid = ELLIPSOIDS[name]
+        if given := "wgs84" if heights.on_given_surface else options.ellipsoid:
+            ellipsoid = ELLIPSOIDS[given]
         else:
             ellipsoid = datum.stated_ellipsoid([file.variables[terms.measured]]) or ELLIPSOIDS["wgs84"]
 

@@ -69,7 +69,7 @@ def read_record_map(path: Path, mission: str | None = None) -> RecordMap:
     if lacking := [stem for stem in ("glon", "glat", *terms) if stem not in fields]:
         raise InputError(
             f"{path}: lists no {' or '.join(lacking)}; a map needs glon, glat, and ssh or else hsat and ralt. "
-            "Describe other records in a record table (docs/formats.md)."
+            "Describe other records in a record table (docs/own-files.md)."
         )
     words = re.findall(r"[a-z]+-?\d?[a-d]?", f"{title} {path.stem}".lower())
     mission = mission or next((mission_name(word) for word in words if len(word) > 3 and family(word)), "")

@@ -87,7 +87,9 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     if quantity == "slope" and "azimuth" in columns and not rads:
         kept = sift(rejected.items(), (count,))[0]
         if kept.any():
-            return _along_the_flight(path, sifted(records, rejected), table.numbers(columns["azimuth"], missing.ANGLE)[kept])
+            return _along_the_flight(
+                path, sifted(records, rejected), table.numbers(columns["azimuth"], missing.ANGLE)[kept]
+            )
     return sifted(records, rejected)
 
 

@@ -14,7 +14,7 @@ from altimetry.formats.options import ReadOptions
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.config.load import validated
 from altimetry.pipeline.inputs.objects import Sources, handed_over
-from altimetry.pipeline.inputs.tracks import Reading, described, matching_files, unseen
+from altimetry.pipeline.inputs.tracks import UNSTATED, Reading, described, matching_files, unseen
 
 
 class Tracks(xr.Dataset):
@@ -49,9 +49,9 @@ def read_files(patterns: Sequence[Path], options: ReadOptions) -> Tracks:
     if reading.flat == reading.formats.total():
         raise anomaly_error(files[0])
     dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
-    return Tracks(
-        described(reading.everything()).variables, attrs={"dropped": dropped, "notes": "; ".join(reading.notes)}
-    )
+    attrs = {"dropped": dropped, "notes": "; ".join(reading.notes)}
+    attrs |= {"assumed": UNSTATED.format(reading.unstated)} if reading.unstated else {}
+    return Tracks(described(reading.everything()).variables, attrs=attrs)
 
 
 def read_tracks(paths: Sources, **options: Any) -> xr.Dataset:

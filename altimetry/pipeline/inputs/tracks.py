@@ -30,6 +30,7 @@ from altimetry.profiles.passes import integrate_slopes, numbered_after, split_pa
 from altimetry.profiles.records import Records
 from altimetry.region import Region
 
+UNSTATED = "{} table(s) name no ellipsoid, and were taken for WGS84; if not, set ellipsoid"
 _KINDS = {"time": "f8", "lon": "f8", "lat": "f8", "ssh": "f8", "pass": "i4", "pass_file": "U1", "pass_mission": "U1"}
 _KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?", "pass_swath": "?"}
 _NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
@@ -70,6 +71,7 @@ class Reading:
 
     read: int = 0
     inside: int = 0
+    unstated: int = 0  # tables of heights that name no ellipsoid
     flat: int = 0  # files whose values look like anomalies
     dropped: Counter[str] = field(default_factory=Counter)
     formats: Counter[str] = field(default_factory=Counter)
@@ -120,6 +122,8 @@ class Reading:
             return self._add_swath(file.name, read_swath(file.path, options, wide, mean_surface=surface), region)
         records = read_records(file.path, options, surface)
         swaths = [] if records.pass_row is None else read_saved_swaths(file.path, options, wide)
+        named = records.ellipsoid or options.ellipsoid or options.mean_surface
+        self.unstated += records.format == "text table" and records.quantity == "height" and not named
         self._add(file.name, records, region, margin_km)
         for swath in swaths:
             self._add_swath(file.name, swath, region)

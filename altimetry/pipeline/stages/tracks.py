@@ -17,7 +17,7 @@ from altimetry.mosaic.scales import sum_by_cell
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.job import Job, Phase, Stage, code_version, file_stamp
 from altimetry.pipeline.engine.store import Product, make_key
-from altimetry.pipeline.inputs.tracks import Reading, matching_files, unseen
+from altimetry.pipeline.inputs.tracks import UNSTATED, Reading, matching_files, unseen
 from altimetry.profiles.edit import REASONS, edit_tracks
 from altimetry.profiles.passes import numbered_after
 from altimetry.profiles.repeats import gate_crossings
@@ -91,6 +91,7 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
         read=reading.read,
         inside=reading.inside,
         flat=reading.flat,
+        unstated=reading.unstated,
         swaths=len(reading.swath_tables),
         split=tracks.sizes["passes"] - reading.passes - len(reading.swath_tables),
         kept=tracks.sizes["record"],
@@ -141,6 +142,8 @@ def _finish(job: Job) -> dict[str, Any]:
     }
     if swaths := sum(f["swaths"] for f in facts):
         counts["passes that are swaths"] = swaths
+    if unstated := sum(f["unstated"] for f in facts):
+        counts["assumed"] = UNSTATED.format(unstated)
     require_usable_swaths(job)
     region, extent = job.config.region.limits(), np.array([box for f in facts for box in f["extent"]])
     if len(extent) and not any(f["inside"] for f in facts):

@@ -1,0 +1,118 @@
+"""Any bytes give a result or an InputError: never another exception, and never a hang. `make fuzz` tries many more."""
+
+import gzip
+import os
+import shutil
+import signal
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import altimetry
+from altimetry import InputError
+from altimetry.formats.grids.heights import read_surface
+from altimetry.formats.grids.icgem import read_icgem
+from altimetry.formats.points.read import read_points
+from tests.formats import test_binary_records, test_grid_formats, test_spellings, test_text_formats
+from tests.formats.grid_files import LAT, LON, geoid_m
+from tests.geodesy.test_gravity import write_model
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 60))
+HUNG_S = 60  # thousands of times what a reading takes
+PIECES = [*(bytes([c]) for c in b"0159.,;+-eNW \"'\n\t>#/:=[\\\0\xff"), b"", b"inf", b"nan", b"1e308", b"e400"]
+PIECES += [b"9" * 12, b"9" * 30, b"\xff\xff\xff\x7f", b"\x7f\xf0"]
+MGD77T = b"V1\t0\t19820113\t0146\t28.2\t135.1\t\t5\t6.1\t4594\n" * 2 + b"V1\t0\t19820113\t0146\t28\t135\t\t\t6\t4"
+
+
+def damaged(content, random):
+    content = bytearray(content)
+    for at in random.integers(len(content), size=random.choice([0, 1, 1, 2, 3, 12])):
+        piece = PIECES[random.integers(len(PIECES))] if random.random() < 0.7 else random.bytes(1)
+        content[at : at + (len(piece) if random.random() < 0.6 else random.integers(4))] = piece
+    return bytes(content[: random.integers(len(content) + 1)] if random.random() < 0.15 else content)
+
+
+def fuzz(path, samples, *readers, rounds=ROUNDS):
+    """Some damaged samples must be read, and the rest refused. The file that fails is left at `path`."""
+
+    def hung(*_):
+        pytest.fail(f"reading {path} hangs")
+
+    random, outcomes, before = np.random.default_rng(0), set(), signal.signal(signal.SIGALRM, hung)
+    try:
+        for _ in range(rounds):
+            path.write_bytes(damaged(samples[random.integers(len(samples))], random))
+            for read in readers:
+                signal.alarm(HUNG_S)
+                try:
+                    read(path)
+                    outcomes.add("read")
+                except InputError:
+                    outcomes.add("refused")
+    finally:
+        signal.alarm(0)
+        signal.signal(signal.SIGALRM, before)
+    assert outcomes == {"read", "refused"}
+
+
+def as_tracks(path, **options):
+    tracks = altimetry.read_tracks(path, **options)
+    assert np.isfinite([tracks.lon, tracks.lat, tracks.ssh]).all()
+
+
+def as_points(path, **options):
+    points = read_points([path], **options)
+    assert np.isfinite([points.x, points.y, points.z]).all()
+
+
+def test_tables(tmp_path):
+    path, nodes = tmp_path / "a.csv", test_spellings.nodes(1)
+    samples = [text if isinstance(text, bytes) else text.encode() for text in test_text_formats.SAME.values()]
+    for k, case in enumerate(test_spellings.ANGLES):
+        samples.append(test_spellings.spelt(nodes[:6], *case).replace("|", ", \t"[k % 3]).encode())
+    for header, form, _ in test_spellings.TIMES:
+        test_spellings.timed(tmp_path, header, form, [datetime(1999, 1, 1, 0, 0, k) for k in range(4)])
+        samples.append(path.read_bytes())
+    samples += [test_spellings.write_book(tmp_path / "a.xlsx", data=nodes.tolist()).read_bytes(), MGD77T] * 3
+    readers = as_tracks, as_points, lambda path: as_points(path, gravity=True), read_surface
+    fuzz(path, samples, *readers, rounds=3 * ROUNDS)
+
+
+def test_fixed_records(tmp_path):
+    layout, geosat = test_text_formats.LAYOUT, test_text_formats.geosat()
+    fuzz(tmp_path / "a.bin", [test_text_formats.packed()], lambda path: as_tracks(path, record=layout))
+    fuzz(tmp_path / "a.bin", [geosat], as_tracks, lambda path: as_tracks(path, format="geosat_jgm3"))
+
+
+@pytest.mark.parametrize("target", ["map", "records"])
+def test_record_maps(tmp_path, target):
+    records, record_map = test_binary_records.pass_file(tmp_path), tmp_path / "a.rmp"
+    path = record_map if target == "map" else records
+    fuzz(path, [path.read_bytes()], lambda _: as_tracks(records, record=record_map))
+
+
+@pytest.mark.parametrize("name", ["a.gtx", "a.gdf", "proj.tif", "lzw.tif", "packed.tif", "cm.csv"])
+def test_grids(tmp_path, name):
+    test_grid_formats.SPELLINGS[name](tmp_path / name, geoid_m(LON[:5], LAT[:4]), LON[:5], LAT[:4])
+    fuzz(tmp_path / name, [(tmp_path / name).read_bytes()], read_surface)
+
+
+def test_gravity_models(tmp_path):
+    path = write_model(tmp_path / "a.gfc", {(4, 2): 1e-6})
+    fuzz(path, [path.read_bytes()], read_icgem)
+
+
+def test_archives(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "a.csv").write_text(text := "lon,lat,ssh\n-70,15,20\n-70,15.06,21\n")
+    (tmp_path / "data" / "b.csv.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+    kinds = ("zip", "tar", "gztar", "bztar", "xztar")
+    samples = [Path(shutil.make_archive(tmp_path / "a", kind, tmp_path / "data")).read_bytes() for kind in kinds]
+    fuzz(tmp_path / "archive", samples, as_tracks, rounds=2 * ROUNDS)
+
+
+def test_configs(tmp_path):
+    samples = [path.read_bytes() for path in sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))]
+    fuzz(tmp_path / "job.toml", samples, altimetry.load_config)
