@@ -40,6 +40,14 @@ def run_cumsum(values: Array, starts: Array) -> Array:
     return total - total[run_limits(starts)[0]]
 
 
+def quantile(values: Array, share: float) -> float:
+    """As `np.quantile` gives for finite values, at a fraction of its cost for a few hundred."""
+    below, between = divmod(share * (len(values) - 1), 1)
+    above = min(int(below) + 1, len(values) - 1)
+    ordered = np.partition(values, above)
+    return float(between * ordered[above] + (1 - between) * ordered[: int(below) + 1].max())
+
+
 def group_mean(group: Array, values: Array, size: int = 0) -> Array:
     """The mean for each whole-number label; NaN for a label with no rows."""
     return divide(np.bincount(group, values, size), np.bincount(group, minlength=size))

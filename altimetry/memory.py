@@ -8,6 +8,7 @@ import psutil
 
 from altimetry.errors import InputError
 
+TRIFLE_BYTES = 5e6  # less is not worth the look, which takes as long as reading a small file
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 
@@ -25,7 +26,7 @@ def spare_bytes() -> int:
 
 def require_memory(needed_bytes: float, work: str, cure: str) -> None:
     """Refuse some `work`, such as "big.nc: reading 9,000 x 9,000 nodes", that would not fit."""
-    if needed_bytes > (spare := spare_bytes()):
+    if needed_bytes > TRIFLE_BYTES and needed_bytes > (spare := spare_bytes()):
         needed, limit = _gigabytes(needed_bytes), _gigabytes(spare)
         raise InputError(f"{work} needs about {needed} of memory, and the limit here is {limit}. {cure}")
 

@@ -16,9 +16,9 @@ SQUARE_DEG = 15  # scattered places are measured a square at a time, so that lit
 
 def shore_points(land: Field) -> tuple[Array, Array]:
     """Longitude and latitude of the middle of every edge between a land cell and a sea cell."""
-    row, column = np.nonzero(land.values[:, 1:] != land.values[:, :-1])
+    row, column = np.divmod(np.flatnonzero(land.values[:, 1:] != land.values[:, :-1]), len(land.lon) - 1)
     sideways = (land.lon[column] + land.lon[column + 1]) / 2, land.lat[row]
-    row, column = np.nonzero(land.values[1:] != land.values[:-1])
+    row, column = np.divmod(np.flatnonzero(land.values[1:] != land.values[:-1]), len(land.lon))
     return np.r_[sideways[0], land.lon[column]], np.r_[sideways[1], (land.lat[row] + land.lat[row + 1]) / 2]
 
 

@@ -1,7 +1,7 @@
 """The waves cos(a x) cos(b y) that fit a box: the modes of a plate whose edges are free to rise but not to tilt."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -71,9 +71,9 @@ class Cosines:
                 modes += along_x[columns] * along_y[row]
 
     def table(self, amplitudes: Array) -> Array:
-        """Amplitudes, on their last axis, spread out to shape (..., y, x)."""
-        table = np.zeros(amplitudes.shape[:-1] + self.used.shape, amplitudes.dtype)
-        table[..., self.used] = amplitudes
+        """Amplitudes spread out from the first axis to shape (y, x, ...)."""
+        table = np.zeros(self.used.shape + amplitudes.shape[1:], amplitudes.dtype)
+        table[self.used] = amplitudes
         return table
 
     def at(self, amplitudes: Array, points: Array, dx: bool = False, dy: bool = False) -> Array:
@@ -81,11 +81,25 @@ class Cosines:
         rows = self.table(amplitudes) @ self.waves(points[:, 0], 0, dx)
         return np.einsum("ij,ij->j", rows, self.waves(points[:, 1], 1, dy))
 
-    def on_grid(self, amplitudes: Array, x: Array, y: Array, dx: bool = False, dy: bool = False) -> Array:
-        """One or many series, or a derivative, with shape (..., y, x) and the precision of the amplitudes."""
+    def with_derivatives(self, amplitudes: Array, x: Array, y: Array) -> Array:
+        """The value, rates by x and y, and Laplacian of many series; from shape (modes, n) to (4, y, x, n)."""
+        kind, (columns, rows) = amplitudes.dtype, map(len, self.axes)
         table = self.table(amplitudes)
-        rows = table.reshape(-1, table.shape[-1]) @ self.waves(x, 0, dx).astype(table.dtype)
-        return self.waves(y, 1, dy).T.astype(table.dtype) @ rows.reshape(*table.shape[:-1], len(x))
+        across, rate_x, up, rate_y = (
+            self.waves(at, axis, rate).T.astype(kind) for axis, at in enumerate((x, y)) for rate in (False, True)
+        )
+        bend_x, bend_y = (-waves * k.astype(kind) ** 2 for waves, k in zip((across, up), self.axes, strict=True))
+        # Sum over the north-south waves first, and then over the east-west ones.
+        plain, rising, bent = (np.vstack([up, rate_y, bend_y]) @ table.reshape(rows, -1)).reshape(
+            3, len(y), columns, -1
+        )
+        fields = np.empty((4, len(y), len(x), amplitudes.shape[1]), kind)
+        for field, waves, sums in zip(
+            fields, (across, rate_x, across, across), (plain, plain, rising, bent), strict=True
+        ):
+            np.matmul(waves, sums, out=field)
+        fields[3] += bend_x @ plain
+        return fields
 
     @property
     def lattice(self) -> tuple[Array, Array]:
@@ -96,14 +110,25 @@ class Cosines:
         )
         return x, y
 
+    @property
+    def _lattice_waves(self) -> tuple[Array, Array]:
+        return _cosine_transform(len(self.axes[0])), _cosine_transform(len(self.axes[1]))
+
     def forces(self, amplitudes: Array, power: Array) -> Array:
         """The strengths on the lattice that make a series, if the Green's function has this `power` at each mode."""
-        return self.on_grid(amplitudes / power, *self.lattice) * self.width * self.height / self.used.size
+        across, up = self._lattice_waves
+        return up.T @ self.table(amplitudes / power) @ across * self.width * self.height / self.used.size
 
     def amplitudes(self, forces: Array, power: Array) -> Array:
         """The inverse of `forces`."""
-        x, y = self.lattice
-        return (self.waves(y, 1) @ forces @ self.waves(x, 0).T)[self.used] * self.share * power
+        across, up = self._lattice_waves
+        return (up @ forces @ across.T)[self.used] * self.share * power
+
+
+@cache
+def _cosine_transform(count: int) -> Array:
+    """Each wave of an axis at each place of its lattice, which is the same whatever the axis's length."""
+    return np.cos(np.pi / count * np.outer(np.arange(count), np.arange(count) + 0.5))
 
 
 def shortest_within(area: float, modes: float) -> float:

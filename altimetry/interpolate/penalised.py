@@ -8,20 +8,37 @@ from scipy.linalg import blas, lapack
 
 from altimetry.arrays import Array
 
+LEAST_SIGMA = 1e-12  # a tighter prior holds a coefficient at zero no better, and leaves single precision's range
+SMALL_TRIANGLE = 48  # rows: LAPACK inverts a larger one at a fraction of the rate of a matrix product
 
-def cholesky(matrix: Array) -> Array:
-    """The lower factor of a symmetric matrix, with the least jitter on the diagonal that rounding calls for."""
+
+def cholesky(matrix: Array, diagonal: Array | float = 0.0) -> Array:
+    """The lower factor of a symmetric matrix plus a diagonal, with the least jitter that rounding calls for."""
     for jitter in (0, 1e-12, 1e-9, 1e-6, 1e-3):
-        factor, failed = lapack.dpotrf(
-            (matrix + np.diag(jitter * matrix.diagonal()) if jitter else matrix).T, lower=True
-        )
+        total = np.array(matrix.T, float, order="F")
+        np.einsum("ii->i", total)[...] = (matrix.diagonal() + diagonal) * (1 + jitter)
+        factor, failed = lapack.dpotrf(total, lower=True, overwrite_a=True)
         if not failed:
             return factor
     raise np.linalg.LinAlgError("the matrix is not positive definite")
 
 
 def inverse_factor(factor: Array) -> Array:
-    return lapack.dtrtri(factor, lower=True)[0]
+    """The inverse of a lower triangle, in its own precision."""
+    inverse = np.array(factor, order="F")
+    _invert(inverse)
+    return inverse
+
+
+def _invert(triangle: Array) -> None:
+    """In place, by halves: the inverse of [[A, 0], [B, C]] has A^-1 and C^-1, and -C^-1 B A^-1 below them."""
+    if len(triangle) <= SMALL_TRIANGLE:
+        triangle[...] = (lapack.strtri if triangle.dtype == np.float32 else lapack.dtrtri)(triangle, lower=True)[0]
+        return
+    first, last = slice(len(triangle) // 2), slice(len(triangle) // 2, None)
+    _invert(triangle[first, first])
+    _invert(triangle[last, last])
+    triangle[last, first] = -triangle[last, last] @ (triangle[last, first] @ triangle[first, first])
 
 
 def plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Array:
@@ -36,32 +53,42 @@ def whitened(factor: Array, rows: Array) -> Array:
 
 @dataclass(frozen=True)
 class Posterior:
-    """Coefficients with prior deviations `sigma`. In those units, `inverse` is that of their precision's factor."""
+    """Coefficients with prior deviations `sigma`. `factor` is the lower Cholesky factor of their precision."""
 
     coefficients: Array
     sigma: Array
-    inverse: Array
+    factor: Array
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The inverse of the factor, in units of `sigma`. It serves only errors, so single precision is ample."""
+        inverse = self.factor.astype(np.float32, order="F")
+        inverse *= self.sigma[:, None].astype(np.float32)
+        _invert(inverse)
+        return inverse
 
     @cached_property
     def root(self) -> Array:
         """R, where R' R is the covariance of the coefficients."""
-        return self.inverse * self.sigma
+        return self.inverse * self.sigma.astype(np.float32)
+
+    def explained(self, rows: Array) -> Array:
+        """R times some columns, in full precision: the sums of their squares nearly cancel the data's weights."""
+        return blas.dtrsm(1.0, self.factor, rows.T, side=1, lower=True, trans_a=True).T
 
     @property
     def freedom(self) -> Array:
         """The share of each coefficient's prior variance that the data explain."""
-        return (1 - np.einsum("ij,ij->j", self.inverse, self.inverse)).clip(0)
+        return (1 - np.einsum("ij,ij->j", self.inverse, self.inverse).astype(float)).clip(0)
 
     @property
     def condition(self) -> float:
         """The condition number, in the 1-norm, of the weighted and penalised design matrix."""
-        return 1 / max(lapack.dtrcon(self.inverse, uplo="L")[0], 1e-300)
+        return float(np.max(self.sigma @ np.abs(self.factor)) * np.abs(self.inverse).sum(axis=0).max())
 
 
 def posterior(normal: Array, right: Array, sigma: Array) -> Posterior:
     """Solve (normal + 1 / sigma^2) x = right. Only the lower triangle of `normal` is read."""
-    precision = np.multiply(normal, sigma, order="F")
-    precision *= sigma[:, None]
-    np.einsum("ii->i", precision)[...] += 1
-    inverse = lapack.dtrtri(cholesky(precision.T), lower=True, overwrite_c=True)[0]
-    return Posterior(sigma * (inverse @ (sigma * right) @ inverse), sigma, inverse)
+    sigma = np.maximum(sigma, LEAST_SIGMA)
+    factor = cholesky(normal.T, sigma**-2)
+    return Posterior(blas.dtrsv(factor, blas.dtrsv(factor, right, lower=True), lower=True, trans=True), sigma, factor)

@@ -40,6 +40,13 @@ def taper(at: Array) -> tuple[Array, Array]:
     return weight, -np.sign(at) * rate * BLEND_REACH
 
 
+def cubic_weights(at: Array, count: int) -> Array:
+    """Weights that interpolate smoothly between `count` nodes from -1 to 1, by Keys's cubic."""
+    apart = np.minimum(np.abs((at[:, None] + 1) * ((count - 1) / 2) - np.arange(count)), 2)
+    weight = np.where(apart < 1, 1 + apart**2 * (1.5 * apart - 2.5), -0.5 * (apart - 1) * (apart - 2) ** 2)
+    return weight / weight.sum(axis=1, keepdims=True)
+
+
 class BoxSearch:
     """Scattered points, searchable by box. With a `period`, x closes on itself."""
 

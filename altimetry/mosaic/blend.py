@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import sparse
 
 from altimetry.arrays import Array, divide
-from altimetry.interpolate.tiling import BLEND_REACH, taper
+from altimetry.interpolate.tiling import BLEND_REACH, cubic_weights, taper
 from altimetry.mosaic.layout import MapPoints, east_of, overlapping, tile_boxes
 from altimetry.mosaic.surface import LAYERS, Surface, unpack_surfaces
 
@@ -65,6 +65,11 @@ def sample_pieces(pieces: Iterable[Piece], points: MapPoints, tiles: int) -> tup
     return sparse.csr_array((share, (rows, columns)), shape), sparse.csr_array((share * height, (rows, columns)), shape)
 
 
+def _unbroken(columns: Array) -> Array | slice:
+    """A slice, which is quicker, unless the columns lie at both ends of a belt round the globe."""
+    return slice(columns[0], columns[-1] + 1) if columns[-1] - columns[0] < len(columns) else columns
+
+
 def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: Array, y_km: Array) -> dict[str, Array]:
     """The mosaic on the nodes (y, x): `height`, its exact derivatives `dx` and `dy` per km of map, and errors.
 
@@ -81,7 +86,7 @@ def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: 
         columns, rows = (np.flatnonzero(np.abs(piece.across(v, axis)) < 1) for axis, v in enumerate((x_km, y_km)))
         if not (len(rows) and len(columns)):
             continue
-        x, y, at = x_km[columns], y_km[rows], (slice(rows[0], rows[-1] + 1), columns)
+        x, y, at = x_km[columns], y_km[rows], (slice(rows[0], rows[-1] + 1), _unbroken(columns))
         (wx, rate_x), (wy, rate_y) = piece.taper(x, 0), piece.taper(y, 1)
         cover[at] += np.outer(wy, wx)
         w, w_x, w_y = (piece.priority * np.outer(*pair) for pair in ((wy, wx), (wy, rate_x), (rate_y, wx)))
@@ -98,7 +103,10 @@ def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: 
         means["level_error"][at] += w * piece.surface.statistics["level_error"]
         lattice = piece.surface.errors
         if lattice.size:
-            up, along = _cubic(piece.across(y, 1), lattice.shape[0]), _cubic(piece.across(x, 0), lattice.shape[1])
+            up, along = (
+                cubic_weights(piece.across(y, 1), len(lattice)),
+                cubic_weights(piece.across(x, 0), lattice.shape[1]),
+            )
             logarithms[:, at[0], at[1]] += w * (
                 up @ (np.log(lattice) - log_scale[piece.tile_id]).transpose(2, 0, 1) @ along.T
             )
@@ -107,10 +115,3 @@ def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: 
     slopes = {"dx": (height_x - height * total_x) / total, "dy": (height_y - height * total_y) / total}
     layers = dict(zip(LAYERS, np.exp(logarithms / total), strict=True))
     return {"height": height} | slopes | {name: values / total for name, values in means.items()} | layers
-
-
-def _cubic(at: Array, count: int) -> Array:
-    """Weights that interpolate smoothly between `count` nodes from -1 to 1, by Keys's cubic."""
-    apart = np.abs((at[:, None] + 1) / 2 * (count - 1) - np.arange(count)).clip(max=2)
-    weight = np.where(apart < 1, 1 + apart**2 * (1.5 * apart - 2.5), -0.5 * (apart - 1) * (apart - 2) ** 2)
-    return weight / weight.sum(axis=1, keepdims=True)

@@ -74,6 +74,10 @@ class Passes:
     def take(self, rows: Array | slice) -> Self:
         return type(self)(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
 
+    def part(self, rows: slice) -> Self:
+        """Some rows; or if they are all, these very passes, with what is already known of them."""
+        return self if rows.stop - rows.start == len(self.profile) else self.take(rows)
+
     @cached_property
     def first(self) -> Array:
         """The first row of each profile."""
@@ -99,7 +103,7 @@ class Passes:
 
     @cached_property
     def flights(self) -> Array:
-        return group_mean(self.owner, self.stacked)
+        return np.add.reduceat(self.stacked, self.first, dtype=float) / self.count
 
     @cached_property
     def length_km(self) -> Array:
@@ -141,8 +145,8 @@ class Passes:
 
         # Land adds correlated noise whose size c falls from the shore: C_ij += c_i c_j short(r).
         coast_m = self.padded(self.near_land(noise)) * sizes[:, COAST]
-        coastal = np.flatnonzero(coast_m.max(axis=1) > NO_COAST_M)
-        covariance[coastal] += short.ravel()[index[coastal]] * coast_m[coastal, :, None] * coast_m[coastal, None, :]
+        if len(coastal := np.flatnonzero(coast_m.max(axis=1) > NO_COAST_M)):
+            covariance[coastal] += short.ravel()[index[coastal]] * coast_m[coastal, :, None] * coast_m[coastal, None, :]
         return covariance
 
     def _ocean_m2(self, noise: Noise, apart_km: Array) -> Array:

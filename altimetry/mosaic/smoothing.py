@@ -9,30 +9,25 @@ is as wide as the orbit error: with bad orbits only slopes count, and with good 
 
 With A the design matrix, d the heights, C their errors' covariance and S the coefficients' prior covariance:
 
-    _basis      choose the modes, down to where the signal is lost in the noise
+    basis_for   choose the modes, down to where the signal is lost in the noise
     _design     A = [modes, plane, biases]
     Weighted    the sums A' C^-1 A and A' C^-1 d
     _solve      x = (A' C^-1 A + S^-1)^-1 A' C^-1 d, then a likelier S and a C that allows for outliers, and again
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import xarray as xr
 
-from altimetry.arrays import URAD_PER_M_PER_KM, Array, divide
-from altimetry.ellipsoid import RADIUS_KM, unit_vectors
+from altimetry.arrays import URAD_PER_M_PER_KM, Array, divide, quantile
 from altimetry.interpolate.cosines import Cosines, shortest_within
 from altimetry.interpolate.penalised import Posterior, posterior
-from altimetry.interpolate.tiling import BLEND_REACH
-from altimetry.mosaic.layout import MapPoints, tile_boxes
 from altimetry.mosaic.noise import COAST, COAST_BIAS, CORRELATED, CORRELATED_KM, Noise, Passes, Unresolved
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
 from altimetry.mosaic.weighting import DATA, UNKNOWNS, Weighted, parts_of
 
-FEWEST_HEIGHTS = 20  # the plane and the biases take at least five, and fewer than this leave little for the modes
 FAINTEST = 0.1  # waves with less than this share of the noise's power are left out: a fit would keep under a tenth
 MARGIN_WAVELENGTHS = 0.7  # round the data, in which the surface can level out as the cosines require
 MOST_MODES = 520  # the time of a fit grows as the square of this, for each height
@@ -53,10 +48,6 @@ ROUNDS = 6  # at most, of a fit: each costs a factorisation, so this bounds the 
 # for good. That may take this many rounds more: each removes faults down to a third of the largest one's size.
 SPOILT, CLEANING_ROUNDS = 0.3, 8
 SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
-# Tracks lie side by side if they scatter across their direction by more than repeats do (within 2 km of one another),
-# and by more than this share of their scatter along it, which a single curving track could otherwise pass for.
-APART_KM, APART_SHARE = 3, 0.05
-PASS_COLUMNS = ("profile", "mission", "along_km", "flights", "samples", "span_km", "sea_state", "coast_km")
 
 
 @dataclass(frozen=True)
@@ -81,10 +72,10 @@ class Tile:
     def take(self, rows: Array | slice) -> "Tile":
         return replace(self, at=self.at[rows], height_m=self.height_m[rows], passes=self.passes.take(rows))
 
-    @property
+    @cached_property
     def extent_km(self) -> Array:
         """The width and height of a box about the origin that holds the data and the blended part."""
-        return 2 * np.maximum(np.abs(self.at).max(axis=0), self.reach)
+        return 2 * np.maximum([np.abs(axis).max() for axis in self.at.T], self.reach)
 
     def noise_power(self, noise: Noise) -> float:
         """The power, in m^2 km^2, of the short-wave noise that these data would leave if they were spread evenly."""
@@ -97,8 +88,12 @@ class Tile:
         variance_m2 = passes.white_m2(noise) + correlated_m2
         # power = area / sum(1 / variance). Only squares with data count, so that land does not thin them.
         side_km = self.extent_km / COVERAGE_SQUARES
-        square = self.at // side_km @ [1, 2 * COVERAGE_SQUARES]  # a different number for each
-        return float(len(np.unique(square)) * side_km.prod() / np.sum(1 / variance_m2))
+        column, row = (self.at / side_km + COVERAGE_SQUARES).astype(int).T
+        return float(
+            np.count_nonzero(np.bincount(row * 2 * COVERAGE_SQUARES + column))
+            * side_km.prod()
+            / np.sum(1 / variance_m2)
+        )
 
 
 @dataclass(frozen=True)
@@ -130,24 +125,25 @@ class Solution:
 def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = None) -> Solution:
     """Fit with the modes that the data seem able to see; and again with more, if the signal proves to reach further."""
     spectrum = start or model.prior.usual.like(tile.roughness_urad)
-    basis = _basis(tile, model, noise, spectrum)
+    noise_power = tile.noise_power(noise)
+    basis = basis_for(tile, model, noise_power, spectrum)
     solution = _solve(tile, basis, model.prior, noise, spectrum)
-    finer = _basis(tile, model, noise, solution.spectrum)
+    finer = basis_for(tile, model, noise_power, solution.spectrum)
     assumed_m2, found_m2 = (s.variance_below(basis.shortest) for s in (spectrum, solution.spectrum))
-    white_m2 = np.percentile(solution.weighted.nominal_m2, QUIET_PERCENT)
+    white_m2 = quantile(solution.weighted.nominal_m2, QUIET_PERCENT / 100)
     misjudged = not 1 / MISJUDGED < (found_m2 + white_m2) / (assumed_m2 + white_m2) < MISJUDGED
     if finer.shortest < REFIT * basis.shortest or misjudged:
         return _solve(tile, finer, model.prior, noise, solution.spectrum)
     return solution
 
 
-def _basis(tile: Tile, model: Model, noise: Noise, spectrum: Spectrum) -> Cosines:
+def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) -> Cosines:
     """The modes down to the wavelength that is wanted, as far as their number allows."""
     extent_km = tile.extent_km
     if model.force_spacing_km:
         wanted_km, most = 2 * model.force_spacing_km, LARGEST_SYSTEM
     else:
-        wanted_km = float(spectrum.wavelength_km(FAINTEST * tile.noise_power(noise)))
+        wanted_km = float(spectrum.wavelength_km(FAINTEST * noise_power))
         most = min(MOST_MODES, int(MODES_PER_HEIGHT * len(tile.at)))
     finest_km = shortest_within(extent_km.prod(), max(most, FEWEST_MODES))
     coarsest_km = shortest_within(extent_km.prod(), FEWEST_MODES)
@@ -166,7 +162,7 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
     rounds, cleanings = 1, 0
     while True:
         # The prior: S = diag(sigma^2), in which a mode's variance is its share of the power P(k).
-        sigma = np.r_[np.sqrt(spectrum.power(k) * basis.share), fixed_sigma]
+        sigma = np.append(np.sqrt(spectrum.power(k) * basis.share), fixed_sigma)
         # The fit: x = (A' C^-1 A + S^-1)^-1 A' C^-1 d.
         fit = posterior(sums[UNKNOWNS, UNKNOWNS], sums[DATA, UNKNOWNS], sigma)
         if rounds == ROUNDS:
@@ -188,7 +184,8 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
 
 def _felt_change2(power: Array, new_power: Array, freedom: Array) -> float:
     """The mean square change in ln power, over the modes that the data half see: only those feel their prior."""
-    return np.average(np.log(new_power / power) ** 2, weights=freedom * (1 - freedom) + 1e-12)
+    weight = freedom * (1 - freedom) + 1e-12
+    return np.log(new_power / power) ** 2 @ weight / weight.sum()
 
 
 def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float) -> tuple[Array, Array]:
@@ -223,29 +220,3 @@ def _averaged_over(tile: Tile) -> list[Array]:
     ahead = divide(ahead, np.linalg.norm(ahead, axis=1, keepdims=True), 0)[passes.owner]
     step = ahead * passes.span_km[:, None] / np.sqrt(12)  # the deviation of an even spread over the span
     return [tile.at - step, tile.at + step]
-
-
-def tiles_of(block: xr.Dataset) -> Iterator[Tile | None]:
-    """Each tile of a block; None for one whose data leave the cross-track slope unknown."""
-    points = MapPoints(block.x_km.values, block.y_km.values)
-    height_m = block.height.values - block.reference.values
-    cross_km = block.cross_km.values if "cross_km" in block else np.full(len(height_m), np.nan)
-    passes = Passes(*[*(block[name].values for name in PASS_COLUMNS), cross_km])
-    boxes = tile_boxes(block, "tile"), tile_boxes(block, "cell", BLEND_REACH)
-    facts = block.tile_scale.values, block.tile_crossed.values, block.tile_roughness.values
-    for box, blended, scale, crossed, roughness_urad in zip(*boxes, *facts, strict=True):
-        rows = points.within(box)
-        rows = rows[np.argsort(np.isfinite(cross_km[rows]), kind="stable")]
-        if len(rows) < FEWEST_HEIGHTS or not (crossed or _side_by_side(block, rows)):
-            yield None
-            continue
-        frame = Frame(box[:2].mean(), box[2:].mean(), 1 / scale)
-        at, reach = frame.local(points.x_km[rows], points.y_km[rows]), (blended[1::2] - blended[::2]) / 2 * scale
-        yield Tile(frame, reach, at, height_m[rows], passes.take(rows), float(roughness_urad))
-
-
-def _side_by_side(block: xr.Dataset, rows: Array) -> bool:
-    """Whether tracks that do not cross are several, and lie apart, so that their heights give a cross-track slope."""
-    vectors = unit_vectors(block.lon.values[rows], block.lat.values[rows])
-    across_km, along_km, _ = RADIUS_KM * np.sqrt(np.linalg.eigvalsh(vectors.T @ vectors / len(rows)).clip(0))
-    return len(np.unique(block.profile.values[rows])) > 2 and across_km > max(APART_KM, APART_SHARE * along_km)

@@ -4,6 +4,7 @@ Wavenumbers k are in radians per km. Power is two-dimensional: a variance is the
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,9 @@ TENSION_LENGTH_KM = 25.0
 USUAL_ROUGHNESS_URAD, USUAL_DEPTH_KM = 5.0, 4.0  # of the deep ocean
 # From 2000 km to 1.5 km: past either end, no altimeter's tile has anything to say.
 WAVENUMBERS = np.geomspace(2 * np.pi / 2000, 2 * np.pi / 1.5, 144)
-_RINGS = WAVENUMBERS**2 * np.log(WAVENUMBERS[1] / WAVENUMBERS[0]) / (2 * np.pi)  # k dk / 2 pi
+_EDGES = WAVENUMBERS * np.sqrt(WAVENUMBERS[0] / WAVENUMBERS[1])  # the inner edge of the ring that each stands for
+# k dk / 2 pi for the height, times k^2 for its slope, and times k^4 for its Laplacian.
+_RINGS = WAVENUMBERS ** np.array([[2], [4], [6]]) * np.log(WAVENUMBERS[1] / WAVENUMBERS[0]) / (2 * np.pi)
 # The search for the likeliest spectrum, in the logarithms of its terms. It need not be exact, as the tile is refitted:
 # a few steps, each by a factor of two at most, until they are under 8%.
 SCORING_STEPS, LONGEST_STEP, SETTLED = 5, 0.7, 0.08
@@ -64,17 +67,27 @@ class Spectrum:
 
     def sensitivity(self, k: Array) -> Array:
         """The derivative of ln P by each of `terms`, with shape (terms, wavenumbers)."""
-        return np.array([np.full(len(k), 2.0), -2 * k * self.depth_km, 1 / (1 + (k / KNEE) ** 4 / self.long_share)])
+        return np.array(
+            [np.full(len(k), 2.0), -2 * k * self.depth_km, 1 / (1 + np.square(k * k / KNEE**2) / self.long_share)]
+        )
 
     def variance_below(self, wavelength_km: float, order: int = 0) -> float:
         """The variance, in waves shorter than this, of the height (order 0), its slope (1) or its Laplacian (2)."""
-        shorter = np.cumsum((self.power(WAVENUMBERS) * WAVENUMBERS ** (2 * order) * _RINGS)[::-1])[::-1]
-        edges = WAVENUMBERS * np.sqrt(WAVENUMBERS[0] / WAVENUMBERS[1])
-        return float(np.interp(2 * np.pi / wavelength_km, edges, shorter))
+        return float(np.interp(2 * np.pi / wavelength_km, _EDGES, self._variance_beyond[order]))
+
+    @cached_property
+    def _tabulated(self) -> Array:
+        """The power at `WAVENUMBERS`."""
+        return self.power(WAVENUMBERS)
+
+    @cached_property
+    def _variance_beyond(self) -> Array:
+        """For each order, the variance beyond each of `_EDGES`."""
+        return np.cumsum((self._tabulated * _RINGS)[:, ::-1], axis=1)[:, ::-1]
 
     def wavelength_km(self, power: Array | float) -> Array:
         """The wavelength at which the spectrum has fallen to `power`."""
-        falling = np.log(self.power(WAVENUMBERS) + 1e-300)
+        falling = np.log(self._tabulated + 1e-300)
         return 2 * np.pi / np.exp(np.interp(-np.log(power), -falling, np.log(WAVENUMBERS)))
 
     def missed(self, noise: Array, order: int) -> Array:
@@ -82,12 +95,12 @@ class Spectrum:
 
         Even data with noise of power n leave the error P n / (P + n), which is half of P where P = n.
         """
-        power = self.power(WAVENUMBERS)
-        return (power * noise[:, None] / (power + noise[:, None])) @ (WAVENUMBERS ** (2 * order) * _RINGS)
+        power = self._tabulated
+        return (power * noise[:, None] / (power + noise[:, None])) @ _RINGS[order]
 
     def resolution_km(self, slope_variance: Array) -> Array:
         """The wavelength at which error has half the signal's power, where the two slopes' errors sum to this."""
-        missed = self.missed(self.power(WAVENUMBERS[::-3]) + 1e-150, 1)
+        missed = self.missed(self._tabulated[::-3] + 1e-150, 1)
         return 2 * np.pi / np.exp(np.interp(np.log(slope_variance), np.log(missed), np.log(WAVENUMBERS[::-3])))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,11 +62,11 @@ class LatticeSeries:
     spectrum: Spectrum
     amplitudes: Array
 
-    @property
+    @cached_property
     def forces(self) -> Array:
         return np.column_stack([axis.ravel() for axis in np.meshgrid(*self.basis.lattice)])
 
-    @property
+    @cached_property
     def strengths(self) -> Array:
         return self.basis.forces(self.amplitudes, self.spectrum.kernel(self.basis.wavenumber)).ravel()
 
@@ -74,10 +75,12 @@ class LatticeSeries:
 
     def on_grid(self, x: Array, y: Array) -> Array:
         """The value, its derivatives by x and by y, and its Laplacian."""
-        basis, amplitudes = self.basis, self.amplitudes
-        value, laplacian = basis.on_grid(np.array([amplitudes, -amplitudes * basis.wavenumber**2]), x, y)
-        slopes = basis.on_grid(amplitudes, x, y, dx=True), basis.on_grid(amplitudes, x, y, dy=True)
-        return np.array([value, *slopes, laplacian])
+        basis, table = self.basis, self.basis.table(self.amplitudes)
+        across, up, (kx, ky) = basis.waves(x, 0), basis.waves(y, 1).T, basis.axes
+        rows, laplacian = up @ table, -up @ (table * (kx**2 + ky[:, None] ** 2)) @ across
+        return np.array(
+            [rows @ across, rows @ basis.waves(x, 0, True), basis.waves(y, 1, True).T @ table @ across, laplacian]
+        )
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,16 @@
 """A tile's fit as a surface with errors: the posterior of its coefficients, plus the signal that its forces omit."""
 
 import numpy as np
-import xarray as xr
 
-from altimetry.arrays import URAD_PER_M_PER_KM, Array, rms
+from altimetry.arrays import URAD_PER_M_PER_KM, Array, quantile, rms
 from altimetry.mosaic.noise import OCEAN, OCEAN_KM, ORBIT, PHASE, ROLL, Noise
-from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile, tiles_of
+from altimetry.mosaic.smoothing import Solution, Tile
 from altimetry.mosaic.surface import LAYERS, LatticeSeries, Surface
 
 LATTICE_PER_WAVELENGTH = 2  # nodes of the error lattice to the shortest wave: errors vary no faster than the waves do
 LATTICE_LIMITS = (5, 21)  # nodes along a side: enough for cubic interpolation, and few enough to store for every tile
 # A geoid in metres, and lengths in km, give these units: microradian, mGal and Eotvos.
 TO_URAD, TO_MGAL, TO_EOTVOS = URAD_PER_M_PER_KM, 981.0, 9810.0
-
-
-def fit_heights(block: xr.Dataset, model: Model, noise: Noise) -> list[Surface | None]:
-    """A surface with errors for each tile of a block."""
-    return [tile_surface(tile, fit_tile(tile, model, noise), noise) if tile else None for tile in tiles_of(block)]
 
 
 def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
@@ -33,7 +27,7 @@ def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
         "roughness": spectrum.roughness_urad,
         "depth": spectrum.depth_km,
         "long_share": spectrum.long_share,
-        "resolution": float(np.median(errors[..., LAYERS.index("resolution")])),
+        "resolution": quantile(errors[..., LAYERS.index("resolution")].ravel(), 0.5),
     }
     series = LatticeSeries(basis, spectrum, amplitudes)
     return Surface(tile.frame, series, plane + np.array([solution.level_m, 0, 0]), statistics, errors)
@@ -58,25 +52,23 @@ def _lattice_errors(tile: Tile, solution: Solution) -> Array:
     The posterior covariance is R' R, so each row of R is one independent way in which the surface may be wrong. A
     field's variance is the sum of squares of that field over those surfaces.
     """
-    basis, spectrum, k = solution.basis, solution.spectrum, solution.basis.wavenumber.astype(np.float32)
-    x, y = _lattice(tile, basis.shortest)
-    root = solution.posterior.root[:, solution.surface].astype(np.float32)
-    modes = root[:, solution.modes]
-    constant, east, north = root[:, solution.plane].T[:, :, None, None]
+    basis, spectrum = solution.basis, solution.spectrum
+    x, y = lattice_over(tile.reach, basis.shortest)
+    root = solution.posterior.root.T[solution.surface]  # a column for each surface
+    constant, east, north = root[solution.plane]
+    fields = basis.with_derivatives(root[solution.modes], x, y)
 
-    # The tie, not the tile, sets the level, so each surface is measured from its mean at the data.
+    # Add the plane. The tie, not the tile, sets the level, so each surface is measured from its mean at the data.
     mean_row = solution.weighted.table[solution.surface].mean(axis=1).astype(np.float32)
-    level = constant - (root @ mean_row)[:, None, None]
-    surfaces = basis.on_grid(modes, x, y)
-    surfaces += level + east * x.astype(np.float32)
-    surfaces += north * y[:, None].astype(np.float32)
+    fields[0] += constant - mean_row @ root + east * x[:, None].astype(np.float32)
+    fields[0] += north * y[:, None, None].astype(np.float32)
+    fields[1] += east
+    fields[2] += north
 
     # Waves shorter than the modes are missed whole. Their slope's variance falls half east and half north.
-    omitted_height, omitted_slope, omitted_gradient = (spectrum.variance_below(basis.shortest, n) for n in range(3))
-    height = _sum_of_squares(surfaces) + omitted_height
-    east_slope = _sum_of_squares(basis.on_grid(modes, x, y, dx=True) + east) + omitted_slope / 2
-    north_slope = _sum_of_squares(basis.on_grid(modes, x, y, dy=True) + north) + omitted_slope / 2
-    gradient = _sum_of_squares(basis.on_grid(modes * k**2, x, y)) + omitted_gradient  # the Laplacian is -k^2 N
+    of_height, of_slope, of_gradient = (spectrum.variance_below(basis.shortest, n) for n in range(3))
+    omitted = np.array([of_height, of_slope / 2, of_slope / 2, of_gradient])
+    height, east_slope, north_slope, gradient = np.vecdot(fields, fields) + omitted[:, None, None]
     layers = [
         np.sqrt(height),
         TO_URAD * np.sqrt(east_slope),
@@ -88,13 +80,8 @@ def _lattice_errors(tile: Tile, solution: Solution) -> Array:
     return np.stack(layers, axis=-1)
 
 
-def _lattice(tile: Tile, shortest_km: float) -> tuple[Array, Array]:
-    """The x and y, over the blended part, at which errors are worked out."""
-    columns, rows = np.clip(np.ceil(2 * tile.reach * LATTICE_PER_WAVELENGTH / shortest_km) + 1, *LATTICE_LIMITS)
-    east_km, north_km = tile.reach
+def lattice_over(reach: Array, shortest_km: float) -> tuple[Array, Array]:
+    """The x and y, over a box of these half-sizes, at which errors are worked out."""
+    columns, rows = np.clip(np.ceil(2 * reach * LATTICE_PER_WAVELENGTH / shortest_km) + 1, *LATTICE_LIMITS)
+    east_km, north_km = reach
     return np.linspace(-east_km, east_km, int(columns)), np.linspace(-north_km, north_km, int(rows))
-
-
-def _sum_of_squares(surfaces: Array) -> Array:
-    """From shape (surfaces, y, x) to (y, x)."""
-    return np.einsum("ijk,ijk->jk", surfaces, surfaces).astype(float)

@@ -141,7 +141,7 @@ def _evidence(tile: Tile, solution: Solution, noise: Noise) -> tuple[Array, Arra
     passes, weighted = tile.passes, solution.weighted
     # P = W - H' H, with W the inverse covariance and H = R A' W, where R' R is the posterior covariance.
     residual_m = residual_of(solution.posterior.coefficients) @ weighted.table
-    weighed = weighted.weigh(np.vstack([residual_m, solution.posterior.root @ weighted.table[UNKNOWNS]]))
+    weighed = weighted.weigh(np.vstack([residual_m, solution.posterior.explained(weighted.table[UNKNOWNS])]))
     pull, half = weighed[0], weighed[1:]  # a = W (d - A x), and H
 
     # For each term and height: the gain, its share of (a' C_t a - trace(P C_t)) / 2, and the push, C_t a / sqrt(2).

@@ -25,7 +25,7 @@ class Weighted:
     def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
         self.table = table
         self.parts = [
-            (rows, (WeightedSwath if swath else WeightedPasses)(passes.take(rows), table[:, rows], noise, unresolved))
+            (rows, (WeightedSwath if swath else WeightedPasses)(passes.part(rows), table[:, rows], noise, unresolved))
             for rows, swath in parts_of(passes)
         ]
         self.nominal_m2 = self.white_m2

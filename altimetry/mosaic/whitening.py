@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from altimetry.arrays import MAD_TO_SIGMA, Array
+from altimetry.arrays import MAD_TO_SIGMA, Array, quantile
 from altimetry.interpolate.penalised import cholesky, plus_products
 from altimetry.mosaic.noise import PHASE, ROLL, Noise, Passes, Unresolved
 
@@ -26,7 +26,7 @@ def residual_of(coefficients: Array) -> Array:
 
 def rescaled(z2: Array) -> Array:
     """Squared misfits over their robust variance, if that exceeds 1: a tile that is all noisy has no outliers."""
-    return z2 / max(MAD_TO_SIGMA**2 * np.median(z2), 1)
+    return z2 / max(MAD_TO_SIGMA**2 * quantile(z2, 0.5), 1)
 
 
 class WeightedPasses:
@@ -39,30 +39,37 @@ class WeightedPasses:
         W = L^-1 A,  e = L^-1 1,  s = W' e
         A' C^-1 A = W' W - s s' / (e' e + 1 / v)
 
-    `root` holds L^-1, `whitened` W', `_ones` e, `_sums` s, `_products` W' W and `_offset_weight` e' e.
+    `root` holds L^-1, `whitened` W', `_ones` e, `_sums` s, `_products` W' W, `_offset_weight` e' e, and
+    `_precision` the diagonal of (L L')^-1.
     """
 
     def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
         self.passes, self.table = passes, table
-        self.nominal_m2, self.white_m2 = passes.white_m2(noise), passes.white_m2(noise)
+        self.nominal_m2 = self.white_m2 = passes.white_m2(noise)
         self._usual_offset_m2 = self.offset_m2 = passes.offset_m2(noise)
         self._looks = 0  # at the offsets, since some first stood out
         self._covariance = passes.covariance(noise, unresolved)
         self.root, self.whitened = np.zeros_like(self._covariance), np.empty_like(table)
-        self._ones, self._sums = np.empty(table.shape[1]), np.empty((len(passes.first), len(table)))
+        self._sums = np.empty((len(passes.first), len(table)))
         self._whiten(np.arange(len(passes.first)))
         self._products = plus_products(self.whitened)
 
     def _whiten(self, profiles: Array) -> None:
         """Find L^-1, W, e and s for some profiles."""
-        first, count = self.passes.first[profiles].tolist(), self.passes.count[profiles].tolist()
+        passes, table, whitened = self.passes, self.table, self.whitened
+        matrices = self._covariance[profiles]
+        np.einsum("ijj->ij", matrices)[...] += passes.padded(self.white_m2)[profiles]
+        first, count = passes.first[profiles].tolist(), passes.count[profiles].tolist()
+        for k, matrix, start, size in zip(profiles.tolist(), matrices, first, count, strict=True):
+            rows, (factor, failed) = slice(start, start + size), lapack.dpotrf(matrix[:size, :size], 1)
+            self.root[k, :size, :size] = root = lapack.dtrtri(cholesky(matrix[:size, :size]) if failed else factor, 1)[
+                0
+            ]
+            np.matmul(table[:, rows], root.T, out=whitened[:, rows])
+        self._ones = (self.root @ np.ones(self.root.shape[1]))[passes.filled]
         for k, start, size in zip(profiles.tolist(), first, count, strict=True):
-            rows, matrix = slice(start, start + size), self._covariance[k, :size, :size].copy()
-            matrix.ravel()[:: size + 1] += self.white_m2[rows]  # the diagonal
-            self.root[k, :size, :size] = root = lapack.dtrtri(cholesky(matrix), lower=True)[0]
-            np.matmul(self.table[:, rows], root.T, out=self.whitened[:, rows])
-            self._ones[rows] = root.sum(axis=1)
-            np.matmul(self.whitened[:, rows], self._ones[rows], out=self._sums[k])
+            np.matmul(whitened[:, start : start + size], self._ones[start : start + size], out=self._sums[k])
+        self._precision = np.einsum("ijk,ijk->ik", self.root, self.root)[passes.filled]
         self._offset_weight = np.bincount(self.passes.owner, self._ones**2)
 
     @property
@@ -117,8 +124,7 @@ class WeightedPasses:
         white = combination @ self.whitened - self._ones * offset_m[self.passes.owner]
         # With Q = (L L')^-1, height i lies (Q (r - offset))_i / Q_ii from what the rest predict; variance 1 / Q_ii.
         pull = (self.passes.padded(white)[:, None, :] @ self.root)[:, 0][filled]
-        precision = np.einsum("ijk,ijk->ik", self.root, self.root)[filled]
-        return pull / precision, precision**-0.5, offset_m
+        return pull / self._precision, 1 / np.sqrt(self._precision), offset_m
 
     def misfit(self, coefficients: Array) -> Array:
         """Each height's misfit over its expected size."""
@@ -145,9 +151,10 @@ class WeightedPasses:
 
     def _outlying(self, z2: Array) -> Array:
         """The squared misfit of the heights that stand out, alone or three in a row; zero for the rest."""
-        beside = np.pad(self.passes.padded(z2), ((0, 0), (1, 1)))
-        before, own, after = beside[:, :-2], beside[:, 1:-1], beside[:, 2:]
-        patch = ((before + own + after) / 3)[self.passes.filled]
+        joined = self.passes.owner[1:] == self.passes.owner[:-1]
+        patch = z2 / 3
+        patch[1:] += joined * z2[:-1] / 3
+        patch[:-1] += joined * z2[1:] / 3
         worst = z2.max() / DRAGGED
         alone = z2 > max(OUTLIER_SIGMAS**2, worst)
         together = (patch > max(PATCH_SIGMAS**2, worst)) & (z2 > PATCH_SHARE * patch)

@@ -13,7 +13,7 @@ from altimetry.interpolate.green import DampedKaula, squared_distances
 from altimetry.mosaic.noise import Noise, Passes, Unresolved
 from altimetry.mosaic.smoothing import Model, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
-from altimetry.mosaic.surface import Frame, pack_surfaces, unpack_surfaces
+from altimetry.mosaic.surface import Frame, LatticeSeries, pack_surfaces, unpack_surfaces
 from altimetry.mosaic.uncertainty import tile_surface
 from tests.helpers import rms
 
@@ -135,8 +135,12 @@ def test_the_derivatives_of_a_cosine_series_match_its_differences(seed):
     random = np.random.default_rng(seed)
     basis = Cosines(*random.uniform(40, 90, 2), random.uniform(8, 20))
     amplitudes, x, y = random.normal(size=basis.size), np.arange(-1, 1, 0.01), np.arange(3, 5, 0.01)
-    values = basis.on_grid(amplitudes, x, y)
-    for axis, along in ((1, {"dx": True}), (0, {"dy": True})):
-        difference = np.gradient(values, 0.01, axis=axis, edge_order=2)
-        np.testing.assert_allclose(basis.on_grid(amplitudes, x, y, **along), difference, atol=1e-3)
+    values, east, north, laplacian = fields = basis.with_derivatives(amplitudes[:, None], x, y)[..., 0]
+
+    def rate(field, axis):
+        return np.gradient(field, 0.01, axis=axis, edge_order=2)
+
+    np.testing.assert_allclose([east, north], [rate(values, 1), rate(values, 0)], atol=1e-3)
+    np.testing.assert_allclose(laplacian, rate(east, 1) + rate(north, 0), atol=1e-3)
+    np.testing.assert_allclose(LatticeSeries(basis, Spectrum(), amplitudes).on_grid(x, y), fields, atol=1e-9)
     np.testing.assert_allclose(basis.at(amplitudes, np.c_[x, y]), values.diagonal(), atol=1e-9)

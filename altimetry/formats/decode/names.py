@@ -1,6 +1,7 @@
 """The names by which columns and variables say what they hold."""
 
 import re
+from functools import lru_cache
 
 from altimetry.formats.decode.units import METRES, MICRORADIANS
 
@@ -106,6 +107,7 @@ def column_role_and_unit(label: str) -> tuple[str, str]:
     return role, implied or unit
 
 
+@lru_cache(maxsize=4096)
 def role_and_unit(label: str) -> tuple[str, str]:
     """What a name stands for (or ""), and the unit that it states.
 

@@ -15,6 +15,8 @@ from altimetry.errors import InputError
 from altimetry.formats.files import first_bytes
 
 LOCK = threading.RLock()  # HDF5 is not thread-safe
+_KEPT = threading.local()  # `files`: those that this thread keeps open, by path
+_ATTRIBUTES: dict[int, tuple[Any, dict[str, Any]]] = {}  # of the items of open files, by their identity
 
 
 def is_netcdf(path: Path) -> bool:
@@ -23,12 +25,43 @@ def is_netcdf(path: Path) -> bool:
 
 
 @contextmanager
+def kept_open() -> Iterator[None]:
+    """Meanwhile, have `opened` open each file only once: that is most of the time that a small file takes."""
+    before, _KEPT.files = getattr(_KEPT, "files", None), {}
+    try:
+        yield
+    finally:
+        files, _KEPT.files = _KEPT.files, before
+        with LOCK:
+            for file in files.values():
+                _close(file)
+
+
+def _close(file: netCDF4.Dataset) -> None:
+    _ATTRIBUTES.clear()
+    file.close()
+
+
+@contextmanager
+def _handle(path: Path) -> Iterator[netCDF4.Dataset]:
+    kept = getattr(_KEPT, "files", None)
+    file = kept[path] if kept and path in kept else netCDF4.Dataset(path)
+    try:
+        yield file
+    finally:
+        if kept is None:
+            _close(file)
+        else:
+            kept[path] = file
+
+
+@contextmanager
 def opened(path: Path) -> Iterator[netCDF4.Dataset]:
     """Open a file for reading; any fault in it becomes an `InputError`."""
     first_bytes(path, 1)
     with LOCK:
         try:
-            with netCDF4.Dataset(path) as file:
+            with _handle(path) as file:
                 if file.data_model.startswith("NETCDF3") and path.stat().st_size < _classic_bytes(file):
                     raise OSError("it is shorter than its header says")
                 yield file
@@ -73,7 +106,9 @@ def _classic_bytes(file: netCDF4.Dataset) -> int:
 
 def attributes(item: Any) -> dict[str, Any]:
     """The attributes of a file, group or variable, with names in lower case."""
-    return {name.lower(): item.getncattr(name) for name in item.ncattrs()}
+    if id(item) not in _ATTRIBUTES:
+        _ATTRIBUTES[id(item)] = item, {name.lower(): item.getncattr(name) for name in item.ncattrs()}
+    return dict(_ATTRIBUTES[id(item)][1])
 
 
 def inherited_attributes(group: Any) -> dict[str, Any]:

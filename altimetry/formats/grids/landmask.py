@@ -38,7 +38,7 @@ def read_shipped_outline() -> tuple[Array, Array]:
     """Longitude and latitude of the centre of every 5' cell that holds a coast."""
     with opened(SHIPPED) as file:
         file.set_auto_maskandscale(False)
-        rows, columns = np.nonzero(file["outline"][...].view(bool))
+        rows, columns = np.divmod(np.flatnonzero(file["outline"][...].view(bool)), file["outline"].shape[1])
     size_deg = CELLS_PER_OUTLINE / CELLS_PER_DEGREE
     return (columns + 0.5) * size_deg - 180, (rows + 0.5) * size_deg - 90
 

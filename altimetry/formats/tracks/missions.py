@@ -1,6 +1,7 @@
 """Each mission's edit limits and flag mask, as RADS has them (conf/rads.xml, 2025)."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -85,6 +86,7 @@ _ABBREVIATIONS = {
 }
 
 
+@lru_cache(maxsize=64)
 def family(mission: str) -> str:
     """The name under which a mission's limits are listed; "" if it has none.
 

@@ -16,6 +16,7 @@ from altimetry.arrays import Array, run_starts
 from altimetry.ellipsoid import compact_longitudes, wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.containers import Member, files_in_folder, members, passed_over_note
+from altimetry.formats.decode.netcdf import kept_open
 from altimetry.formats.files import as_meant, stored_file
 from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
@@ -100,7 +101,7 @@ class Reading:
             passed_over: list[str] = []
             with reading._listing_faults(skip):
                 for member in members(path, passed_over):
-                    with reading._listing_faults(skip):
+                    with reading._listing_faults(skip), kept_open():
                         reading._add_file(member, options, surface, region, margin_km)
             reading.notes.update([passed_over_note(passed_over)] if passed_over else [])
         return reading

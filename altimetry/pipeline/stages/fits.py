@@ -7,13 +7,13 @@ import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.formats.stagefile import join_tables
+from altimetry.mosaic.block_fit import fit_heights, tiles_of
 from altimetry.mosaic.layout import MapPoints, tile_boxes
 from altimetry.mosaic.noise import COAST, COAST_BIAS, COMPONENTS, TERMS, Noise
 from altimetry.mosaic.sandwell import fit_slopes
-from altimetry.mosaic.smoothing import Model, Tile, tiles_of
+from altimetry.mosaic.smoothing import Model, Tile
 from altimetry.mosaic.spectrum import USUAL_DEPTH_KM, Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import pack_surfaces
-from altimetry.mosaic.uncertainty import fit_heights
 from altimetry.mosaic.variances import COASTAL_KM, estimate_noise, first_guess, thinned
 from altimetry.pipeline.engine.job import Job, Phase, Stage
 from altimetry.pipeline.engine.store import Product
@@ -113,7 +113,7 @@ def _fit_block(job: Job, number: int, product: Product) -> None:
         block = reference.as_fitted(config, block)
         surfaces = fit_slopes(block, config.fit.force_spacing_km or PAPER_FORCE_SPACING_KM, config.slopes.filter_km)
     else:
-        surfaces = fit_heights(block, _model(job, facts["spectrum"]), noise(job))
+        surfaces = fit_heights(block, _model(job, facts["spectrum"]), noise(job), tiles.area(job))
     table = pack_surfaces(block.drop_dims(dimension), surfaces)
     product.write(table.assign_attrs(method=config.fit.method, tension=config.fit.tension))
 
