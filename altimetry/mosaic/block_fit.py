@@ -79,7 +79,7 @@ def fit_heights(block: xr.Dataset, model: Model, noise: Noise, area: Region) -> 
         surfaces |= _fitted_together(data, numbers, model, noise)
         for number in (number for number in numbers if number not in surfaces):
             tile = data.tile([number])
-            surfaces[number] = tile and tile_surface(tile, fit_tile(tile, model, noise), noise)
+            surfaces[number] = tile_surface(tile, fit_tile(tile, model, noise), noise) if tile else None
     return [surfaces[number] for number in range(block.sizes["tile"])]
 
 

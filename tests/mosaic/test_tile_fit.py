@@ -8,8 +8,10 @@ import xarray as xr
 from scipy import linalg
 from scipy.ndimage import map_coordinates
 
+from altimetry.arrays import quantile
 from altimetry.interpolate.cosines import Cosines
 from altimetry.interpolate.green import DampedKaula, squared_distances
+from altimetry.interpolate.penalised import posterior
 from altimetry.mosaic.noise import Noise, Passes, Unresolved
 from altimetry.mosaic.smoothing import Model, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
@@ -144,3 +146,15 @@ def test_the_derivatives_of_a_cosine_series_match_its_differences(seed):
     np.testing.assert_allclose(laplacian, rate(east, 1) + rate(north, 0), atol=1e-3)
     np.testing.assert_allclose(LatticeSeries(basis, Spectrum(), amplitudes).on_grid(x, y), fields, atol=1e-9)
     np.testing.assert_allclose(basis.at(amplitudes, np.c_[x, y]), values.diagonal(), atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [7, 49, 203])
+def test_the_posterior_is_that_of_a_dense_inverse(size):
+    random = np.random.default_rng(size)
+    design, sigma = random.normal(size=(size // 2 + 3, size)), np.geomspace(100, 1e-3, size)
+    normal, right = design.T @ design, design.T @ random.normal(size=len(design))
+    fit, covariance = posterior(np.tril(normal), right, sigma), linalg.inv(normal + np.diag(sigma**-2))
+    np.testing.assert_allclose(fit.coefficients, covariance @ right, rtol=1e-5, atol=1e-9)
+    np.testing.assert_allclose(np.sum(fit.root**2, axis=0), covariance.diagonal(), rtol=1e-3)
+    np.testing.assert_allclose(np.sum(fit.explained(design.T) ** 2, axis=0), np.diag(design @ covariance @ design.T))
+    assert quantile(right, 0.2) == pytest.approx(np.quantile(right, 0.2))
