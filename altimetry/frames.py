@@ -19,8 +19,13 @@ def geographic_frame(lon: Array, lat: Array) -> xr.Dataset:
     return _with_crs(xr.Dataset(coords={"lat": ("lat", lat, _LAT), "lon": ("lon", lon, _LON)}), CRS.from_epsg(4326))
 
 
-def cartesian_frame(x: Array, y: Array) -> xr.Dataset:
-    return xr.Dataset(coords={"y": ("y", y, {"axis": "Y"}), "x": ("x", x, {"axis": "X"})})
+def cartesian_frame(x: Array, y: Array, unit: str = "m") -> xr.Dataset:
+    """Coordinates on a plane. Without a length as their unit, CF checkers take the axes for faulty degrees."""
+    return xr.Dataset(coords={"y": _plane_axis("y", y, unit), "x": _plane_axis("x", x, unit)})
+
+
+def _plane_axis(axis: str, values: Array, unit: str = "m") -> tuple[str, Array, dict[str, str]]:
+    return axis, values, {"units": unit, "standard_name": f"projection_{axis}_coordinate", "axis": axis.upper()}
 
 
 def node_frame(nodes: Nodes) -> xr.Dataset:
@@ -31,10 +36,7 @@ def node_frame(nodes: Nodes) -> xr.Dataset:
     centre = next((c for c in (0, 180, -180) if c - 180 <= west and east <= c + 180), (west + east) / 2)
     crs = CRS.from_epsg(3395) if centre == 0 else CRS.from_dict({"proj": "merc", "datum": "WGS84", "lon_0": centre})
     metres = {"y": nodes.y_km * 1000, "x": (nodes.lon - centre) * KM_PER_DEGREE * 1000}
-    coords: dict[str, Any] = {
-        axis: (axis, values, {"units": "m", "standard_name": f"projection_{axis}_coordinate", "axis": axis.upper()})
-        for axis, values in metres.items()
-    }
+    coords: dict[str, Any] = {axis: _plane_axis(axis, values) for axis, values in metres.items()}
     return _with_crs(xr.Dataset(coords=coords | {"lat": ("y", nodes.lat, _LAT), "lon": ("x", nodes.lon, _LON)}), crs)
 
 

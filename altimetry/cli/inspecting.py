@@ -54,6 +54,7 @@ def _inspect_files(source: Path, config: Path | None) -> None:
     """Sum up a file, or each file of a folder or an archive."""
     from altimetry.formats.containers import members, passed_over_note
     from altimetry.review.grid_summary import summarise_grid
+    from altimetry.review.point_summary import summarise_points
     from altimetry.review.raw_summary import options_for, summarise_file
 
     (path, variable), passed_over = file_and_variable(source), list[str]()
@@ -63,9 +64,9 @@ def _inspect_files(source: Path, config: Path | None) -> None:
         try:
             summary = summarise_grid(file) or summarise_file(file, options)
         except InputError:
-            if not (as_grid := summarise_grid(file, surely=True)):
+            if not (otherwise := summarise_grid(file, surely=True) or (not config and summarise_points(file))):
                 raise
-            summary = as_grid
+            summary = otherwise
         facts, warnings = summary
         say(str(member.name))
         say_facts(facts)

@@ -49,7 +49,10 @@ TimeUnits = Annotated[str, AfterValidator(_known_time_units)]
 class Settings(BaseModel):
     """A table of the config: unknown keys are faults, and letter case and stray spaces are forgiven."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+    # Defaults are validated so that 25 becomes 25.0, as when it is given: the keys of stages must not tell them apart.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True, validate_default=True
+    )
 
     @model_validator(mode="before")
     @classmethod

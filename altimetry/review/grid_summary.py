@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from altimetry.errors import InputError
-from altimetry.formats.decode.declared import ellipsoid_name, ellipsoid_of_grid
+from altimetry.formats.decode.declared import ellipsoid_name, ellipsoid_of_grid, tide_system_of
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.netcdf import all_variables, opened
 from altimetry.formats.decode.variable import role_of
 from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.gridfile import GridFile, Say
-from altimetry.formats.grids.heights import GEOID_NAMES, stated_tide_system
+from altimetry.formats.grids.heights import GEOID_NAMES
 from altimetry.formats.grids.icgem import read_icgem
 from altimetry.formats.grids.img import img_shape, read_img
 from altimetry.formats.grids.netcdf import gridded_variables
@@ -84,7 +84,7 @@ def _grid_facts(path: Path, grid: GridFile) -> dict[str, Any]:
             facts["ellipsoid"] = ellipsoid_name(shape) if shape else "not stated; taken for WGS84"
         except InputError as error:
             facts["ellipsoid"] = str(error).removeprefix(f"{path}: ")
-        facts["tide system"] = stated_tide_system(grid) or "not stated"
+        facts["tide system"] = tide_system_of(grid.attrs) or "not stated"
     others = [name for name in grid.others if name != grid.name]
     return facts | ({"also holds": f"{', '.join(others)}; pick one with FILE?NAME"} if others else {})
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from altimetry.ellipsoid import compact_longitudes, height_shift_m
 from altimetry.errors import InputError, warn
 from altimetry.formats.containers import plain_file
-from altimetry.formats.decode.declared import ellipsoid_name
+from altimetry.formats.decode.declared import ellipsoid_name, tide_system_of
 from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
 from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.conventions import conforming
@@ -19,7 +19,6 @@ from altimetry.formats.grids.heights import (
     is_on_ellipsoid,
     read_surface,
     stated_ellipsoid,
-    stated_tide_system,
 )
 from altimetry.formats.grids.read import metres_per_unit, read_grid, read_grid_as_stored
 from altimetry.formats.variables import describe
@@ -194,7 +193,7 @@ def sample_grid(grid: Source, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
             values[known] = sample(x.values[known], y.values[known])
             attrs: dict[str, str] = {key: one.attrs[key] for key in ("units", "long_name") if key in one.attrs}
             if is_on_ellipsoid(one):
-                attrs |= {"tide_system": system} if (system := stated_tide_system(one)) else {}
+                attrs |= {"tide_system": system} if (system := tide_system_of(one.attrs)) else {}
                 shape = stated_ellipsoid(path, one, "the file's `ellipsoid` attribute")
                 if shape and ellipsoid_name(shape) != "WGS84":
                     values += height_shift_m(y.values, *shape) / metres_per_unit(one)

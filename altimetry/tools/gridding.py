@@ -81,8 +81,8 @@ class Canvas:
         ends = np.array([axis[[0, -1]] for axis in self.axes])
         return (np.abs(points - ends.mean(axis=1)) <= (0.5 + 1e-6 + margin) * np.ptp(ends, axis=1)).all(axis=1)
 
-    def frame(self) -> xr.Dataset:
-        return (geographic_frame if self.region else cartesian_frame)(self.x, self.y)
+    def frame(self, plane_unit: str = "m") -> xr.Dataset:
+        return geographic_frame(self.x, self.y) if self.region else cartesian_frame(self.x, self.y, plane_unit)
 
     def distances(self, x: Array, y: Array) -> Array:
         """From each node to the nearest point: km on the sphere, or Cartesian units."""
@@ -199,7 +199,7 @@ def grid_points(
     gridder, points = make_gridder(method, *canvas.axes, **options), near_canvas(given, canvas)
     if resolution_at is not None and method not in ("biharmonic", "tension"):
         raise InputError(f"{method} has no resolution function; biharmonic and tension have.")
-    grid, nodes = canvas.frame(), canvas.nodes
+    grid, nodes = canvas.frame(given.attrs.get("x_unit") or "m"), canvas.nodes
     with threadpool_limits(1):
         recipe = Recipe(gridder, *canvas.axes, block, trend)
         recipe.fit(canvas.plane(points.x.values, points.y.values), points.z.values, points.weight.values)

@@ -7,6 +7,7 @@ import signal
 from datetime import datetime
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -14,6 +15,8 @@ import altimetry
 from altimetry import InputError
 from altimetry.formats.grids.heights import read_surface
 from altimetry.formats.grids.icgem import read_icgem
+from altimetry.formats.grids.read import read_grid
+from altimetry.formats.grids.write import write_grid
 from altimetry.formats.points.read import read_points
 from tests.formats import test_binary_records, test_grid_formats, test_spellings, test_text_formats
 from tests.formats.grid_files import LAT, LON, geoid_m
@@ -97,6 +100,86 @@ def test_record_maps(tmp_path, target):
 def test_grids(tmp_path, name):
     test_grid_formats.SPELLINGS[name](tmp_path / name, geoid_m(LON[:5], LAT[:4]), LON[:5], LAT[:4])
     fuzz(tmp_path / name, [(tmp_path / name).read_bytes()], read_surface)
+
+
+def test_img_names_and_options(tmp_path):
+    random, outcomes = np.random.default_rng(0), set()
+    options = [b"grav,scale=0.1,region=-80/-20/10/50", b"topo,region=170/-170/-72/72", b"scale=1e-3"]
+    for _ in range(3 * ROUNDS):
+        path = tmp_path / random.choice(["grav_32.1.img", "TOPO.IMG", "a.img.8.2", "curv east.img"])
+        path.write_bytes(random.bytes(random.choice([2 * 40 * 50, 2 * 44 * 75, 2 * 4 * 5, 7, 0])))
+        try:
+            field = read_grid(Path(f"{path}?{damaged(options[random.integers(3)], random).decode('latin-1')}")).field
+            assert np.isfinite(field.values).all()
+            outcomes.add("read")
+        except InputError:
+            outcomes.add("refused")
+    assert outcomes == {"read", "refused"}
+
+
+ATTRIBUTES = [
+    "units",
+    "scale_factor",
+    "add_offset",
+    "missing_value",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+    "_Unsigned",
+    "calendar",
+    "long_name",
+    "standard_name",
+    "comment",
+    "coordinates",
+    "grid_mapping",
+    "axis",
+    "positive",
+    "bounds",
+    "ellipsoid",
+    "semi_major_axis",
+    "inverse_flattening",
+    "semi_minor_axis",
+    "crs_wkt",
+    "tide_system",
+    "mission_name",
+    "title",
+    "cycle_number",
+    "pass_number",
+    "node_offset",
+    "history",
+]
+ODD_VALUES = ["", " ", "1", "crs", "lon lat", "é\n", "x " * 20_000, ["a", "b"], 0, -1, 1e308, 1e-320, np.nan, np.inf]
+ODD_VALUES += [np.int8(-128), np.uint64(2**64 - 1), np.zeros(0), np.zeros(0, "i2"), np.arange(3), [np.nan, 1], [5, -5]]
+
+
+def write_with_odd_attributes(path, gridded, random):
+    with netCDF4.Dataset(path, "w") as file:
+        file.createVariable("crs", "i4").setncatts({"semi_major_axis": 6378137.0, "inverse_flattening": 298.257223563})
+        for name, unit in (("lon", "degrees_east"), ("lat", "degrees_north"), ("time", "seconds since 2000-01-01")):
+            file.createDimension(name, 5)
+            axis = file.createVariable(name, "f8", (name if gridded else "lon",))
+            axis[:], axis.units = 10 + 0.05 * np.arange(5), unit
+        height = file.createVariable("ssh", random.choice(["f4", "i2"]), ("lat", "lon") if gridded else ("lon",))
+        height[:], height.units, height.grid_mapping = 20, "m", "crs"
+        owners = [file, height, *file.variables.values()]
+        for owner in (owners[k] for k in random.integers(len(owners), size=3)):
+            owner.setncattr(random.choice(ATTRIBUTES), ODD_VALUES[random.integers(len(ODD_VALUES))])
+
+
+def test_odd_netcdf_attributes(tmp_path):
+    def filled(path):
+        write_grid(tmp_path / "filled.nc", altimetry.fill_grid(path))
+
+    random, outcomes = np.random.default_rng(0), set()
+    for k in range(2 * ROUNDS):
+        write_with_odd_attributes(tmp_path / "a.nc", k % 2, random)
+        for read in (read_surface, filled) if k % 2 else (as_tracks, as_points):
+            try:
+                read(tmp_path / "a.nc")
+                outcomes.add(read)
+            except InputError:
+                outcomes.add("refused")
+    assert outcomes == {read_surface, filled, as_tracks, as_points, "refused"}
 
 
 def test_gravity_models(tmp_path):

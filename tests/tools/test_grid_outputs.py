@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import altimetry
+from altimetry.formats.grids.read import read_grid
 from altimetry.formats.grids.write import write_grid
 from tests.formats.grid_files import LAT, LON, dataset, gdf, geoid_m
 from tests.helpers import cli, job
@@ -51,6 +52,7 @@ def stokes():
 POINTS = [[0, 0, 1], [2, 0, 3], [0, 2, 1], [1, 1, 2]]
 RESULTS = {
     "grid": lambda _: altimetry.grid_points(POINTS, "biharmonic", (0, 2, 0, 2), 1, resolution_at=(1, 1)),
+    "grid a plane": lambda _: altimetry.grid_points(POINTS, "biharmonic", (0, 2, 0, 2), 1, cartesian=True),
     "fill": lambda _: altimetry.fill_grid(dataset(holed(), units="Eotvos", name="vgg")),
     "fill a .gdf": lambda folder: altimetry.fill_grid(gdf(folder / "a.gdf", holed())),
     "stokes": lambda _: stokes(),
@@ -76,6 +78,15 @@ def test_a_runs_grid_passes_and_still_prints_eotvos(tmp_path, cf_faults, capsys,
         assert cf_faults(tmp_path / name) == [], name
     assert projection != "mercator" or "longitude_of_projection_origin" in grid.crs.attrs
     assert "Eotvos" in cli(capsys, "inspect", tmp_path, "grid")[1]
+
+
+@pytest.mark.parametrize("unit", ["m", "km", "ft"])
+def test_a_plane_keeps_its_unit_and_its_place(tmp_path, cf_faults, unit):
+    np.savetxt(tmp_path / "a.csv", POINTS, delimiter=",", header=f"x ({unit}),y ({unit}),z", comments="")
+    grid = altimetry.grid_points(tmp_path / "a.csv", "biharmonic", (0, 2, 0, 2), 1, cartesian=True)
+    write_grid(tmp_path / "a.nc", grid)
+    assert (altimetry.fill_grid(tmp_path / "a.nc").x.units, cf_faults(tmp_path / "a.nc")) == (unit, [])
+    assert not read_grid(tmp_path / "a.nc").geographic
 
 
 def test_a_filled_grid_states_no_old_range_packing_or_statistics(tmp_path):

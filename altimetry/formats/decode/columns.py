@@ -13,7 +13,7 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.angles import AXES, Spelling, joined, letter_columns, names_hemisphere, to_degrees
 from altimetry.formats.decode.cells import MISSING, CellError, is_date, to_numbers, to_seconds
-from altimetry.formats.decode.declared import ellipsoid_in, height_unit_in
+from altimetry.formats.decode.declared import counts_west, ellipsoid_in, gap_values_in, height_unit_in
 from altimetry.formats.decode.names import column_role_and_unit, looks_like_flag, looks_like_time, words_of
 from altimetry.formats.decode.sheets import read_table
 from altimetry.formats.decode.table import CURES, SAMPLE, Table
@@ -32,6 +32,10 @@ class Columns(Table):
     def preamble(self) -> str:
         """The lines above the first row."""
         return "\n".join(text for number, text in self.remarks.items() if number < self.line_numbers[0])
+
+    @cached_property
+    def _stated_gaps(self) -> list[float]:
+        return gap_values_in(self.preamble)
 
     @cached_property
     def sample(self) -> list[list[str]]:
@@ -134,10 +138,15 @@ class Columns(Table):
         return ellipsoid_in(self.path, self.preamble)
 
     def numbers(self, column: int, marks: missing.Marks = missing.EVERYWHERE) -> Array:
-        """Numbers in the column's own unit, with NaN for the `marks` that suit its quantity and for the user's."""
+        """Numbers in the column's own unit, with NaN for the `marks` that suit its quantity and for the user's.
+
+        A gap value that is stated above the table holds too; but times and labels pass through every positive number.
+        """
+        counts = marks in (missing.EVERYWHERE, missing.TIME)
+        stated = [gap for gap in self._stated_gaps if gap < 0 or not counts]
         with self._placed(column):
             values = to_numbers(self.cells[:, column], self.decimal)
-        return missing.blanked(values, [*marks, *self.options.missing_values])
+        return missing.blanked(values, [*marks, *stated, *self.options.missing_values])
 
     @cached_property
     def _letters(self) -> dict[int, str]:
@@ -171,6 +180,9 @@ class Columns(Table):
         spelling = self.spelling(column, axis)
         letter = [] if spelling.letter is None else [spelling.letter]
         marks, unit = [*missing.ANGLE, *self.options.missing_values], set(words_of(self.unit(column)))
+        marks += [gap for gap in self._stated_gaps if abs(gap) > 360]
+        if axis == "lon" and counts_west(self.preamble):
+            unit.add("west")
         values, texts = None, []
         if not spelling.further:
             with suppress(CellError):

@@ -125,7 +125,7 @@ class RowTimes:
             form, seconds = "fractions of a day", values * DAY_S
         elif (known % 100 >= 60).any() or (known % 10_000 >= 6000).any():
             form, seconds = "seconds of the day", values
-        elif digits == {4} and known.max() < 2400 and np.mean(np.diff(known) == 0) > 0.5:
+        elif digits == {4} and known.max() < 2400 and len(known) > 1 and np.mean(np.diff(known) == 0) > 0.5:
             form, seconds = "HHMM", values // 100 * 3600 + values % 100 * 60
         else:
             form, seconds = "HHMMSS", values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100

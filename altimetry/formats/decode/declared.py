@@ -1,4 +1,4 @@
-"""What a file's own words say about its ellipsoid, its tide system and its units."""
+"""What a file's own words say about its ellipsoid, its tide system, its units and its gaps."""
 
 import re
 from collections.abc import Mapping
@@ -12,14 +12,13 @@ from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError
 
 _AXIS_NAMES = ("ellipsoid_axis", "ellipsoid_semi_major_axis", "semi_major_ellipsoid_axis", "semi_major_axis")
-_TOPEX = r"(?:topex(?:/poseidon)?|t/p)"
-_ON_TOPEX = re.compile(
-    rf"{_TOPEX} (?:reference )?ellipsoid|(?:ellipsoid|above|relative to)\W+(?:the )?{_TOPEX}\b", re.I
-)
-_ON_OTHER = re.compile(
-    r"(wgs|grs)\W?(84|80) (?:reference )?ellipsoid|(?:ellipsoid|above|relative to)\W+(?:the )?(wgs|grs)\W?(84|80)", re.I
-)
-_FREE_TEXT = ("comment", "title", "summary", "description")
+_SPELT = {"wgs84": r"wgs\W?(?:19)?84", "grs80": r"grs\W?(?:19)?80", "topex": r"(?:topex(?:\W{1,3}poseidon)?|t/p)"}
+_MEASURED_FROM = r"(?:above|(?:relative|referenced|referred|with respect) to|w\.?r\.?t|datum|ellipsoid(?: of| is)?)"
+# The axis alone does not tell TOPEX, since it is also the radius of most gravity models.
+_TOPEX_BY_SIZE = re.compile(r"6[, ]?378[, .]?136\.?30*(?!\d).{1,60}298\.2570*(?!\d)", re.S)
+_FREE_TEXT = ("long_name", "comment", "title", "summary", "description", "reference")
+_DATUM_KEYS = ("vertical_datum", "geospatial_vertical_datum", "vertical_reference", "reference_surface", "datum")
+_TIDE_KEYS = ("tide_system", "tidal_system", "permanent_tide_system", "permanent_tide")
 _TIDE_SYSTEMS = {
     "tide_free": r"tid(e|al)[\s_-]?free|free[\s_-]tide|non[\s_-]?tidal",
     "zero_tide": r"zero[\s_-]?(frequency[\s_-])?tid(e|al)",
@@ -28,15 +27,46 @@ _TIDE_SYSTEMS = {
 _LENGTH = r"(?P<unit>[cm]?m|(?:centi|milli)?met(?:er|re)s?)\b(?!/)"
 # "ssh: cm" or "units = mm"; or, within one clause, "heights above WGS84 are in cm".
 _HEIGHT_UNIT = re.compile(rf"\b(?:heights?|ssh|units?)(?:[\s:=(\[]+|(?: [\w/-]+){{0,5}}? in ){_LENGTH}", re.I)
+_GAP = re.compile(
+    r"""(?: (?:gap|no.?data|missing|fill)[ _]?values? | no.?data | missing(?:\ data)?(?=\ *[:=])
+          | (?:gap|fill|missing)s?(?=[ :=]+(?:-|99)) )  # alone, such a word may also lead to a length or a count
+        (?:\ is|\ are)? [ \t:=]+ ([-+]?\d+\.?\d*(?:e[-+]?\d+)?)
+        (?! [\w/-] | [.,]\d | \ *(?:%|of\b|rows|records|points) )""",
+    re.I | re.X,
+)
+_WEST_POSITIVE = re.compile(
+    r"\blon(?:g|gitudes?)?\b[\s:=(\[]+(?:(?:is|are|in) )*"
+    r"(?:positive (?:to the )?west|west positive|deg(?:rees?)?[ _]west)(?:wards?)?\b(?![ ,]*(?:is |are )?negative)",
+    re.I,
+)
+
+
+def prose_of(attrs: Mapping[str, Any]) -> list[str]:
+    """The attributes that may say in words what heights are measured from."""
+    datums = [f"datum {attrs[key]}" for key in _DATUM_KEYS if key in attrs]
+    return [str(attrs[key]) for key in _FREE_TEXT if key in attrs] + datums
+
+
+def ellipsoids_in(text: str) -> list[str]:
+    """The ellipsoids that some free text measures heights from. A mere mention of a mission is not enough.
+
+    >>> ellipsoids_in("TOPEX data, relative to WGS-84"), ellipsoids_in("a = 6378136.3 m, 1/f = 298.257")
+    (['wgs84'], ['topex'])
+    """
+    return [
+        name
+        for name, spelt in _SPELT.items()
+        if re.search(rf"{_MEASURED_FROM}\W+(?:the )?{spelt}\b|{spelt}\W(?:reference )?ellipsoid", text, re.I)
+        or (name == "topex" and _TOPEX_BY_SIZE.search(text))
+    ]
 
 
 def ellipsoid_in(path: Path, text: str) -> tuple[float, float] | None:
-    """The TOPEX ellipsoid, if some free text puts the heights on it."""
-    if not _ON_TOPEX.search(text):
-        return None
-    if re.search(r"wgs\W?84", text, re.I):
+    """The ellipsoid that some free text puts the heights on. TOPEX beside any other is refused."""
+    named = ellipsoids_in(text)
+    if "topex" in named and (len(named) > 1 or re.search(_SPELT["wgs84"], text, re.I)):
         raise InputError(f'{path}: names both the TOPEX ellipsoid and WGS84. Set ellipsoid = "topex" or "wgs84".')
-    return ELLIPSOIDS["topex"]
+    return ELLIPSOIDS[named[0]] if named else None
 
 
 def ellipsoid_among(path: Path, attrs: Mapping[str, Any], default: str) -> tuple[float, float]:
@@ -52,13 +82,10 @@ def ellipsoid_of_grid(path: Path, attrs: Mapping[str, Any]) -> tuple[float, floa
     declared = _declared(path, attrs) or _of_wkt(str(attrs.get("crs_wkt", attrs.get("spatial_ref", ""))))
     if _stated_name(attrs) or (declared and ellipsoid_name(declared) != "WGS84"):
         return declared
-    for text in (str(attrs.get(key, "")) for key in ("long_name", *_FREE_TEXT)):
-        if found := _ON_OTHER.search(text):
-            if _ON_TOPEX.search(text) and not declared:
-                return ellipsoid_in(path, text + " WGS84")  # which refuses to choose
-            return ELLIPSOIDS.get("".join(filter(None, found.groups())).lower(), declared)
-        if _ON_TOPEX.search(text):
-            return declared if declared and re.search(r"wgs\W?84", text, re.I) else ellipsoid_in(path, text)
+    for text in prose_of(attrs):
+        if named := ellipsoids_in(text):
+            both = "topex" in named and re.search(_SPELT["wgs84"], text, re.I)
+            return declared if declared and both else ellipsoid_in(path, text)
     return declared
 
 
@@ -133,6 +160,26 @@ def tide_system_named(stated: str) -> str:
     if word in ("unknown", "unspecified", "none", "n/a"):
         return ""
     return tide_system_in(word) or {"free": "tide_free", "zero": "zero_tide", "mean": "mean_tide"}.get(word, word)
+
+
+def tide_system_of(attrs: Mapping[str, Any]) -> str:
+    """The tide system that attributes state, or else that their prose names; "" if there is none."""
+    stated = (tide_system_named(str(attrs.get(key, ""))) for key in _TIDE_KEYS)
+    return next(filter(None, (*stated, *map(tide_system_in, prose_of(attrs)))), "")
+
+
+def gap_values_in(text: str) -> list[float]:
+    """The numbers that some free text says mark a gap. One of a single digit is more likely a count of gaps.
+
+    >>> gap_values_in("_FillValue = -888; missing: 12 of 400; gap 25 km; NODATA_value 500")
+    [-888.0, 500.0]
+    """
+    return [gap for word in _GAP.findall(text) if 9 < abs(gap := float(word)) < 1e300]
+
+
+def counts_west(text: str) -> bool:
+    """Whether some free text says that longitudes are positive to the west."""
+    return bool(_WEST_POSITIVE.search(text))
 
 
 def height_unit_in(text: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from altimetry.ellipsoid import ELLIPSOIDS, GEOD, height_shift_m
 from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.decode import missing
-from altimetry.formats.decode.declared import ellipsoid_name, ellipsoid_of_grid, tide_system_in, tide_system_named
+from altimetry.formats.decode.declared import ellipsoid_name, ellipsoid_of_grid, tide_system_named, tide_system_of
 from altimetry.formats.grids.gridfile import GridFile, Say
 from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.read import metres_per_unit, read_height_grid
@@ -52,7 +52,7 @@ def read_surface(
         words = f"{ellipsoid_name(shape)} ({'as given' if ellipsoid else 'as the file states'})"
     else:
         words = f"WGS84 (assumed, as the file states none; if not, set {setting})"
-    system = tide_system_named(tide_system) if tide_system else stated_tide_system(grid)
+    system = tide_system_named(tide_system) if tide_system else tide_system_of(grid.attrs)
     return replace(grid, attrs=grid.attrs | {"ellipsoid_read": words, "tide_system": system})
 
 
@@ -68,15 +68,6 @@ def stated_ellipsoid(source: Path, grid: GridFile, setting: str) -> tuple[float,
             f"Transform it, unless only its positions are. {cure}"
         )
     return shape
-
-
-def stated_tide_system(grid: GridFile) -> str:
-    """One of `TIDE_SYSTEMS`; or the file's own word, if that is none of them; or ""."""
-    for key in ("tide_system", "tidal_system", "permanent_tide_system", "permanent_tide"):
-        if system := tide_system_named(str(grid.attrs.get(key, ""))):
-            return system
-    texts = (str(grid.attrs.get(key, "")) for key in ("long_name", "comment", "title", "summary", "description"))
-    return next(filter(None, map(tide_system_in, texts)), "")
 
 
 def in_tide_system(source: Path, grid: GridFile, wanted: str = "mean_tide", say: Say = warn) -> Field:

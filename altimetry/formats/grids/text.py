@@ -13,17 +13,15 @@ from altimetry.formats.options import TextOptions
 from altimetry.formats.points.read import read_rows
 
 _ROW = re.compile(r"""[\s"]*[-+]?\.?\d""")
-_GAP = re.compile(r"(?:gap|no.?data|missing|fill)[ _]?(?:value)?s?[\s:=]+([-+]?\d+\.?\d*(?:e[-+]?\d+)?)(?![\w.])", re.I)
 
 
 def read_node_table(path: Path, wanted: str, prefer: Sequence[str], say: Say) -> GridFile:
-    """The lines above the table are kept as its `comment`, and may name the number that marks a gap."""
+    """The lines above the table are kept as its `comment`."""
     head = list(takewhile(lambda line: not _ROW.match(line), read_lines(path)))
     comment, names = "\n".join(head), _value_columns(head)
     named = wanted or any(name in names for name in prefer)
     name = chosen_name(path, names, wanted, prefer) if named and names else ""
-    options = TextOptions(missing_values=[gap for word in _GAP.findall(comment) if 9 < abs(gap := float(word)) < 1e300])
-    rows = read_rows(path, {"z": names[name]} if name else {}, options, geographic=True, gravity=False, say=say)
+    rows = read_rows(path, {"z": names[name]} if name else {}, TextOptions(), geographic=True, gravity=False, say=say)
     attrs = {key: text for key, text in (("units", rows.unit), ("comment", comment.strip())) if text}
     if not name and len(names) == 1:
         attrs["long_name"] = next(iter(names))

@@ -72,12 +72,12 @@ def netcdf_rows(path: Path, request: Request) -> Rows:
         ]
         if flags := list(filter(looks_like_flag, unused)):
             notes.append(f"not used, though like a flag: {', '.join(flags)}; {request.cures['limits']}")
-        units = unit_of(chosen["z"]), unit_of(chosen["x"])
+        z_unit, x_unit, z_name = unit_of(chosen["z"]), unit_of(chosen["x"]), chosen["z"].name
 
     def place(row: int) -> str:
         return f"{path}, point {row + 1}"
 
-    return Rows(x, y, z, weight, track, "track" in chosen, units[0], place, rejected, notes, unused, units[1])
+    return Rows(x, y, z, weight, track, "track" in chosen, z_unit, place, rejected, notes, unused, x_unit, z_name)
 
 
 def _variables(

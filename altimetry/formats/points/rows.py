@@ -48,6 +48,7 @@ class Rows:
     notes: list[str]  # what had to be guessed, or was not used though it may matter
     unused: list[str]  # the other columns or variables
     x_unit: str
+    name: str = ""  # of the column or variable that gave z
 
     @property
     def complete(self) -> Array:

@@ -52,6 +52,7 @@ def text_rows(path: Path, request: Request) -> Rows:
         table.notes,
         [table.name(column) for column in table.spare(used)],
         table.unit(where["x"]),
+        table.name(where["z"]),
     )
 
 

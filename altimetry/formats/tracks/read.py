@@ -77,7 +77,7 @@ def _read(path: Path, options: ReadOptions) -> Records:
         return read_track_binary(path, GEOSAT, options)
     raise InputError(
         f"{path}: is neither netCDF nor text. If it is fixed-record binary, describe its record in its [[inputs]] "
-        "block (docs/own-files.md)."
+        "block, or set record to its DGFI-TUM record map (docs/own-files.md)."
     )
 
 

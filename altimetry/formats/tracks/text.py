@@ -13,9 +13,11 @@ from altimetry.formats.decode import missing
 from altimetry.formats.decode.angles import AXES
 from altimetry.formats.decode.columns import Columns, read_columns
 from altimetry.formats.decode.dates import CALENDAR, RowTimes
+from altimetry.formats.decode.declared import tide_system_in
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
+from altimetry.formats.tracks.datum import notes_on_tide_system
 from altimetry.formats.tracks.rads_text import rads_rules
 from altimetry.formats.tracks.rules import sift, sifted
 from altimetry.formats.tracks.values import labels, measured_values
@@ -47,6 +49,8 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     value, quantity, source = measured_values(path, columns, column, options)
     if quantity == "slope" and not (options.units or table.unit(columns["slope"])):
         notes.append("slopes have no units, and were taken for microradians; see units")
+    if (options.quantity or quantity) == "height":
+        notes += notes_on_tide_system(tide_system_in(table.preamble))
     count = len(value)
     number, cycle = (table.codes(columns[role]) if role in columns else None for role in ("pass", "cycle"))
     if rads:
