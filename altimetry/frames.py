@@ -21,6 +21,8 @@ def geographic_frame(lon: Array, lat: Array) -> xr.Dataset:
 
 def cartesian_frame(x: Array, y: Array, unit: str = "m") -> xr.Dataset:
     """Coordinates on a plane. Without a length as their unit, CF checkers take the axes for faulty degrees."""
+    if unit.lower().startswith(("deg", "°")):  # degrees that were treated as a plane
+        return xr.Dataset(coords={"y": ("y", y, {"axis": "Y"}), "x": ("x", x, {"axis": "X"})})
     return xr.Dataset(coords={"y": _plane_axis("y", y, unit), "x": _plane_axis("x", x, unit)})
 
 

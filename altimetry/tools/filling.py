@@ -101,7 +101,7 @@ def _ring(field: xr.DataArray) -> tuple[int, int]:
         polar = role == "x" and np.isclose(other.min(), -other.max()) and 80 <= other.max() <= 90
         if role == "lon" or line.attrs.get("units") == "degrees_east" or polar:
             step = abs(np.diff(np.unwrap(line.values.astype(float), period=360)).mean())
-            count = round(360 / step)
+            count = round(360 / max(step, 1e-12))
             if count <= line.size <= 2 * count and abs(count * step - 360) < 0.1 * step:
                 return axis, count
     return 0, 0

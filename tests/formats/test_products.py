@@ -183,7 +183,7 @@ def test_unused_flags_and_times_are_said_and_clean_files_are_quiet(tmp_path):
     assert read_tracks(write(tmp_path / "a.nc", plain, ellipsoid="WGS84")).notes == ""
     more = {"k": (marked(3, 1), {"flag_values": [0, 1], "flag_meanings": "sea ice"}), "gps_time": SECONDS[0]}
     path = write(tmp_path / "b.nc", plain | more, tide_system="tide_free")
-    assert all(words in read_tracks(path).notes for words in ("(k)", "(gps_time)", "tide_free", "see ellipsoid"))
+    assert all(words in read_tracks(path).notes for words in ("(k)", "(gps_time)", "tide-free", "see ellipsoid"))
     with pytest.raises(InputError, match=r"b\.nc.*'quall' for limits.*qual"):
         read_tracks(path, limits={"quall": [0, 0]})
 

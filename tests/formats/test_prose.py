@@ -1,5 +1,6 @@
 """What a file says in words means the same in tracks, points and grids."""
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -87,3 +88,16 @@ def test_inspect_tells_soundings_from_faulty_heights(tmp_path, capsys):
 def test_one_row_with_a_clock_of_four_digits(tmp_path):
     (tmp_path / "a.csv").write_text("date,time,lon,lat,ssh\n1982-01-13,0146,135,28,20\n")
     assert altimetry.read_tracks(tmp_path / "a.csv").time.dt.day == 13
+
+
+def test_a_missing_value_that_is_stored_as_text(tmp_path):
+    values = geoid_m()
+    values[3, 4] = -88
+    with netCDF4.Dataset(netcdf(tmp_path / "a.nc", values), "a") as file:
+        file["geoid"].setncattr("missing_value", "-88")
+    assert np.argwhere(np.isnan(read_grid(tmp_path / "a.nc").field.values)).tolist() == [[3, 4]]
+
+
+def test_a_short_straight_track_is_no_grid(tmp_path):
+    with pytest.raises(altimetry.InputError, match="along one track"):
+        read_grid(track(tmp_path / "a.csv", ""))

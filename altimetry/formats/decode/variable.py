@@ -86,11 +86,12 @@ def unpacked(variable: Any, index: Any = ...) -> Array:
         values = _with_true_sign(raw, attrs).astype(np.float64)
     default = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else ()
     not_a_time = NOT_A_TIME if raw.dtype.str[1:] == "i8" else ()
-    for fill in (attrs.get("_fillvalue", default), attrs.get("missing_value", ()), not_a_time):
-        for value in () if isinstance(fill, str) else np.ravel(fill):
-            values[raw == (raw.dtype.type(value) if raw.dtype.kind == "f" else value)] = np.nan
     scale, offset = _packing(variable)
-    return values * scale + offset
+    with np.errstate(over="ignore", invalid="ignore"):  # an attribute may hold any number
+        for fill in (attrs.get("_fillvalue", default), attrs.get("missing_value", ()), not_a_time):
+            for value in _listed_numbers(fill):
+                values[raw == (raw.dtype.type(value) if raw.dtype.kind == "f" else value)] = np.nan
+        return _finite(values * scale + offset)
 
 
 def numbers(variable: Any, index: Any = ...) -> Array:
@@ -137,7 +138,9 @@ def seconds(variable: Any, index: Any = ..., *, time_units: str | None = None, d
             f'{_path(variable)}: {variable.name} is in {unit!r}. Set time_units, like "seconds since 1985-01-01".'
         )
     unit_s, epoch_s = scale
-    return calendars.real_seconds(unpacked(variable, index) * unit_s + epoch_s, calendar)
+    with np.errstate(over="ignore"):
+        counted_s = _finite(unpacked(variable, index) * unit_s + epoch_s)
+    return calendars.real_seconds(counted_s, calendar)
 
 
 def texts(variable: Any, index: Any = ...) -> Array:
@@ -186,6 +189,19 @@ def _packing(variable: Any) -> tuple[float, float]:
         ) from None
 
 
+def _finite(values: Array) -> Array:
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _listed_numbers(attribute: Any) -> Array:
+    """The numbers of an attribute, which some writers store as text, such as "-999"."""
+    listed = np.ravel(attribute)
+    try:
+        return listed if listed.dtype.kind in "iuf" else listed.astype(float)
+    except ValueError:
+        return np.zeros(0)
+
+
 def _with_true_sign(stored: Array, attrs: dict[str, Any]) -> Array:
     unsigned = stored.dtype.kind == "i" and str(attrs.get("_unsigned")).lower() == "true"
     return stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
@@ -209,6 +225,8 @@ def _valid_range(variable: Any) -> tuple[float, float]:
     half_step = abs(scale) / 2 if scale != 1 and np.dtype(variable.dtype).kind in "iu" else 0.0
     limits = {-1: -np.inf, 1: np.inf}
     for side, end in zip((-1, 1), map(np.ravel, ends), strict=True):
+        if not end.size:
+            continue
         if end.dtype.kind in "iu":
             limit = float(_with_true_sign(end, attrs)[0]) * scale + offset
             side = -side if scale < 0 else side

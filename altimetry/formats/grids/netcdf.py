@@ -8,6 +8,7 @@ import numpy as np
 
 from altimetry.errors import InputError
 from altimetry.formats.decode.netcdf import all_variables, attributes, opened
+from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import axis_degrees, lasting_attributes, numbers, role_of, unit_of, unpacked
 from altimetry.formats.grids.gridfile import GridFile, chosen_name, could_be_degrees, require_nodes, rising_field
 from altimetry.formats.grids.stored import mapping_of
@@ -36,12 +37,18 @@ def read_netcdf_grid(path: Path, wanted: str, prefer: Sequence[str]) -> GridFile
         attrs |= {key.lower(): value for key, value in lasting_attributes(variable).items()}
         if unit := unit_of(variable) or of_file.get("units"):
             attrs["units"] = unit
+        on_a_plane = any(_is_length(v) for v in variables.values() if v.dimensions == (v.name,) and v.name in dims)
     if x_dim == y_dim:
         raise InputError(f"{path}: the longitudes and latitudes of {name} lie along one dimension. Regrid it.")
-    geographic = (x_known and y_known) or could_be_degrees(x, y)
+    geographic = (x_known and y_known) or (could_be_degrees(x, y) and not on_a_plane)
     x = np.unwrap(x, period=360) if x_known else x
     field = rising_field(path, x, y, values if dims == [y_dim, x_dim] else values.T)
     return GridFile(field, name, geographic, attrs, tuple(grids))
+
+
+def _is_length(axis: Any) -> bool:
+    projected = str(attributes(axis).get("standard_name", "")).startswith("projection_")
+    return projected or unit_factor(unit_of(axis), METRES) is not None
 
 
 def _axis(path: Path, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:

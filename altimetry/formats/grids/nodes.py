@@ -29,6 +29,8 @@ def field_of_nodes(path: Path, lon: Array, lat: Array, values: Array, say: Say) 
     values = values[placed]
     if len(values) < FEWEST_LISTED * len(x) * len(y):
         raise _scattered(path, f"{len(values):,} of them would need {len(x):,} x {len(y):,} nodes")
+    if len(values) > 2 and len(values) in (len(np.unique(row)), len(np.unique(column))):
+        raise _scattered(path, "they lie along one track")
     require_nodes(path, len(y), len(x))
     grid, listed, known = np.full((len(y), len(x)), np.nan), np.zeros((len(y), len(x)), bool), np.isfinite(values)
     grid[row[known], column[known]], listed[row, column] = values[known], True

@@ -76,7 +76,7 @@ def _float_type(variable: Any) -> np.dtype[Any]:
     """The smallest floats that hold what is stored."""
     attrs = attributes(variable)
     packing = (np.asarray(attrs[name]).dtype for name in ("scale_factor", "add_offset") if name in attrs)
-    return np.result_type(np.float32, variable.dtype, *packing)
+    return np.result_type(np.float32, variable.dtype, *(kind for kind in packing if kind.kind in "iuf"))
 
 
 def _coordinate(variable: Any) -> xr.Variable:

@@ -40,7 +40,7 @@ def write_blocks(
                 variable,
                 (
                     {"actual_range": np.sort(array.values[[0, -1]]).astype(variable.dtype)}
-                    if name in dims and not frame.attrs.get("node_offset")
+                    if name in dims and not np.array_equal(frame.attrs.get("node_offset", 0), 1)
                     else {}
                 )
                 | array.attrs,
