@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ROUNDS ?= 3000
 
-.PHONY: demo test notebook lowest fuzz lint docs install clean
+.PHONY: demo test notebook lowest fuzz clusters lint docs install clean
 
 demo: install
 	$(BIN)/altimetry demo demo
@@ -19,6 +19,11 @@ lowest: install
 
 fuzz: install
 	FUZZ_ROUNDS=$(ROUNDS) $(BIN)/python -m pytest -n 2 tests/formats/test_fuzz.py
+
+clusters: install
+	slurm=$$(mktemp -d) && trap 'workflows/one_node_slurm.sh stop "$$slurm"; rm -rf "$$slurm"' EXIT && \
+	workflows/one_node_slurm.sh start "$$slurm" && \
+	SLURM_CONF=$$slurm/slurm.conf $(BIN)/python -m pytest -n 2 tests/pipeline/long_clusters.py
 
 lint: install
 	$(BIN)/ruff check .

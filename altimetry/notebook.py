@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 # Called with what is being done, the tasks finished, and their total.
 Progress = Callable[[str, int, int], None]
+NEWS = "cluster: "  # starts a label that is no phase, but says what happened to a job or what is being waited for
 
 
 def _in_notebook() -> bool:

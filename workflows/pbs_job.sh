@@ -6,5 +6,6 @@
 #PBS -l select=1:ncpus=16:mem=48GB
 #PBS -l walltime=02:00:00
 set -euo pipefail
+export HDF5_USE_FILE_LOCKING=FALSE  # many shared file systems offer no locks
 cd "${PBS_O_WORKDIR:-.}"
 altimetry run "${JOB:?set JOB to the TOML file of a job}"

@@ -7,4 +7,5 @@
 #SBATCH --mem-per-cpu=3G
 #SBATCH --time=02:00:00
 set -euo pipefail
+export HDF5_USE_FILE_LOCKING=FALSE  # many shared file systems offer no locks
 altimetry run "${1:?give the TOML file of a job}"

@@ -10,6 +10,7 @@ import typer
 
 from altimetry.errors import InputError
 from altimetry.formats.files import file_and_variable
+from altimetry.notebook import NEWS
 from altimetry.report.wording import show
 
 if TYPE_CHECKING:
@@ -31,9 +32,13 @@ Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's dec
 Output = Annotated[Path, typer.Option(metavar="F.nc", help="The netCDF file to write.")]
 
 
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
 def say(text: str = "", err: bool = False) -> None:
     """Print text as it is, except that control characters from file names cannot act on the terminal."""
-    typer.echo("".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text), err=err)
+    typer.echo(_printable(text), err=err)
 
 
 def warn(warnings: Sequence[str]) -> None:
@@ -69,7 +74,10 @@ def say_table(rows: Sequence[Mapping[str, Any]]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, a line for each phase. It starts no thread, so workers can still be forked."""
+    """A bar on a terminal; in a log, a line for each phase. A cluster's news gets a line on both.
+
+    It starts no thread, so workers can still be forked.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -81,8 +89,11 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         task = bar.add_task("starting", total=None)
 
         def update(label: str, done: int, total: int) -> None:
+            if label.startswith(NEWS) and console.is_terminal:
+                console.print(_printable(label), markup=False, highlight=False, emoji=False)
+                return
             bar.update(task, description=label, completed=done, total=total, refresh=True)
-            if not console.is_terminal and label not in seen:
+            if not console.is_terminal and (label not in seen or label.startswith(NEWS)):
                 seen.add(label)
                 say(f"[{100 * done // total:3d}%] {label}", err=True)
 

@@ -28,7 +28,7 @@ def run(
         say("Plan:")
         say_facts(estimate_job(settings, until, force))
         if settings.compute.batch:
-            say(f"Batch script:\n{job_script(settings.compute, settings.output.directory)}")
+            say(f"Batch script:\n{job_script(settings.compute)}")
         return
     try:
         with progress_bar() as progress:

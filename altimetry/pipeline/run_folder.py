@@ -18,6 +18,7 @@ from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory, spare_bytes
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.engine.lag import awaited
 from altimetry.pipeline.engine.store import STAGES, Product, read_json
 from altimetry.pipeline.inputs.reading import Tracks
 from altimetry.pipeline.inputs.tracks import described
@@ -44,15 +45,26 @@ class Run:
         return record
 
     def config(self) -> Config:
-        return load_config(self.record()["config"])
+        return load_config(self.settings())
+
+    def settings(self) -> dict[str, Any]:
+        """The job's config, as a mapping from which it can be run again."""
+        record = self.record()
+        if record["format_version"] == 1:  # which wrote out its default of false, whether or not the user chose it
+            record["config"].get("compute", {}).pop("tls", None)
+        return record["config"]
 
     def manifest(self, stage: str) -> dict[str, Any]:
         if stage not in STAGES:
             raise InputError(f"there is no stage {stage!r}; {suggest(stage, STAGES)}")
-        manifest = read_json(self.directory / "stages" / stage / "manifest.json")
-        if manifest is None:
+        path = self.directory / "stages" / stage / "manifest.json"
+
+        def read() -> dict[str, Any]:
+            if manifest := read_json(path):
+                return manifest
             raise InputError(f"{self.directory}: holds no finished {stage} stage. Run the job to that stage first.")
-        return manifest
+
+        return awaited(path, read)
 
     def products(self, stage: str, name: str = "part") -> list[Product]:
         stems = [stem for stem in self.manifest(stage)["products"] if stem.split("-")[1] == name]

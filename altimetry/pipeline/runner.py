@@ -1,7 +1,6 @@
 """Run a job: work out what is left to do, do it, and record it."""
 
 import platform
-import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from filelock import FileLock, Timeout
 
 from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.files import SCRATCH_NAME, write_text
@@ -22,10 +20,12 @@ from altimetry.mosaic.noise import COMPONENTS
 from altimetry.notebook import Progress, shown_progress
 from altimetry.pipeline.config.load import ConfigSource, load_config, validated
 from altimetry.pipeline.config.settings import Config, Output
-from altimetry.pipeline.engine import cache
-from altimetry.pipeline.engine.graph import BLAS, build_graph
+from altimetry.pipeline.engine import cache, lag
+from altimetry.pipeline.engine.graph import BLAS, Tally, plan_steps
 from altimetry.pipeline.engine.job import Job, code_version, file_stamp
-from altimetry.pipeline.engine.schedulers import scheduler
+from altimetry.pipeline.engine.keys import remove_old_keys
+from altimetry.pipeline.engine.locking import locked
+from altimetry.pipeline.engine.schedulers import refuse_starting_worker, scheduler
 from altimetry.pipeline.engine.store import STAGES, checksum, make_key, read_json, write_json
 from altimetry.pipeline.inputs.objects import handed_over, with_files
 from altimetry.pipeline.run_folder import open_stage
@@ -68,6 +68,7 @@ def run(
         Runs the work, in place of ``[compute]``, and is left open. Its workers must see the output folder.
     progress : bool or function
         True shows a bar in a notebook. A function is called with the current phase, the tasks done and their total.
+        A cluster's news, such as what it is waiting for, comes in the place of a phase, and starts with "cluster: ".
 
     Returns
     -------
@@ -92,7 +93,12 @@ def run(
         outcome = execute(settings, until, force, on_progress, client)
         for message in outcome.record["warnings"]:
             warn(message)
-    return open_stage(settings.output.directory, until)
+    with lag.patience(_patience_s(settings, client)):
+        return open_stage(settings.output.directory, until)
+
+
+def _patience_s(config: Config, client: Any) -> float:
+    return lag.CLUSTER_S if client is not None or config.compute.clustered else lag.ONE_MACHINE_S
 
 
 def _objects_folder(config: ConfigSource) -> Path | None:
@@ -134,15 +140,16 @@ def up_to_date(job: Job, stage: str) -> bool:
     store = job.store(stage)
     if not store.finished():
         return False
-    return stage != "grid" or (store.manifest() or {})["grid_checksum"] == checksum(job.directory / "grid.nc")
+    return stage != "grid" or (store.manifest() or {}).get("grid_checksum", "") == checksum(job.directory / "grid.nc")
 
 
 def execute(
     config: Config, until: str = "grid", force: bool = False, progress: Progress | None = None, client: Any = None
 ) -> Outcome:
+    refuse_starting_worker()
     wanted = stages_until(until)
     job, inputs = plan_job(config)
-    with _claimed(job.directory):
+    with _claimed(job.directory), lag.patience(_patience_s(config, client)):
         todo = [stage for stage in wanted if force or not up_to_date(job, stage)]
         if todo:
             _require_room(job, todo)
@@ -151,9 +158,10 @@ def execute(
             if "tracks" in todo:
                 job.plan("tracks").write(xr.Dataset(), **inputs)
             _compute(job, todo, progress, client)
+            _await_results(job, todo)
             for stage in todo:
                 job.store(stage).sweep()
-        record = _record(job, inputs, todo)
+        record = _record(job, inputs, wanted, todo)
         stored = read_json(job.directory / "run.json")
         if todo or stored is None or stored["keys"] != record["keys"]:
             write_json(job.directory / "run.json", record)
@@ -162,7 +170,7 @@ def execute(
 
 def _require_room(job: Job, stages: list[str]) -> None:
     """Refuse at once a job that cannot fit. Each reader checks for its own file, before it loads any values."""
-    if job.config.compute.scheduler in ("auto", "synchronous", "threads"):
+    if not job.config.compute.clustered:
         require_memory(WORKER_BYTES, "a worker", "Raise the limit, or run the job on a cluster.")
     if "grid" in stages and job.config.grid.spacing_arcmin != "auto":
         rows, columns = job.config.nodes.shape
@@ -175,19 +183,28 @@ def _require_room(job: Job, stages: list[str]) -> None:
 
 
 def _compute(job: Job, stages: list[str], progress: Progress | None, client: Any) -> None:
-    done: set[str] = set()
-
-    def on_done(key: str) -> None:
-        if progress and key in labels:
-            done.add(key)
-            progress(labels[key], len(done), len(labels))
-
     try:
         with BLAS.limit(limits=1), scheduler(job.config.compute, job.directory, client) as (compute, workers):
-            last, labels = build_graph(job, stages, LANES_PER_WORKER * workers, secrets.token_hex(4))
-            compute(last, on_done)
+            steps = plan_steps(job, stages, LANES_PER_WORKER * workers, _patience_s(job.config, client))
+            tally = Tally(progress, 1 + sum(step.lanes for step in steps))
+            tally.advance(f"{stages[0]}: starting")
+            compute(steps, tally)
     finally:
         cache.forget()
+
+
+def _await_results(job: Job, stages: list[str]) -> None:
+    """Succeed only once all that the workers wrote can be seen from here."""
+    grid = job.directory / "grid.nc"
+
+    def require_new_grid() -> None:
+        if checksum(grid) != job.store("grid").summary()["grid_checksum"]:
+            raise ValueError("it is missing, or an earlier run's")
+
+    for stage in stages:
+        job.store(stage).await_files()
+    if "grid" in stages:
+        lag.awaited(grid, require_new_grid)
 
 
 @contextmanager
@@ -202,29 +219,21 @@ def _claimed(directory: Path) -> Iterator[None]:
                     "Move it, or choose another output.directory."
                 )
         write_text(marker, "This folder holds the stage products of altimetry.\n")
-    lock = FileLock(directory / "stages" / ".lock")
-    try:
-        lock.acquire(timeout=1.5)
-    except Timeout:
-        raise InputError(
-            f"{directory}: another run is using this folder. Wait for it, or choose another output.directory."
-        ) from None
-    try:
+    with locked(directory, marker):
+        remove_old_keys(directory)
         for path in directory.glob(".*"):
             if SCRATCH_NAME.fullmatch(path.name) and path.name.startswith((".grid.nc.", ".run.json.")):
                 path.unlink()
         yield
-    finally:
-        lock.release()
 
 
 def _written_here(path: Path) -> bool:
     return read_json(path) is not None if path.suffix == ".json" else is_stamped(path)
 
 
-def _record(job: Job, inputs: dict[str, Any], computed: list[str]) -> dict[str, Any]:
-    manifests = {stage: job.store(stage).manifest() or {} for stage in STAGES}
-    current = {stage: m for stage, m in manifests.items() if m.get("key") == job.keys[stage]}
+def _record(job: Job, inputs: dict[str, Any], finished: tuple[str, ...], computed: list[str]) -> dict[str, Any]:
+    manifests = {name: job.store(name).summary() if name in finished else job.store(name).manifest() for name in STAGES}
+    current = {stage: manifest for stage, manifest in manifests.items() if manifest}
     return {
         "config": job.config.model_dump(mode="json", exclude_none=True),
         "versions": {"altimetry": code_version(), "python": platform.python_version()}

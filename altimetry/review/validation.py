@@ -116,7 +116,7 @@ def _unit_size(name: str, unit: str) -> float | None:
 
 def against_held_out(run: Run, share: float, progress: Progress | None = None) -> list[dict[str, Any]]:
     """Run the job again without a share of its ground tracks, and compare those, and the rest, with that grid."""
-    settings = run.record()["config"]
+    settings = run.settings()
     trial = Run(run.directory / "validation" / "held_out")
     changes = {"slopes": settings["slopes"] | {"hold_out": share}, "output": {"directory": trial.directory}}
     execute(load_config(settings | changes), progress=progress)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import altimetry
 from altimetry.ellipsoid import GEOD, KM_PER_DEGREE, ground_scale
-from altimetry.pipeline.engine.graph import build_graph
+from altimetry.pipeline.engine.graph import build_graph, plan_steps
 from altimetry.pipeline.engine.store import STAGES
 from altimetry.pipeline.runner import plan_job
 from altimetry.region import Region
@@ -125,7 +125,7 @@ def test_every_stage_opens_with_described_variables(cayman, name):
 
 def test_building_the_graph_computes_nothing(tmp_path, seasat):
     planned, _ = plan_job(altimetry.load_config(job(tmp_path / "out", seasat)))
-    last, labels = build_graph(planned, STAGES, 4, "id")
+    last, labels = build_graph(plan_steps(planned, STAGES, 4, 0))
     assert {label.split(":")[0] for label in labels.values()} == set(STAGES)
     assert set(labels) <= set(last.dask)
     assert not (tmp_path / "out").exists()

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import altimetry
+from altimetry.pipeline.run_folder import Run
 from tests.helpers import cli
 
 # The sizes and the number of variables that release 0.1 itself gives for this folder.
@@ -44,3 +45,7 @@ def test_format_1_gets_a_report_and_its_config_loads(old_run, capsys):
     assert cli(capsys, "report", old_run)[0] == 0
     assert "Slopes and gravity" in (old_run / "report.html").read_text("utf-8")
     assert altimetry.load_config(old_run.parent / "job.toml").grid.spacing_arcmin == 10
+
+
+def test_the_old_default_of_tls_is_not_taken_for_a_choice(old_run):
+    assert (Run(old_run).record()["config"]["compute"]["tls"], Run(old_run).config().compute.tls) == (False, True)

@@ -65,15 +65,21 @@ class Compute(Settings):
     interface: Word | None = Field(None, description="Network interface for a batch cluster, such as `ib0`.")
     directives: list[Directive] = Field([], description='Further batch options, such as `"--qos=long"`.')
     modules: list[Word] = Field([], description="Environment modules that each batch job loads.")
-    tls: bool = Field(False, description="Encrypt and authenticate a batch cluster with throw-away certificates.")
-    wait_minutes: float = Field(720, gt=0, description="How long to wait for a cluster's first worker.")
-    dashboard_port: int = Field(0, ge=0, le=65535, description="Loopback port of dask's dashboard; 0 picks any.")
+    tls: bool = Field(True, description="Encrypt and authenticate a local or batch cluster with a throw-away key.")
+    wait_minutes: float = Field(720, gt=0, description="How long to wait whenever a cluster has no worker.")
+    dashboard_port: int = Field(
+        0, ge=0, le=65535, description="Loopback port of dask's dashboard; 0 for none, or without `tls` for any."
+    )
 
     @model_validator(mode="after")
     def _range_is_ordered(self) -> Self:
         if self.workers and self.min_workers > self.workers:
             raise ValueError("min_workers exceeds workers; lower it")
         return self
+
+    @property
+    def clustered(self) -> bool:
+        return self.scheduler not in ("auto", "synchronous", "threads")
 
     @property
     def batch(self) -> bool:

@@ -1,145 +1,171 @@
-"""Run the graph on dask.distributed: a local cluster, an existing scheduler, or SLURM or PBS jobs."""
+"""Start or join a dask.distributed cluster: a local one, an existing scheduler, or SLURM or PBS jobs."""
 
+import inspect
 import logging
-import re
-import shlex
 import shutil
+import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask_jobqueue
-from dask.delayed import Delayed
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+import dask
+from distributed import Client, LocalCluster, Scheduler, Security, SpecCluster
 
 from altimetry.errors import AltimetryError, InputError
-from altimetry.pipeline.config.compute import BATCH_SYSTEMS, PLAIN_WORD, Compute
+from altimetry.pipeline.config.compute import Compute
+from altimetry.pipeline.engine.dispatch import SharedPool, dispatch
+from altimetry.pipeline.engine.fleet import MOST_LOSSES, Fleet
+from altimetry.pipeline.engine.graph import Step, Tally
+from altimetry.pipeline.engine.keys import shared_key
+from altimetry.pipeline.engine.queues import LOOPBACK, Queue, queue_for
+from altimetry.pipeline.engine.schedulers import NO_GUARD, Runner
 
-ENVIRONMENT = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 HDF5_USE_FILE_LOCKING=FALSE"
-LOOPBACK = "127.0.0.1"
-
-
-def _cluster_class(compute: Compute) -> Any:
-    name, _ = BATCH_SYSTEMS[compute.scheduler]
-    return getattr(dask_jobqueue, name)
-
-
-def _job_options(compute: Compute, directory: Path) -> dict[str, Any]:
-    # dask-jobqueue quotes nothing, so an output folder with odd characters must stay out of the script.
-    plain = re.fullmatch(f"/{PLAIN_WORD}", str(directory), re.ASCII)
-    _, account_keyword = BATCH_SYSTEMS[compute.scheduler]
-    return {
-        "job_name": "altimetry",
-        "queue": compute.queue,
-        account_keyword: compute.account,
-        "walltime": compute.walltime,
-        "cores": compute.cores,
-        "processes": compute.cores,
-        "memory": compute.memory or f"{3 * compute.cores}GB",
-        "interface": compute.interface,
-        "python": shlex.quote(sys.executable),
-        "job_extra_directives": compute.directives,
-        "job_script_prologue": [*(f"module load {name}" for name in compute.modules), ENVIRONMENT],
-        "worker_extra_args": ["--dashboard-address", f"{LOOPBACK}:0"],
-        "log_directory": str(directory / "logs") if plain else None,
-    }
+# HTTP asks for no key. So the dashboard gets only pages that show, not dask's proxy or its API, which act.
+DASHBOARD_ROUTES = [
+    f"distributed.http.{name}"
+    for name in ("scheduler.prometheus", "scheduler.info", "scheduler.json", "health", "statics")
+]
 
 
-def job_script(compute: Compute, directory: Path) -> str:
-    """The script that each batch job runs. Nothing is started or written."""
-    options = _job_options(compute, directory) | {"log_directory": None}
-    return _cluster_class(compute).job_cls("tcp://SCHEDULER:PORT", name="NAME", **options).job_script()
+def job_script(compute: Compute) -> str:
+    """The script that each batch job runs, with capitals for what a run fills in. Nothing is started or written."""
+    address = f"{'tls' if compute.tls else 'tcp'}://SCHEDULER:PORT"
+    return queue_for(compute, Path("OUTPUT"), address, Path("KEY_FILE") if compute.tls else None).script("NAME")
 
 
 @contextmanager
-def _started(compute: Compute, workers: int, directory: Path) -> Iterator[Any]:
-    dashboard = f"{LOOPBACK}:{compute.dashboard_port}"
-    if not compute.batch:
-        with LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host=LOOPBACK,
-            dashboard_address=dashboard,
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            silence_logs=logging.CRITICAL,
-        ) as cluster:
-            yield cluster
-        return
-    system = _cluster_class(compute)
-    if not shutil.which(submit := system.job_cls.submit_command):
-        raise InputError(
-            f'compute.scheduler is "{compute.scheduler}", but there is no {submit} here. Run on a login node.'
-        )
-    secure = {"security": True, "shared_temp_directory": str(directory)} if compute.tls else {}
-    if secure and not re.fullmatch(f"/{PLAIN_WORD}", str(directory), re.ASCII):
-        raise InputError(
-            f"{directory}: compute.tls needs an output folder with no spaces or odd characters in its path."
-        )
-    options = _job_options(compute, directory) | secure
-    cluster = system(**options, scheduler_options={"dashboard_address": dashboard}, silence_logs=logging.CRITICAL)
-
-    async def submit_jobs() -> None:
-        cluster.scale(jobs=1 if compute.adaptive else -(-workers // compute.cores))
-        await cluster
-
-    try:
-        cluster.sync(submit_jobs)
-    except RuntimeError as error:
-        with suppress(AssertionError):  # dask expects every job to have started
-            cluster.close()
-        reason = str(error).rpartition("stderr:")[2].strip()
-        raise InputError(f"{submit} refused the job: {reason}. Check [compute]; --dry-run shows the script.") from None
-    with cluster:
-        yield cluster
-
-
-@contextmanager
-def cluster_runner(
-    compute: Compute, workers: int, directory: Path, client: Any = None
-) -> Iterator[tuple[Callable[[Delayed, Callable[[str], None]], None], int]]:
-    """A function that computes a graph, and the number of workers to plan for."""
+def cluster_runner(compute: Compute, workers: int, directory: Path, client: Any = None) -> Iterator[tuple[Runner, int]]:
+    """A function that runs a job's steps, and the number of workers to plan for."""
+    wait_s, local = 60 * compute.wait_minutes, client is None and compute.scheduler == "local"
     with ExitStack() as stack:
-        cluster = None
         if client is not None:
             if not isinstance(client, Client) or client.status != "running":
                 raise InputError(f"client is {client!r}. Give a dask.distributed.Client that is open, or none.")
-            workers = max(workers, sum(client.nthreads().values()))
         elif "://" in compute.scheduler:
-            try:
-                client = stack.enter_context(Client(compute.scheduler, timeout=20, set_as_default=False))
-            except OSError as error:
-                raise InputError(
-                    f"compute.scheduler: no answer from {compute.scheduler} ({error}). Start it."
-                ) from None
-            workers = max(workers, sum(client.nthreads().values()))
+            client = stack.enter_context(_joined(compute.scheduler))
         else:
-            cluster = stack.enter_context(_started(compute, workers, directory))
-            client = stack.enter_context(Client(cluster, set_as_default=False))
-        try:
-            client.wait_for_workers(1, timeout=60 * compute.wait_minutes)
-        except TimeoutError:
-            raise AltimetryError(
-                f"no worker started in {compute.wait_minutes:g} minutes. See the queue, and the logs in {directory}."
-            ) from None
-        if compute.adaptive and cluster is not None:
-            cluster.adapt(minimum=compute.min_workers, maximum=max(workers, compute.cores), wait_count=15)
-        yield partial(_compute, client), workers
+            stack.enter_context(_tidy_when_terminated())
+            stack.enter_context(dask.config.set(_dask_settings(compute)))
+            if compute.batch:
+                yield partial(_run_batch, compute, workers, directory), workers
+                return
+            client = stack.enter_context(Client(stack.enter_context(_local(compute, workers)), set_as_default=False))
+        workers = max(workers, sum(client.nthreads().values()))
+        yield partial(dispatch, client, SharedPool(client, workers, local), wait_s), workers
 
 
-def _compute(client: Client, last: Delayed, on_done: Callable[[str], None]) -> None:
-    graph = dict(last.dask)
-    futures = client.get(graph, [key for key in graph if not key.startswith("job-")], sync=False)
+def _joined(address: str) -> Client:
     try:
-        for future in as_completed(futures, loop=client.loop):
-            if future.status != "finished":
-                future.result()
-            on_done(future.key)
-    except KilledWorker:
-        raise AltimetryError(
-            "one task killed several workers, perhaps for lack of memory. Raise compute.memory and run again to resume."
+        return Client(address, timeout=20, set_as_default=False)
+    except OSError as error:
+        raise InputError(f"compute.scheduler: no answer from {address} ({error}). Start it.") from None
+    except TypeError:  # how dask says that it has no certificates
+        raise InputError(
+            f"compute.scheduler: {address} needs certificates. Name them in dask's distributed.comm.tls settings."
         ) from None
+
+
+def _has_dashboard(compute: Compute) -> bool:
+    return bool(compute.dashboard_port) or not compute.tls
+
+
+def _dask_settings(compute: Compute) -> dict[str, Any]:
+    return {
+        "distributed.scheduler.http.routes": list(DASHBOARD_ROUTES) if _has_dashboard(compute) else [],
+        "distributed.worker.http.routes": [],
+        "distributed.worker.memory.pause": False,  # a worker holds no results that it could shed
+    }
+
+
+def _http_options(compute: Compute) -> dict[str, Any]:
+    return {"dashboard": _has_dashboard(compute), "dashboard_address": f"{LOOPBACK}:{compute.dashboard_port}"}
+
+
+def _local(compute: Compute, workers: int) -> LocalCluster:
+    """Its key is in memory, and reaches the workers through a pipe."""
+    _require_main_guard()
+    try:
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            security=Security.temporary() if compute.tls else None,
+            scheduler_kwargs=_http_options(compute),
+            silence_logs=logging.CRITICAL,
+        )
+    except RuntimeError as error:
+        raise AltimetryError(f'the local cluster did not start ({error}). Try compute.scheduler = "auto".') from None
+    if compute.adaptive:
+        cluster.adapt(minimum=compute.min_workers, maximum=workers, wait_count=15)
+    return cluster
+
+
+def _require_main_guard() -> None:
+    """Stop a script that never asks whether it is `__main__`, since each new worker would run it again."""
+    main = sys.modules["__main__"]
+    if Path(getattr(main, "__file__", "__main__.py")).name == "__main__.py":  # no script, or one that workers skip
+        return
+    frame, codes = inspect.currentframe(), []
+    while frame:
+        codes += [frame.f_code] * (frame.f_globals is vars(main))
+        frame = frame.f_back
+    if any(code.co_name == "<module>" for code in codes) and not any("__main__" in code.co_consts for code in codes):
+        raise SystemExit(NO_GUARD)
+
+
+def _run_batch(compute: Compute, workers: int, directory: Path, steps: Sequence[Step], tally: Tally) -> None:
+    with _batch_scheduler(compute, directory) as (client, queue, connected):  # noqa: SIM117
+        with closing(Fleet(queue, workers, connected, tally.tell)) as fleet:
+            dispatch(client, fleet, 60 * compute.wait_minutes, steps, tally)
+
+
+@contextmanager
+def _batch_scheduler(compute: Compute, directory: Path) -> Iterator[tuple[Client, Queue, Callable[[], dict[str, str]]]]:
+    """A scheduler in this process: its client, the queue that brings it workers, and a function that names them."""
+    queue = queue_for(compute, directory, "", None)
+    if not shutil.which(submit := queue.job_class.submit_command):
+        raise InputError(
+            f'compute.scheduler is "{compute.scheduler}", but there is no {submit} here. Run on a login node.'
+        )
+    security = Security.temporary() if compute.tls else None
+    site = dask.config.get(f"jobqueue.{compute.scheduler}")  # what the user's or the site's jobqueue.yaml says
+    options = dict(dask.config.get("scheduler-options", None, site) or {})
+    if compute.interface or "host" not in options:
+        options.pop("host", None)
+        options["interface"] = compute.interface or options.get("interface") or site.get("interface")
+    options |= _http_options(compute) | {"protocol": "tls" if security else "tcp", "security": security}
+    options["allowed_failures"] = MOST_LOSSES  # the fleet does that counting
+    try:
+        cluster = SpecCluster(
+            scheduler={"cls": Scheduler, "options": options}, security=security, silence_logs=logging.CRITICAL
+        )
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"the cluster's scheduler did not start ({error}). Check compute.interface.") from None
+
+    async def names() -> dict[str, str]:
+        return {address: str(worker.name) for address, worker in cluster.scheduler.workers.items()}
+
+    with cluster, Client(cluster, set_as_default=False) as client, ExitStack() as stack:
+        queue.address = cluster.scheduler_address
+        if security:
+            queue.key = stack.enter_context(shared_key(directory, security.tls_worker_key + security.tls_worker_cert))
+        yield client, queue, partial(cluster.sync, names)
+
+
+@contextmanager
+def _tidy_when_terminated() -> Iterator[None]:
+    """Treat `kill` and a closed terminal as Ctrl-C, so that jobs are cancelled and keys removed."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    ours = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in ours:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
     finally:
-        client.cancel(futures)
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)

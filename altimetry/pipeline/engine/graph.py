@@ -1,63 +1,127 @@
-"""The whole job as one dask graph.
+"""The whole job as a list of steps, and as one dask graph.
 
-How many products a phase has is known only once the phase before it has run. The graph therefore gives each phase a
-fixed number of lanes, and lane k makes every product whose number is k modulo that. Products do not depend on the
-lanes, and one that is already there is not made again. Only times pass along the edges; data pass through the store.
+How many products a phase has is known only once the phase before it has run. Each phase therefore has a fixed number of
+lanes, and lane k makes every product whose number is k modulo that. Products do not depend on the lanes, and one that
+is already there is not made again. Only times pass along the graph's edges; data pass through the store.
 """
 
+import logging
+import math
 import time
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from pathlib import Path
 
 from dask.delayed import Delayed, delayed
 from threadpoolctl import ThreadpoolController
 
-from altimetry.pipeline.engine.job import Job
+from altimetry.notebook import NEWS, Progress
+from altimetry.pipeline.engine.job import Job, Phase
+from altimetry.pipeline.engine.lag import awaited, patience
 from altimetry.pipeline.stages import fits, grid, slopes, tiles, tracks
 
 PIPELINE = {stage.name: stage for stage in (tracks.STAGE, slopes.STAGE, tiles.STAGE, fits.STAGE, grid.STAGE)}
 BLAS = ThreadpoolController()
 
 
-def build_graph(job: Job, stages: Sequence[str], lanes: int, run_id: str) -> tuple[Delayed, dict[str, str]]:
-    """The last task of the graph, and a label for every task's key. Nothing is computed or read."""
-    labels: dict[str, str] = {}
-    shared = delayed(job, name=f"job-{run_id}", traverse=False)
+@dataclass(frozen=True)
+class Step:
+    """One phase of a stage, by its index; or, with none, the writing of the stage's manifest."""
 
-    def task(label: str, function: Any, *arguments: Any) -> Delayed:
-        key = f"{label.replace(': ', '_').replace(' ', '_').replace('-', '_')}-{run_id}{len(labels):06d}"
-        labels[key] = label
-        return delayed(function, name=f"{function.__name__}-{run_id}")(*arguments, dask_key_name=key)
+    job: Job
+    stage: str
+    phase: int | None
+    lanes: int
+    patience_s: float
 
-    last = task(f"{stages[0]}: starting", _now)
+    @property
+    def label(self) -> str:
+        return f"{self.stage}: {'writing' if self.phase is None else PIPELINE[self.stage].phases[self.phase].label}"
+
+    def run(self, first: int, stage_started: float, turn_s: float = math.inf) -> tuple[int, int]:
+        """Work along a lane from product `first`, starting no further product after `turn_s`.
+
+        Returns the number to go on from, and how many products the phase has.
+        """
+        with patience(self.patience_s):
+            if self.phase is None:
+                self._commit(stage_started)
+                return 1, 1
+            return self._make(PIPELINE[self.stage].phases[self.phase], first, turn_s)
+
+    def _make(self, phase: Phase, first: int, turn_s: float) -> tuple[int, int]:
+        for path in _stored_objects(self.job):
+            awaited(path, path.stat)
+        products, end = phase.products(self.job), time.monotonic() + turn_s
+        BLAS.limit(limits=1)  # for good: restoring it here would undo it for the worker's other threads
+        for number in range(first, len(products), self.lanes):
+            if number > first and time.monotonic() >= end:
+                return number, len(products)
+            if not products[number].intact():
+                phase.make(self.job, number, products[number])
+        return len(products), len(products)
+
+    def _commit(self, started: float) -> None:
+        job, stage = self.job, PIPELINE[self.stage]
+        summary = stage.finish(job) | {"seconds": round(time.time() - started, 2)}
+        products = [job.plan(self.stage), *(product for phase in stage.phases for product in phase.products(job))]
+        job.store(self.stage).commit(dict.fromkeys(products), summary)
+
+
+def _stored_objects(job: Job) -> list[Path]:
+    """The inputs that were handed over in memory, and so have only just been written."""
+    config = job.config
+    values = [path for block in config.inputs for path in block.paths]
+    values += [value for table in (*config.inputs, config.reference, config.coast) for _, value in table]
+    return [value for value in values if isinstance(value, Path) and value.parent == job.directory / "objects"]
+
+
+def plan_steps(job: Job, stages: Sequence[str], lanes: int, patience_s: float) -> list[Step]:
+    """Each step needs the one before it. Nothing is computed or read."""
+    steps = []
     for name in stages:
-        started = last
         for index, phase in enumerate(PIPELINE[name].phases):
-            count, label = 1 if phase.single else lanes, f"{name}: {phase.label}"
-            last = task(
-                label, _now, *(task(label, _run_lane, shared, name, index, k, count, last) for k in range(count))
-            )
-        last = task(f"{name}: writing", _commit, shared, name, started, last)
+            steps.append(Step(job, name, index, 1 if phase.single else lanes, patience_s))
+        steps.append(Step(job, name, None, 1, patience_s))
+    return steps
+
+
+@dataclass
+class Tally:
+    """Counts finished lanes, and passes them and a cluster's news on to the user's progress."""
+
+    progress: Progress | None
+    total: int
+    done: int = 0
+
+    def advance(self, label: str, lanes: int = 1) -> None:
+        self.done += lanes
+        if self.progress:
+            self.progress(label, self.done, self.total)
+
+    def tell(self, news: str) -> None:
+        self.advance(NEWS + news, 0)
+        if not self.progress:
+            logging.getLogger("altimetry").warning(NEWS + news)
+
+
+def build_graph(steps: Sequence[Step]) -> tuple[Delayed, dict[str, str]]:
+    """The last task of the graph, and a label for the key of each lane."""
+    labels: dict[str, str] = {}
+    last = started = delayed(_now)()
+    for step in steps:
+        shared = delayed(step, traverse=False)
+        lanes = [delayed(_run_lane)(shared, lane, started, last) for lane in range(step.lanes)]
+        labels |= {str(lane.key): step.label for lane in lanes}
+        last = delayed(_now)(*lanes)
+        if step.phase is None:
+            started = last
     return last, labels
 
 
-def _now(*_: float) -> float:
+def _now(*_: object) -> float:
     return time.time()
 
 
-def _run_lane(job: Job, stage: str, index: int, lane: int, lanes: int, _: float) -> float:
-    phase = PIPELINE[stage].phases[index]
-    products = phase.products(job)
-    BLAS.limit(limits=1)  # for good: restoring it here would undo it for the worker's other threads
-    for number in range(lane, len(products), lanes):
-        if not products[number].intact():
-            phase.make(job, number, products[number])
-    return time.time()
-
-
-def _commit(job: Job, name: str, started: float, _: float) -> float:
-    stage = PIPELINE[name]
-    summary = stage.finish(job)
-    products = dict.fromkeys([job.plan(name), *(product for phase in stage.phases for product in phase.products(job))])
-    job.store(name).commit(products, summary | {"seconds": round(time.time() - started, 2)})
-    return time.time()
+def _run_lane(step: Step, lane: int, stage_started: float, _: float) -> None:
+    step.run(lane, stage_started)

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -15,15 +15,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dask.delayed import Delayed
 from dask.local import get_async, get_sync
 from dask.system import CPU_COUNT
 
 from altimetry.errors import AltimetryError
 from altimetry.pipeline.config.compute import Compute
+from altimetry.pipeline.engine.graph import Step, Tally, build_graph
 
-# Computes a graph, and reports the key of each task that ends.
-Runner = Callable[[Delayed, Callable[[str], None]], None]
+Runner = Callable[[Sequence[Step], Tally], None]
+NO_GUARD = (
+    'altimetry: put this script\'s work under `if __name__ == "__main__":`, '
+    "since each worker of a local cluster imports the script."
+)
+
+
+def refuse_starting_worker() -> None:
+    """Stop a new worker that meets a run while it imports the user's script."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(NO_GUARD)
 
 
 def worker_count(compute: Compute) -> int:
@@ -39,7 +48,7 @@ def scheduler(compute: Compute, directory: Path, client: Any = None) -> Iterator
     `auto` forks one process for each core where that is safe (Linux, no other thread), or else uses threads.
     """
     workers = worker_count(compute)
-    if client is not None or compute.scheduler not in ("auto", "synchronous", "threads"):
+    if client is not None or compute.clustered:
         from altimetry.pipeline.engine.clusters import cluster_runner  # slow to import
 
         with cluster_runner(compute, workers, directory, client) as runner:
@@ -72,8 +81,14 @@ def scheduler(compute: Compute, directory: Path, client: Any = None) -> Iterator
         pool.shutdown(cancel_futures=True)
 
 
-def _run(get: Callable[..., Any], last: Delayed, on_done: Callable[[str], None]) -> None:
-    get(dict(last.dask), last.key, callbacks=[(None, None, None, lambda key, *_: on_done(key), None)])
+def _run(get: Callable[..., Any], steps: Sequence[Step], tally: Tally) -> None:
+    last, labels = build_graph(steps)
+
+    def on_done(key: str, *_: Any) -> None:
+        if key in labels:
+            tally.advance(labels[key])
+
+    get(dict(last.dask), last.key, callbacks=[(None, None, None, on_done, None)])
 
 
 def _keep_freed_memory() -> None:

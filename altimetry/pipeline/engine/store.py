@@ -18,6 +18,7 @@ import xarray as xr
 from altimetry.formats.files import SCRATCH_NAME, write_text
 from altimetry.formats.stagefile import Rows, check_format_version, write_table
 from altimetry.pipeline.engine import cache
+from altimetry.pipeline.engine.lag import awaited
 from altimetry.version import FORMAT_VERSION
 
 STAGES = ("tracks", "slopes", "tiles", "fits", "grid")
@@ -77,10 +78,11 @@ class Product:
         write_json(self.stem.with_suffix(".json"), {"checksum": checksum(self.path)} | facts)
 
     def read(self, *dimensions: str, rows: Rows | None = None, names: Sequence[str] = ()) -> xr.Dataset:
-        return cache.read(self.path, dimensions, rows, names)
+        return awaited(self.path, lambda: cache.read(self.path, dimensions, rows, names))
 
     def facts(self) -> dict[str, Any]:
-        return json.loads(self.stem.with_suffix(".json").read_bytes())
+        receipt = self.stem.with_suffix(".json")
+        return awaited(receipt, lambda: json.loads(receipt.read_bytes()))
 
 
 @dataclass(frozen=True)
@@ -94,28 +96,47 @@ class StageStore:
         return Product(self.folder / (f"{key or self.key}-{name}" + ("" if number is None else f"-{number:05d}")))
 
     def manifest(self) -> dict[str, Any] | None:
-        return read_json(self.folder / "manifest.json")
+        """The manifest, if one with this key is to be seen now."""
+        manifest = read_json(self.folder / "manifest.json")
+        return manifest if manifest and manifest["key"] == self.key else None
 
     def summary(self) -> dict[str, Any]:
         """The manifest of a stage that is known to be finished."""
-        return json.loads((self.folder / "manifest.json").read_bytes())
+
+        def read() -> dict[str, Any]:
+            if manifest := self.manifest():
+                return manifest
+            raise ValueError("it is missing, or an earlier run's")
+
+        return awaited(self.folder / "manifest.json", read)
 
     def finished(self) -> bool:
         """Whether the stage was completed with this key, and all its files are still as they were written."""
         manifest = self.manifest()
-        if manifest is None or manifest["key"] != self.key:
-            return False
-        return all(Product(self.folder / stem).intact() for stem in manifest["products"])
+        return manifest is not None and all(Product(self.folder / stem).intact() for stem in manifest["products"])
+
+    def await_files(self) -> None:
+        """See every file of a stage that has just been finished, perhaps on other nodes."""
+        for stem in self.summary()["products"]:
+            for path in (self.folder / f"{stem}.nc", self.folder / f"{stem}.json"):
+                awaited(path, path.stat)
 
     def commit(self, products: Iterable[Product], summary: Mapping[str, Any]) -> None:
         stems = [product.stem.name for product in products]
         write_json(self.folder / "manifest.json", {"key": self.key, "products": stems, **summary})
 
     def sweep(self, everything: bool = False) -> None:
-        """Remove scratch files, and products that the manifest does not list. Only our own file names are touched."""
-        keep = set() if everything else set((self.manifest() or {}).get("products", ()))
+        """Remove scratch files, and products that the manifest does not list. Only our own file names are touched.
+
+        Unless `everything` is to go, nothing does until this key's manifest has been read.
+        """
         if everything:
+            keep = set()
             (self.folder / "manifest.json").unlink(missing_ok=True)
+        elif manifest := self.manifest():
+            keep = set(manifest["products"])
+        else:
+            return
         for path in self.folder.glob("*"):
             if SCRATCH_NAME.fullmatch(path.name) or (_OWN_NAME.fullmatch(path.name) and path.stem not in keep):
                 path.unlink(missing_ok=True)
