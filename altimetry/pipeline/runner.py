@@ -159,7 +159,7 @@ def execute(
                 job.plan("tracks").write(xr.Dataset(), **inputs)
             _compute(job, todo, progress, client)
             _await_results(job, todo)
-            for stage in todo:
+            for stage in wanted:  # a killed run may have finished a stage, and left it unswept
                 job.store(stage).sweep()
         record = _record(job, inputs, wanted, todo)
         stored = read_json(job.directory / "run.json")

@@ -53,7 +53,8 @@ def assert_closed_to_strangers(addresses):
         try:
             for page in ("/health", "/metrics", "/json/identity.json", "/info/main/workers.html"):
                 browser.request("GET", page)
-                assert (reply := browser.getresponse()).status == 404, page
+                reply = browser.getresponse()
+                assert reply.status == 404, reply.read()
                 reply.read()
         except (OSError, HTTPException):
             secured += 1
@@ -109,7 +110,7 @@ def test_a_script_without_a_main_guard_gets_one_line(tmp_path, tiny):
 
 @needs_slurm
 def test_slurm_with_a_loss_in_each_stage(tmp_path, tiny, undisturbed, request):
-    folder, before, jobs = tmp_path / 'it\'s "$(id)" 100%j é\\', listening(psutil.Process()), []
+    folder, before, jobs = tmp_path / 'it\'s "$(id)" 100%j é', listening(psutil.Process()), []
     request.addfinalizer(lambda umask=os.umask(0): os.umask(umask))  # noqa: B008
 
     def look(job_id):

@@ -53,16 +53,16 @@ def _offers_flock(path: Path) -> bool:
 @contextmanager
 def _owned(directory: Path, path: Path) -> Iterator[None]:
     """A lock that is a file with its owner's name. One left by a dead process of this machine is taken over."""
-    here = socket.gethostname()
+    here = host = socket.gethostname()
     with suppress(FileNotFoundError, ValueError):
         host, pid = path.read_text().split()
-        if host != here:
-            raise InputError(
-                f"{directory}: another run, process {pid} on {host}, is using this folder or was killed in it; this "
-                f"file system has no flock to tell which. If that run has ended, delete {path} and run again."
-            )
-        if not psutil.pid_exists(int(pid)):
+        if host == here and not psutil.pid_exists(int(pid)):
             path.unlink()
+    if host != here:
+        raise InputError(
+            f"{directory}: another run, process {pid} on {host}, is using this folder or was killed in it; this "
+            f"file system has no flock to tell which. If that run has ended, delete {path} and run again."
+        )
     try:
         with path.open("x") as file:
             file.write(f"{here} {os.getpid()}\n")
