@@ -1,10 +1,12 @@
 """Safe access to netCDF files: one thread at a time, and always closed."""
 
+import errno
 import math
+import os
 import sys
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,26 +35,32 @@ def opened(path: Path) -> Iterator[netCDF4.Dataset]:
                     raise OSError("it is shorter than its header says")
                 yield file
         except (OSError, RuntimeError, UnicodeError, AttributeError) as error:
-            if _is_locked(path):
+            refusal = _lock_refusal(path)
+            if isinstance(refusal, BlockingIOError):
                 raise InputError(
                     f"{path}: is locked, because another program has it open for writing. Close it there, or copy it."
                 ) from None
             reason = getattr(error, "strerror", None) or error
+            if refusal and refusal.errno != errno.ENOSYS and "HDF5_USE_FILE_LOCKING" not in os.environ:
+                raise InputError(
+                    f"{path}: cannot be opened ({reason}) on a file system that offers no locks. "
+                    "Run `export HDF5_USE_FILE_LOCKING=FALSE` and try again."
+                ) from None
             raise InputError(f"{path}: is cut off, damaged or not netCDF ({reason}). Fetch or make it again.") from None
 
 
-def _is_locked(path: Path) -> bool:
-    """Whether a writer holds HDF5's lock, which the library reports as it does any damage."""
+def _lock_refusal(path: Path) -> OSError | None:
+    """Why HDF5 cannot lock a file, which it reports as it does any damage: a writer has it, or there are no locks."""
     if sys.platform == "win32":
-        return False
+        return None
     import fcntl
 
-    try:
-        with path.open("rb") as file:
+    with suppress(OSError), path.open("rb") as file:
+        try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+        except OSError as error:
+            return error
+    return None
 
 
 def _classic_bytes(file: netCDF4.Dataset) -> int:

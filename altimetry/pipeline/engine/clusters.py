@@ -1,5 +1,6 @@
 """Start or join a dask.distributed cluster: a local one, an existing scheduler, or SLURM or PBS jobs."""
 
+import dis
 import inspect
 import logging
 import shutil
@@ -105,15 +106,16 @@ def _local(compute: Compute, workers: int) -> LocalCluster:
 
 
 def _require_main_guard() -> None:
-    """Stop a script that never asks whether it is `__main__`, since each new worker would run it again."""
+    """Stop a script that got here without asking whether it is `__main__`: each new worker would run it again."""
     main = sys.modules["__main__"]
     if Path(getattr(main, "__file__", "__main__.py")).name == "__main__.py":  # no script, or one that workers skip
         return
-    frame, codes = inspect.currentframe(), []
+    frame, frames = inspect.currentframe(), []
     while frame:
-        codes += [frame.f_code] * (frame.f_globals is vars(main))
+        frames += [frame] * (frame.f_globals is vars(main))
         frame = frame.f_back
-    if any(code.co_name == "<module>" for code in codes) and not any("__main__" in code.co_consts for code in codes):
+    passed = [step.argval for f in frames for step in dis.get_instructions(f.f_code) if step.offset <= f.f_lasti]
+    if any(f.f_code.co_name == "<module>" for f in frames) and "__main__" not in passed:
         raise SystemExit(NO_GUARD)
 
 
