@@ -132,6 +132,12 @@ def plain_file(source: Path) -> Iterator[Path]:
         yield Path(f"{file}?{variable}") if variable else file
 
 
+def is_packed(path: Path) -> bool:
+    """Whether a file is compressed or an archive."""
+    start = first_bytes(path, tarfile.BLOCKSIZE)
+    return any(re.match(sign, start) for sign in (*_COMPRESSED, *_NOT_OPENED)) or _is_archive(path)
+
+
 def _is_archive(path: Path) -> bool:
     """Whether a file may hold several others."""
     start = first_bytes(path, tarfile.BLOCKSIZE)

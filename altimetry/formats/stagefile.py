@@ -8,13 +8,16 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from altimetry.arrays import Array
 from altimetry.errors import InputError
+from altimetry.formats import packing
 from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.files import replacing
 from altimetry.formats.variables import describe
 from altimetry.version import FORMAT_VERSION, __version__
 
 Rows = Mapping[str, Sequence[slice]]
+DERIVED_ATTRIBUTE = "derived_variables"
 STAMP = {"source": f"altimetry {__version__}", "altimetry_format_version": np.int32(FORMAT_VERSION)}
 
 
@@ -23,21 +26,23 @@ def check_format_version(version: Any, path: Path) -> None:
         raise InputError(f"{path}: has format version {version}, from a later release. Upgrade altimetry to open it.")
 
 
-def write_table(path: Path, table: xr.Dataset, durable: bool = True) -> None:
-    """Write a Dataset, giving each variable its documented units and description."""
+def write_table(path: Path, table: xr.Dataset, durable: bool = True, compact: bool = False) -> None:
+    """Write a Dataset, giving each variable its documented units and description. For `compact`, see `packing`."""
+    derived = [name for name, (source, _) in packing.DERIVED.items() if compact and {name, source} <= set(table)]
     with replacing(path, durable) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
         file.set_fill_off()
-        file.setncatts(table.attrs | STAMP)
+        file.setncatts(table.attrs | STAMP | ({DERIVED_ATTRIBUTE: " ".join(derived)} if derived else {}))
         for dimension, size in table.sizes.items():
             file.createDimension(str(dimension), size)
-        for name, column in table.variables.items():
-            values = column.values
+        for key, column in table.drop_vars(derived).variables.items():
+            name, dims = str(key), tuple(map(str, column.dims))
+            values, step = packing.packed(dims[0], name, column.values) if compact else (column.values, None)
             text = values.dtype.kind in "OUT"
             kind = str if text else np.int8 if values.dtype == bool else values.dtype
-            variable = file.createVariable(str(name), kind, tuple(map(str, column.dims)))
-            variable.setncatts(describe(str(name)) | column.attrs)
+            variable = file.createVariable(name, kind, dims, **(packing.layout(values) if compact else {}))
             if values.size:
                 variable[...] = values.astype(object if text else kind, copy=False)
+            variable.setncatts(describe(name) | column.attrs | ({packing.STEP_ATTRIBUTE: step} if step else {}))
 
 
 def read_table(
@@ -48,24 +53,46 @@ def read_table(
         file.set_auto_maskandscale(False)
         attrs = {name: file.getncattr(name) for name in file.ncattrs()}
         check_format_version(attrs.get("altimetry_format_version", 0), path)
-        return select({name: (v.dimensions, v) for name, v in file.variables.items()}, attrs, dimensions, rows, names)
-
-
-def select(
-    columns: Mapping[Any, tuple[Any, Any]],
-    attrs: Mapping[str, Any],
-    dimensions: Sequence[str],
-    rows: Rows | None,
-    names: Sequence[str],
-) -> xr.Dataset:
-    """Part of a table whose columns, given with their dimensions, are arrays or netCDF variables."""
-    chosen = {}
-    for name, (dims, column) in columns.items():
-        if dims[0] in dimensions or name in names or not (dimensions or names):
-            pieces = [column[stretch] for stretch in (rows or {}).get(dims[0], [slice(None)]) or [slice(0)]]
-            values = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
-            chosen[name] = xr.Variable(dims, values.astype(str) if values.dtype == object else values, fastpath=True)
+        sources = {name: name for name in file.variables}
+        sources |= {name: packing.DERIVED[name][0] for name in attrs.pop(DERIVED_ATTRIBUTE, "").split()}
+        stored, chosen = dict[str, Array](), {}
+        for name, source in sources.items():
+            dims = file.variables[source].dimensions
+            if dims[0] in dimensions or name in names or not (dimensions or names):
+                if source not in stored:
+                    stored[source] = _values(file.variables[source], rows or {})
+                values = stored[source] if name == source else packing.DERIVED[name][1](stored[source])
+                chosen[name] = xr.Variable(dims, values, fastpath=True)
     return xr.Dataset(chosen, attrs=attrs)
+
+
+def _values(variable: Any, rows: Rows) -> Array:
+    """The stretches of a variable that `rows` gives for its dimensions, joined and unpacked."""
+
+    def joined(index: tuple[slice, ...]) -> Array:
+        if len(index) == variable.ndim:
+            return variable[index]
+        stretches = rows.get(variable.dimensions[len(index)], [slice(None)]) or [slice(0)]
+        pieces = [joined((*index, stretch)) for stretch in stretches]
+        return np.concatenate(pieces, axis=len(index)) if len(pieces) > 1 else pieces[0]
+
+    values = joined(())
+    if packing.STEP_ATTRIBUTE in variable.ncattrs():
+        return values * float(variable.getncattr(packing.STEP_ATTRIBUTE))
+    return values.astype(str) if values.dtype == object else values
+
+
+def stretches_of(starts: Array, stops: Array) -> list[slice]:
+    """Rising stretches of rows as slices, with those that touch joined."""
+    apart = starts[1:] != stops[:-1]
+    ends = starts[np.r_[True, apart][: len(starts)]], stops[np.r_[apart, True][: len(starts)]]
+    return list(map(slice, *(end.tolist() for end in ends)))
+
+
+def loaded_bytes(path: Path) -> int:
+    """About how much memory a whole table takes: eight bytes for each value."""
+    with opened(path) as file:
+        return 8 * sum(int(variable.size) for variable in file.variables.values())
 
 
 def join_tables(tables: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -13,6 +13,8 @@ from altimetry.ellipsoid import GEOD
 from altimetry.interpolate.field import Field
 
 LIFT = 1e280  # keeps high orders from underflowing, up to about degree 2700
+BAND_TERMS = 40_000  # orders times latitudes that are summed at once: they stay in the processor's cache
+WAVE_COLUMNS = 512  # longitudes at once, whose waves take 18 MB at degree 2190
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,17 @@ def synthesise(coefficients: Array, lon: Array, lat: Array, gains: Array, ratio:
     Degree n is also multiplied by `ratio` ** n, which may differ from row to row. The shape is (gains, lat, lon).
     """
     degree = len(coefficients) - 1
-    waves = np.exp(1j * np.outer(np.arange(degree + 1), np.radians(lon)))
-    ratios, bands = np.broadcast_to(ratio, lat.shape), []
-    for band in np.array_split(np.arange(len(lat)), max(len(lat) * degree // 40_000, 1)):
+    ratios, orders = np.broadcast_to(ratio, lat.shape), np.empty((len(gains), len(lat), degree + 1), complex)
+    for band in np.array_split(np.arange(len(lat)), max(len(lat) * degree // BAND_TERMS, 1)):
         sums = np.zeros((len(gains), degree + 1, len(band)), complex)
         for n, rows in enumerate(legendre_rows(degree, lat[band])):
             sums[:, : n + 1] += gains[:, n, None, None] * (coefficients[n, : n + 1, None] * (rows * ratios[band] ** n))
-        bands.append((sums.transpose(0, 2, 1) @ waves).real)
-    return np.concatenate(bands, axis=1)
+        orders[:, band] = sums.transpose(0, 2, 1)
+    values = np.empty((len(gains), len(lat), len(lon)))
+    for start in range(0, len(lon), WAVE_COLUMNS):
+        columns = slice(start, start + WAVE_COLUMNS)
+        values[:, :, columns] = (orders @ np.exp(1j * np.outer(np.arange(degree + 1), np.radians(lon[columns])))).real
+    return values
 
 
 def analyse(field: Field, degree: int) -> Array:

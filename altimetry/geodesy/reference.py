@@ -1,6 +1,6 @@
 """A reference geoid with its gravity, from a gravity model or from a grid."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,35 +34,62 @@ def usual_zero_degree_m(model: GravityModel) -> float:
     return EGM96_ZERO_DEGREE_M if model.name.startswith("EGM96") else ZERO_DEGREE_M
 
 
-def reference_from_model(model: GravityModel, region: Region, zero_degree_m: float = 0.0) -> GravityField:
-    """The model less WGS84's normal field, on the ellipsoid, by Bruns's formula. Degree 0 only sets the level."""
+@dataclass(frozen=True)
+class Series:
+    """A reference as harmonics: of a potential if it has `gm_m3_s2` and `radius_m`, and else of the geoid in metres."""
+
+    coefficients: Array
+    gm_m3_s2: float = 0.0
+    radius_m: float = 0.0
+    zero_degree_m: float = 0.0
+
+    def nodes(self, region: Region) -> tuple[Array, Array]:
+        return _nodes(region, len(self.coefficients) - (0 if self.gm_m3_s2 else 1))
+
+    def on(self, lon: Array, lat: Array) -> GravityField:
+        """The fields on the ellipsoid; from a potential, by Bruns's formula."""
+        if not self.gm_m3_s2:
+            return _from_harmonics(self.coefficients, lon, lat)
+        radius_m = GEOD.b / np.sqrt(1 - GEOD.es * np.cos(np.radians(geocentric_latitude(lat))) ** 2)
+        factor = (self.gm_m3_s2 / radius_m / normal_gravity_m_s2(lat))[:, None]
+        field = _from_harmonics(self.coefficients, lon, lat, self.radius_m / radius_m, factor, radius_m[:, None])
+        return replace(field, geoid=Field(lon, lat, field.geoid.values + self.zero_degree_m))
+
+
+def model_series(model: GravityModel, zero_degree_m: float = 0.0) -> Series:
+    """The model less WGS84's normal field. Degree 0 only sets the level."""
     coefficients = model.coefficients.copy()
     coefficients[0, 0] = 0
     for k in range(1, min((len(coefficients) + 1) // 2, NORMAL_ZONALS + 1)):
         zonal = (-1) ** k * 3 * GEOD.es**k * (1 - k + 5 * k * WGS84_J2 / GEOD.es) / ((2 * k + 1) * (2 * k + 3))
         rescale = WGS84_GM_M3_S2 / model.gm_m3_s2 * (GEOD.a / model.radius_m) ** (2 * k)
         coefficients[2 * k, 0] -= zonal / np.sqrt(4 * k + 1) * rescale
-    lon, lat = _nodes(region, len(coefficients))
-    radius_m = GEOD.b / np.sqrt(1 - GEOD.es * np.cos(np.radians(geocentric_latitude(lat))) ** 2)
-    factor = model.gm_m3_s2 / radius_m / normal_gravity_m_s2(lat)
-    field = _from_harmonics(coefficients, lon, lat, model.radius_m / radius_m, factor[:, None], radius_m[:, None])
-    return replace(field, geoid=Field(lon, lat, field.geoid.values + zero_degree_m))
+    return Series(coefficients, model.gm_m3_s2, model.radius_m, zero_degree_m)
 
 
 def reference_from_grid(geoid: Field, region: Region, degree: int | None = None) -> GravityField:
     """A geoid grid and its gravity. Only a global grid can be cut at a `degree`, or gives the longest wavelengths."""
     if degree is not None:
-        return _from_harmonics(analyse(geoid, degree), *_nodes(region, degree))
-    near = _evenly(geoid.cut(region.widened(SURROUNDINGS_KM)))
-    if not is_global(geoid):
-        return regional_gravity(near).cut(region)
-    long = _from_harmonics(analyse(geoid, min(LONG_DEGREE, highest_degree(geoid) // 2)), near.lon, near.lat)
+        series = Series(analyse(geoid, degree))
+        return series.on(*series.nodes(region))
+    near = evenly(geoid.cut(region.widened(SURROUNDINGS_KM)))
+    return (with_gravity(near, long_series(geoid)) if is_global(geoid) else regional_gravity(near)).cut(region)
+
+
+def long_series(geoid: Field) -> Series:
+    """The waves of a global grid that are too long for a transform of part of it."""
+    return Series(analyse(geoid, min(LONG_DEGREE, highest_degree(geoid) // 2)))
+
+
+def with_gravity(near: Field, long_waves: Series) -> GravityField:
+    """Part of a global grid with its gravity, which is sound `SURROUNDINGS_KM` inside its edges."""
+    long = long_waves.on(near.lon, near.lat)
     short = regional_gravity(Field(near.lon, near.lat, near.values - long.geoid.values))
     sums = (a.values + b.values for a, b in ((long.anomaly, short.anomaly), (long.gradient, short.gradient)))
-    return GravityField(near, *(Field(near.lon, near.lat, values) for values in sums)).cut(region)
+    return GravityField(near, *(Field(near.lon, near.lat, values) for values in sums))
 
 
-def _evenly(field: Field) -> Field:
+def evenly(field: Field) -> Field:
     """The field away from the poles, on evenly spaced longitudes."""
     rows, lon = np.abs(field.lat) <= POLAR_LIMIT, np.linspace(field.lon[0], field.lon[-1], len(field.lon))
     if np.allclose(lon, field.lon, rtol=0, atol=1e-3 * (lon[1] - lon[0])):

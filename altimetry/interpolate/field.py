@@ -52,7 +52,7 @@ class Field:
         lon = turn.lon + 360 * np.rint(((region.west + region.east) / 2 - middle) / 360)
         if self.closed:
             lon = np.concatenate([lon + 360 * k for k in range(-2, 3)])
-        columns, rows = _span(lon, region.west, region.east), _span(self.lat, region.south, region.north)
+        columns, rows = span(lon, region.west, region.east), span(self.lat, region.south, region.north)
         return Field(lon[columns], self.lat[rows], turn.values[np.ix_(rows, columns % len(turn.lon))], self.degree)
 
     def at(self, lon: ArrayLike, lat: ArrayLike, d_lon: int = 0, d_lat: int = 0) -> Array:
@@ -106,7 +106,7 @@ class Field:
         return NdBSpline((up.t, across.t), up.c, degrees)
 
 
-def _span(axis: Array, low: float, high: float) -> Array:
+def span(axis: Array, low: float, high: float) -> Array:
     first, last = np.searchsorted(axis, [low, high])
     return np.arange(max(first - SPARE_NODES, 0), min(last + SPARE_NODES, len(axis)))
 

@@ -8,16 +8,21 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, cg
 
-from altimetry.arrays import Array, run_starts
+from altimetry.arrays import Array, group_mean, run_limits, run_starts
 from altimetry.interpolate.solvers import factorise
 from altimetry.mosaic.blend import Piece, sample_pieces
-from altimetry.mosaic.layout import MapPoints
+from altimetry.mosaic.layout import MapPoints, group_tiles
 
 PATCH_COLUMNS = ("x_km", "y_km", "along_km", "profile", "mission", "flights")
 SWATH_PATCHES = 4  # a swath's patches are squares, this many to the length of a track's patch
 SWATH_LOOKS = 1 / SWATH_PATCHES**2  # they share their eddies, so together they count as one
 ANCHOR = 1e-8  # pulls every level faintly to zero, since the overlaps fix only differences
+MOST_FACTORISED = 40_000  # tiles, or groups of them: the factors grow faster than their number
+TOLERANCE, MOST_ITERATIONS = 1e-10, 5000  # of the solver for more tiles, which needs a few hundred
+SCRAMBLE = (5**0.5 - 1) / 2  # whole multiples of the golden ratio have evenly spread fractions
 
 
 def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, patch_km: float) -> xr.Dataset:
@@ -60,16 +65,62 @@ def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, pat
     )
 
 
-def solve_levels(summaries: Iterable[xr.Dataset], tiles: int) -> Array:
-    """The constant, in metres, to add to each tile. Each connected group of tiles is left with zero mean."""
-    pull, pairs, weights = np.zeros(tiles), [], []
+def solve_levels(summaries: Iterable[xr.Dataset], tiles: xr.Dataset) -> tuple[Array, bool]:
+    """The constant, in metres, to add to each tile, and whether the solver converged.
+
+    Each connected set of tiles is left with zero mean.
+    """
+    count = tiles.sizes["tile"]
+    pull, pairs, weights = np.zeros(count), [], []
     for summary in summaries:
         pull[summary.pull_tile.values] += summary.pull.values
         pairs.append(summary.link_tiles.values)
         weights.append(summary.link_weight.values)
-    links = sparse.csr_array((np.concatenate(weights), np.concatenate(pairs).T), (tiles, tiles))
+    links = sparse.csr_array((np.concatenate(weights), np.concatenate(pairs).T), (count, count))
     links = links + links.T
-    return factorise(sparse.diags_array(links.sum(axis=1) + ANCHOR) - links)(pull)
+    normal = sparse.diags_array(links.sum(axis=1) + ANCHOR) - links
+    if count <= MOST_FACTORISED:
+        return factorise(normal)(pull), True
+    # Conjugate gradients, helped by an exact solution in which neighbouring tiles move together.
+    group = group_tiles(tiles, -(-count // MOST_FACTORISED))
+    spread = sparse.csr_array((np.ones(count), (np.arange(count), group)))
+    coarse, diagonal = factorise(spread.T @ normal @ spread), normal.diagonal()
+    helper = LinearOperator(normal.shape, lambda rest: rest / diagonal + spread @ coarse(spread.T @ rest), dtype=float)
+    level_m, unfinished = cg(normal, pull, rtol=TOLERANCE, maxiter=MOST_ITERATIONS, M=helper)
+    connected = connected_components(links > ANCHOR, directed=False)[1]
+    return level_m - group_mean(connected, level_m)[connected], not unfinished
+
+
+def sampled_patches(summary: xr.Dataset, box_km: Array, squares: int, most: int) -> xr.Dataset:
+    """Keep at most `most` patches of tracks, evenly over some equal `squares` of a box; and all patches of swaths.
+
+    Sparse squares lose nothing. In a crowded one the missions take turns, each offering its deepest stacks first and
+    then profiles in an order that is the same everywhere, so that what is kept of a profile is long enough to show its
+    orbit error.
+    """
+    rows = np.flatnonzero(summary.patch_looks.values == 1)
+    if len(rows) <= most // squares:
+        return summary
+    x_km, y_km, profile, mission, flights = (
+        summary[f"patch_{name}"].values[rows] for name in ("x_km", "y_km", "profile", "mission", "flights")
+    )
+    side_km = np.sqrt(np.ptp(box_km[:2]) * np.ptp(box_km[2:]) / squares)
+    square = np.unique((x_km - box_km[0]) // side_km + 1j * ((y_km - box_km[2]) // side_km), return_inverse=True)[1]
+    turn = _ranks((square, np.rint(mission)), (-np.rint(np.log2(flights)), np.rint(profile) * SCRAMBLE % 1))
+    kept = np.ones(summary.sizes["patch"], bool)
+    kept[rows] = _ranks((square,), (turn,)) < max(most // squares, 1)
+    summary = summary.isel(patch=kept)
+    if "share_patch" in summary:
+        summary = summary.isel(shares=kept[summary.share_patch.values])
+        summary["share_patch"] = "shares", (np.cumsum(kept) - 1)[summary.share_patch.values]
+    return summary
+
+
+def _ranks(groups: tuple[Array, ...], keys: tuple[Array, ...]) -> Array:
+    """Each row's place, from zero, among the rows of its group when they are sorted by the keys."""
+    order, rank = np.lexsort((*groups, *keys)[::-1]), np.empty(len(groups[0]), int)
+    rank[order] = np.arange(len(order)) - run_limits(run_starts(*(group[order] for group in groups)))[0]
+    return rank
 
 
 def levelled_patches(summary: xr.Dataset, level_m: Array) -> xr.Dataset:

@@ -48,11 +48,15 @@ BIAS, TILT = 0, 1  # the first two of a profile's orbit terms
 
 @dataclass(frozen=True)
 class Tie:
-    """The correction's coefficients in metres, and the orbit error of one flight by mission."""
+    """The correction's coefficients in metres, and the orbit error of one flight by mission.
+
+    `converged` is false if the solver ran out of iterations in the last round.
+    """
 
     coefficients_m: Array
     orbit_error_m: dict[int, float]
     tilt_error_urad: float
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -162,7 +166,9 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
         prior = sparse.block_diag([stiffness, errors.mission_penalty()])
         spread = errors.orbit_spread_m(basis.shape[1])
         weight = patches.patch_looks.values * trust / errors.patch_noise_m() ** 2
-        solution, orbit_m = _solve(design, prior, basis, groups.profile, spread, weight, residual, solution, tolerance)
+        solution, orbit_m, converged = _solve(
+            design, prior, basis, groups.profile, spread, weight, residual, solution, tolerance
+        )
 
         # Learn from misfit = residual - design x - O t.
         misfit = residual - design @ solution - np.einsum("ij,ij->i", basis, orbit_m[groups.profile])
@@ -171,7 +177,7 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
         trust = np.minimum(1, divide(OUTLIER_SIGMAS * errors.patch_noise_m(), np.abs(misfit), 1)) ** 2
 
     by_mission = dict(zip(groups.codes.tolist(), errors.bias_m.tolist(), strict=True))
-    return Tie(solution[knots], by_mission, errors.tilt_error_urad())
+    return Tie(solution[knots], by_mission, errors.tilt_error_urad(), converged)
 
 
 def _second_differences(mesh: SplineMesh) -> sparse.csr_array:
@@ -199,7 +205,7 @@ def _solve(
     residual: Array,
     start: Array,
     tolerance: float,
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, bool]:
     """Eliminate each profile's own terms, and solve for the rest by conjugate gradients.
 
     With A the `design`, O the `basis` spread out by profile, W the weights and r the residuals:
@@ -208,7 +214,8 @@ def _solve(
         (N - K' M^-1 K) x = A' W r - K' M^-1 O' W r
         t = M^-1 (O' W r - K x)
 
-    M has one small block for each profile, so it is inverted outright. N preconditions the solver. Returns x and t.
+    M has one small block for each profile, so it is inverted outright. N preconditions the solver.
+    Returns x, t, and whether the tolerance was met.
     """
     profiles, size = spread.shape
     columns = (profile[:, None] * size + np.arange(size)).ravel()
@@ -228,5 +235,5 @@ def _solve(
 
     right = design_t @ residual - coupling.T @ own_terms(own_t @ residual).ravel()
     operator, helper = (LinearOperator(normal.shape, f, dtype=float) for f in (reduced, factorise(normal)))
-    solution, _ = cg(operator, right, start, rtol=tolerance, maxiter=MOST_ITERATIONS, M=helper)
-    return solution, own_terms(own_t @ residual - coupling @ solution)
+    solution, unfinished = cg(operator, right, start, rtol=tolerance, maxiter=MOST_ITERATIONS, M=helper)
+    return solution, own_terms(own_t @ residual - coupling @ solution), not unfinished

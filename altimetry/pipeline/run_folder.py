@@ -13,7 +13,7 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.grids.conventions import conforming
-from altimetry.formats.stagefile import check_format_version, join_tables
+from altimetry.formats.stagefile import check_format_version, join_tables, loaded_bytes
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory, spare_bytes
 from altimetry.pipeline.config.load import load_config
@@ -63,7 +63,7 @@ class Run:
 
     def require_room(self, stage: str, cure: str, share: float = 1.0) -> None:
         """Refuse to load a share of a stage that would not fit in memory."""
-        stored_bytes = sum(part.path.stat().st_size for part in self.products(stage) if part.path.exists())
+        stored_bytes = sum(loaded_bytes(part.path) for part in self.products(stage) if part.path.exists())
         require_memory(share * LOADED_OVER_STORED * stored_bytes, f"{self.directory}: loading the {stage} stage", cure)
 
     def track_parts(self, *dimensions: str) -> Iterator[xr.Dataset]:

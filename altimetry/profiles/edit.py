@@ -1,5 +1,7 @@
 """Reject outliers and bad passes, and cut passes into gapless segments."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,8 +19,17 @@ FEWEST_DIFFERENCES = 8  # a robust deviation of fewer is mostly chance
 MOST_SPIKES = 0.3  # of a pass's records: with more, the medians that find them are no longer safe
 
 
-def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max_gap_km: float) -> xr.Dataset:
-    """Move faulty records to the `rejected` dimension, and add `along_km`, `segment` and each pass's noise."""
+def edit_tracks(
+    tracks: xr.Dataset,
+    spike_sigmas: float,
+    max_noise_m: float,
+    max_gap_km: float,
+    usual_noise_m: Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """Move faulty records to the `rejected` dimension, and add `along_km`, `segment` and each pass's noise.
+
+    `usual_noise_m` is by mission, for passes that are only some of those from which it is to be judged.
+    """
     number, height = tracks["pass"].values, tracks.ssh.values
     passes = tracks.sizes["passes"]
     along = along_track_km(tracks.lon.values, tracks.lat.values, run_starts(number))
@@ -27,6 +38,8 @@ def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max
 
     # A short pass can seem quieter than it is, so none counts as quieter than is usual for its mission.
     usual_m = pd.Series(noise_m).groupby(tracks.pass_mission.values).transform("median").to_numpy()
+    if usual_noise_m is not None:
+        usual_m = np.array([usual_noise_m.get(name, np.nan) for name in tracks.pass_mission.values])
     floor_m = np.fmax(np.fmax(noise_m, usual_m), QUIETEST_M)
     first, last = run_limits(starts)
     reason = np.where(last - first < 2, SHORT_STRETCH, KEPT)
@@ -49,6 +62,14 @@ def edit_tracks(tracks: xr.Dataset, spike_sigmas: float, max_noise_m: float, max
     segment = np.cumsum(segment_starts(edited["pass"].values, edited.along_km.values, max_gap_km), dtype=np.int32) - 1
     step_km = usual_step_km(number, along, passes)
     return edited.assign(segment=("record", segment), noise=("passes", noise_m), pass_step=("passes", step_km))
+
+
+def measured_noise_m(tracks: xr.Dataset, max_gap_km: float) -> Array:
+    """Each pass's noise, as `edit_tracks` finds it."""
+    number = tracks["pass"].values
+    along = along_track_km(tracks.lon.values, tracks.lat.values, run_starts(number))
+    starts = segment_starts(number, along, max_gap_km)
+    return pass_noise_m(number, along, tracks.ssh.values, starts, tracks.sizes["passes"])
 
 
 def set_aside(tracks: xr.Dataset, reason: Array) -> xr.Dataset:

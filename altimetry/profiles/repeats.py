@@ -39,6 +39,12 @@ def gate_crossings(tracks: xr.Dataset, spacing_deg: float) -> xr.Dataset:
     )
 
 
+def on_every(gates: xr.Dataset, spacing_deg: float, every: int) -> Array:
+    """Which gates lie on one in `every` of the parallels and meridians, the same ones for all passes."""
+    line_deg = np.where(gates.gate_heading.values >= HEADINGS / 2, gates.gate_lat.values, gates.gate_lon.values)
+    return np.rint(line_deg / spacing_deg) % every == 0
+
+
 def leading_passes(gates: xr.Dataset, mission: Array, swath: Array, tolerance_km: float) -> Array:
     """For each pass, the longest pass of its mission that truly repeats its track; often itself.
 

@@ -82,11 +82,20 @@ def is_geosat(path: Path) -> bool:
     return False
 
 
-def read_track_binary(path: Path, record: RecordLayout | Path, options: ReadOptions) -> Records:
+def binary_rows(path: Path, record: RecordLayout | Path) -> int:
+    """The number of records, if they can be read in windows of rows; else zero. A record map is for single passes."""
+    if isinstance(record, Path) or ((label := record.pass_number) and (label.scale % 1 or "float" in label.type)):
+        return 0
+    return max(path.stat().st_size - record.header_bytes, 0) // record.size
+
+
+def read_track_binary(
+    path: Path, record: RecordLayout | Path, options: ReadOptions, rows: slice | None = None
+) -> Records:
     """The records as a layout, or a DGFI-TUM record map, describes them."""
     if isinstance(record, Path):
         return _as_mapped(path, record, options)
-    file = _opened(path, record, options.byte_order or record.byte_order)
+    file = _opened(path, record, options.byte_order or record.byte_order, rows)
     records, rules = _stored(file), _rules(file)
     if record is GEOSAT:
         records = _as_geosat(records, file)
@@ -94,7 +103,7 @@ def read_track_binary(path: Path, record: RecordLayout | Path, options: ReadOpti
     return sifted(records, rules | _user_rules(path, file, records, {}, options))
 
 
-def _opened(path: Path, layout: RecordLayout, order: ByteOrder | None) -> _File:
+def _opened(path: Path, layout: RecordLayout, order: ByteOrder | None, rows: slice | None = None) -> _File:
     """A file whose positions follow a track; with no `order`, in whichever byte order they do."""
     first_bytes(path, 1)
     size = path.stat().st_size - layout.header_bytes
@@ -103,9 +112,10 @@ def _opened(path: Path, layout: RecordLayout, order: ByteOrder | None) -> _File:
             f"{path}: its {max(size, 0):,} bytes of data are no whole number of {layout.size}-byte records. "
             "Either it is cut off, or record.size or record.header_bytes is wrong."
         )
-    count = size // layout.size
-    require_memory(size + count * BYTES_PER_RECORD, f"{path}: reading {count:,} records", "Split the file.")
-    raw = np.fromfile(path, np.uint8, offset=layout.header_bytes)
+    wanted = range(size // layout.size)[rows or slice(None)]
+    count = len(wanted)
+    require_memory(count * (layout.size + BYTES_PER_RECORD), f"{path}: reading {count:,} records", "Split the file.")
+    raw = np.fromfile(path, np.uint8, count * layout.size, offset=layout.header_bytes + wanted.start * layout.size)
     file = _File(raw, layout, order or layout.byte_order)
     if fault := file.implausible():
         other: ByteOrder = "little" if file.order == "big" else "big"

@@ -28,21 +28,37 @@ from altimetry.formats.tracks.products import CF, Product
 from altimetry.formats.tracks.recognise import recognised
 from altimetry.formats.tracks.roles import lead_of, named, on_records, roles_of_beams, surface_notes
 from altimetry.formats.tracks.rules import sifted, user_rule
-from altimetry.formats.tracks.saved import is_saved, saved_tracks
+from altimetry.formats.tracks.saved import is_saved, of_passes, saved_tracks
 from altimetry.formats.tracks.shape import refuse_map, track_numbers
 from altimetry.formats.tracks.unread import unread_records, unused_notes
-from altimetry.formats.tracks.values import BYTES_PER_RECORD, labels, measured_values
+from altimetry.formats.tracks.values import BYTES_PER_RECORD, MAX_RECORDS, labels, measured_values
+from altimetry.formats.tracks.windows import ragged_numbers, require_whole_labels, windowed
 from altimetry.memory import require_memory
 from altimetry.profiles.records import Records
 
-MAX_RECORDS = 100_000_000
 BY_MISSION = ("RADS flags", RANGE_COUNT, RANGE_RMS, BACKSCATTER)  # the rules in which missions differ most
 
 
-def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
+def netcdf_rows(path: Path, options: ReadOptions) -> int:
+    """The number of records, if they lie on one dimension and so can be read in windows of rows; else zero."""
     with opened(path) as file:
         variables, attrs = all_variables(file), attributes(file)
         if is_saved(variables, options):
+            plain = "mission" not in options.columns and not of_passes(variables, "pass_swath", 0).any()
+            return int(variables["pass"].size) if plain else 0
+        if is_swot_swath(variables := regrouped(variables), attrs):
+            return 0
+        product = recognised(path, variables, attrs, stated_mission(attrs) or options.mission or "", options.format)[0]
+        leads = [variables[lead_of(roles)] for roles in roles_of_beams(path, variables, product, options)]
+        two_rates = options.rate == "high" and product.high_rate
+        return int(leads[0].size) if len(leads) == 1 and leads[0].ndim == 1 and not two_rates else 0
+
+
+def read_track_netcdf(path: Path, options: ReadOptions, rows: slice | None = None) -> Records:
+    with opened(path) as file:
+        variables, attrs = all_variables(file), attributes(file)
+        if is_saved(variables, options):
+            variables = windowed(variables, variables["pass"], rows) if rows else variables
             _check_size(path, variables["pass"])
             return saved_tracks(path, variables, options)
         variables = regrouped(variables)
@@ -62,11 +78,12 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
         beams = [Beam(path, variables, roles, alone=len(layouts) == 1) for roles in layouts]
         for beam in beams:
             refuse_map(path, beam.lead, variables[beam.roles["lon"]], variables[beam.roles["lat"]])
+        count, notes = unread_records(beams) if product is CF and not (rows and rows.start) else (0, [])
+        beams = [replace(beam, variables=windowed(variables, beam.lead, rows)) for beam in beams] if rows else beams
         _check_size(path, *(beam.lead for beam in beams))
         parts = [_with_datum(beam, _stored(beam, product, options), product, sure, options) for beam in beams]
         _refuse_blank(beams[0], parts)
         records = _joined([_edited(beam, part, product, options) for beam, part in zip(beams, parts, strict=True)])
-        count, notes = unread_records(beams) if product is CF else (0, [])
     dropped = records.dropped + Counter({"in a group or on a dimension that was not read": count})
     return replace(records, dropped=dropped, notes=(*records.notes, *notes))
 
@@ -74,7 +91,10 @@ def read_track_netcdf(path: Path, options: ReadOptions) -> Records:
 def _check_size(path: Path, *variables: Any) -> None:
     count = sum(math.prod(variable.shape) for variable in variables)
     if count > MAX_RECORDS:
-        raise InputError(f"{path}: holds {count:,} records, and the limit is {MAX_RECORDS:,} a file. Split it.")
+        raise InputError(
+            f"{path}: holds {count:,} records, and the limit is {MAX_RECORDS:,} at once. Split it; or use it in a job, "
+            "which reads an unpacked file in pieces if its records are on one dimension."
+        )
     require_memory(count * BYTES_PER_RECORD, f"{path}: reading {count:,} records", "Split the file.")
 
 
@@ -92,6 +112,8 @@ def _stored(beam: Beam, product: Product, options: ReadOptions) -> Records:
         time_s = beam.column(roles["time"], partial(_times_s, options))
         if (calendar := calendar_of(attributes(beam.variables[roles["time"]]))) in UNREAL_DATES:
             notes.append(f"times are in the {calendar} calendar, so their real dates may be a day or two off")
+    for role in {"cycle", "pass"} & set(roles):
+        require_whole_labels(beam.path, beam.variables[roles[role]])
     cycle, number = (
         labels(beam.column(roles[role]) if role in roles else global_number(attrs, role), len(value))
         for role in ("cycle", "pass")
@@ -213,10 +235,9 @@ def _joined(parts: Sequence[Records]) -> Records:
 def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> Array:
     """Pass numbers from CF's ragged or two-dimensional layouts of trajectories."""
     for variable in variables.values():
-        if "sample_dimension" in variable.ncattrs() and variable.group().path == lead.group().path:
-            sizes = unpacked(variable).ravel()
-            if sizes.sum() == lead.size and (sizes >= 0).all():
-                return np.repeat(np.arange(len(sizes)), sizes.astype(int))
+        counts = "sample_dimension" in variable.ncattrs() and variable.group().path == lead.group().path
+        if counts and (found := ragged_numbers(unpacked(variable).ravel(), lead)) is not None:
+            return found
     if lead.ndim == 2 and lead.dimensions[0].lower().startswith("traj"):
         return np.repeat(np.arange(lead.shape[0]), lead.shape[1])
     return otherwise

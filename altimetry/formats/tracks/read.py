@@ -11,9 +11,9 @@ from altimetry.ellipsoid import ELLIPSOIDS, RADIUS_KM, height_shift_m, unit_vect
 from altimetry.errors import InputError
 from altimetry.formats.decode.netcdf import is_netcdf
 from altimetry.formats.decode.text import is_text
-from altimetry.formats.options import ReadOptions
-from altimetry.formats.tracks.binary import GEOSAT, is_geosat, read_track_binary
-from altimetry.formats.tracks.netcdf import read_track_netcdf
+from altimetry.formats.options import ReadOptions, RecordLayout
+from altimetry.formats.tracks.binary import GEOSAT, binary_rows, is_geosat, read_track_binary
+from altimetry.formats.tracks.netcdf import netcdf_rows, read_track_netcdf
 from altimetry.formats.tracks.text import read_track_text
 from altimetry.formats.tracks.values import with_missions_named
 from altimetry.interpolate.field import Field
@@ -35,9 +35,9 @@ def anomaly_error(path: Path | str) -> InputError:
     )
 
 
-def read_raw(path: Path, options: ReadOptions) -> Records:
+def read_raw(path: Path, options: ReadOptions, rows: slice | None = None) -> Records:
     """A file's valid records, as heights, anomalies or slopes, still on the file's ellipsoid."""
-    records = _checked(path, _read(path, options))
+    records = _checked(path, _read(path, options, rows))
     if options.quantity and records.quantity != "slope":
         records = replace(records, quantity=options.quantity)
     elif records.quantity == "height" and records.pass_row is None:  # saved passes were judged when first read
@@ -45,9 +45,14 @@ def read_raw(path: Path, options: ReadOptions) -> Records:
     return with_missions_named(records, options)
 
 
-def read_records(path: Path, options: ReadOptions, mean_surface: Field | None = None) -> Records:
-    """A file's valid records, as heights on WGS84 or as slopes. `mean_surface` is on WGS84 already."""
-    records = read_raw(path, options)
+def read_records(
+    path: Path, options: ReadOptions, mean_surface: Field | None = None, rows: slice | None = None
+) -> Records:
+    """A file's valid records, as heights on WGS84 or as slopes. `mean_surface` is on WGS84 already.
+
+    `rows` may be given for a file that has `divisible_rows`.
+    """
+    records = read_raw(path, options, rows)
     ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else records.ellipsoid
     if mean_surface and (records.quantity == "anomaly" or records.flat):
         records = replace(records, value=records.value + mean_surface.known_at(records.lon, records.lat))
@@ -65,16 +70,29 @@ def read_records(path: Path, options: ReadOptions, mean_surface: Field | None = 
     return records
 
 
-def _read(path: Path, options: ReadOptions) -> Records:
+def divisible_rows(path: Path, options: ReadOptions) -> int:
+    """The number of records in a plain file that can be read in windows of rows; zero for any other."""
+    kind = _kind(path, options)
+    return netcdf_rows(path, options) if kind == "netcdf" else 0 if isinstance(kind, str) else binary_rows(path, kind)
+
+
+def _read(path: Path, options: ReadOptions, rows: slice | None) -> Records:
+    if not isinstance(kind := _kind(path, options), str):
+        return read_track_binary(path, kind, options, rows)
+    return read_track_netcdf(path, options, rows) if kind == "netcdf" else read_track_text(path, options)
+
+
+def _kind(path: Path, options: ReadOptions) -> str | RecordLayout | Path:
+    """Whether a file is "netcdf" or "text", or else what describes its binary records."""
     kind = options.format
     if options.record and kind in ("auto", "binary"):
-        return read_track_binary(path, options.record, options)
+        return options.record
     if kind in ("netcdf", "openadb", "level2") or (kind in ("auto", "rads") and is_netcdf(path)):
-        return read_track_netcdf(path, options)
+        return "netcdf"
     if kind in ("text", "rads") or (kind == "auto" and is_text(path)):
-        return read_track_text(path, options)
+        return "text"
     if kind == "geosat_jgm3" or is_geosat(path):
-        return read_track_binary(path, GEOSAT, options)
+        return GEOSAT
     raise InputError(
         f"{path}: is neither netCDF nor text. If it is fixed-record binary, describe its record in its [[inputs]] "
         "block (docs/own-files.md)."

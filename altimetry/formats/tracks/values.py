@@ -14,6 +14,7 @@ from altimetry.formats.options import ReadOptions
 from altimetry.profiles.records import Quantity, Records
 
 BYTES_PER_RECORD = 250  # at the peak of reading a file and splitting it into passes
+MAX_RECORDS = 100_000_000  # read at once: they take 25 GB
 _SPELLINGS = {"cryosat": "cryosat2", "gfo1": "gfo", "envisat1": "envisat", "sentinel6mf": "sentinel6a"}
 
 

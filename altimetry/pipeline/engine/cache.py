@@ -2,38 +2,60 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import xarray as xr
 
-from altimetry.formats.stagefile import Rows, read_table, select
+from altimetry.formats.stagefile import Rows, read_table
 
-LARGEST_BYTES, TOTAL_BYTES = 24_000_000, 200_000_000
-_tables: OrderedDict[tuple[Any, ...], tuple[dict[Any, Any], dict[str, Any]]] = OrderedDict()
+LARGEST_BYTES, TOTAL_BYTES = 80_000_000, 200_000_000  # the first holds the plan of a million passes
+T = TypeVar("T")
+_entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+_held_bytes = 0
 _lock = threading.Lock()
 
 
-def read(path: Path, dimensions: Sequence[str], rows: Rows | None, names: Sequence[str]) -> xr.Dataset:
-    """Like `read_table`, but the arrays may be shared, and are then read-only."""
-    status = path.stat()
-    if status.st_size > LARGEST_BYTES:
-        return read_table(path, dimensions, rows, names)
-    key = status.st_size, path, status.st_ino, status.st_mtime_ns
+def remembered(path: Path, part: Hashable, load: Callable[[], T]) -> T:
+    """What `load` gives of some `part` of a file, from memory for as long as the file stays the same."""
+    global _held_bytes
+    try:
+        status = path.stat()
+    except OSError:
+        return load()
+    key = path, status.st_size, status.st_ino, status.st_mtime_ns, part
     with _lock:
-        if key not in _tables:
-            table = read_table(path)
-            _tables[key] = {name: (column.dims, column.values) for name, column in table.variables.items()}, table.attrs
-            for _, values in _tables[key][0].values():
-                values.flags.writeable = False
-        _tables.move_to_end(key)
-        entry = _tables[key]
-        while sum(size for size, *_ in _tables) > TOTAL_BYTES:
-            _tables.popitem(last=False)
-    return select(*entry, dimensions, rows, names)
+        if key in _entries:
+            _entries.move_to_end(key)
+            return _entries[key][0]
+    content = load()
+    size_bytes = getattr(content, "nbytes", status.st_size)
+    with _lock:
+        if size_bytes <= LARGEST_BYTES and key not in _entries:
+            _entries[key] = content, size_bytes
+            _held_bytes += size_bytes
+        while _held_bytes > TOTAL_BYTES:
+            _held_bytes -= _entries.popitem(last=False)[1][1]
+    return content
+
+
+def read(path: Path, dimensions: Sequence[str], rows: Rows | None, names: Sequence[str]) -> xr.Dataset:
+    """Like `read_table`, but whole columns may be shared, and are read-only. Stretches of rows are never kept."""
+    if rows is not None:
+        return read_table(path, dimensions, rows, names)
+
+    def load() -> xr.Dataset:
+        table = read_table(path, dimensions, None, names)
+        for column in table.variables.values():
+            column.values.flags.writeable = False
+        return table
+
+    return remembered(path, (tuple(dimensions), tuple(names)), load).copy()
 
 
 def forget() -> None:
+    global _held_bytes
     with _lock:
-        _tables.clear()
+        _entries.clear()
+        _held_bytes = 0

@@ -58,6 +58,7 @@ def _run_lane(job: Job, stage: str, index: int, lane: int, lanes: int, _: float)
 def _commit(job: Job, name: str, started: float, _: float) -> float:
     stage = PIPELINE[name]
     summary = stage.finish(job)
-    products = dict.fromkeys([job.plan(name), *(product for phase in stage.phases for product in phase.products(job))])
+    kept = [product for phase in stage.phases if phase.kept for product in phase.products(job)]
+    products = dict.fromkeys([job.plan(name), *kept])
     job.store(name).commit(products, summary | {"seconds": round(time.time() - started, 2)})
     return time.time()

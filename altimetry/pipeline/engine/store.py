@@ -73,7 +73,7 @@ class Product:
         return receipt is not None and receipt["checksum"] == checksum(self.path)
 
     def write(self, table: xr.Dataset, **facts: Any) -> None:
-        write_table(self.path, table, durable=False)
+        write_table(self.path, table, durable=False, compact=True)
         write_json(self.stem.with_suffix(".json"), {"checksum": checksum(self.path)} | facts)
 
     def read(self, *dimensions: str, rows: Rows | None = None, names: Sequence[str] = ()) -> xr.Dataset:

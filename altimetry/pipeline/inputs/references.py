@@ -1,6 +1,7 @@
 """Load a reference field from a file, and keep fields in the stage store."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.icgem import is_icgem, read_icgem
 from altimetry.formats.grids.read import read_height_grid
 from altimetry.geodesy.gravity import GravityField
+from altimetry.geodesy.harmonics import analyse
 from altimetry.geodesy.reference import (
+    Series,
     highest_degree,
     is_global,
+    model_series,
     reference_from_grid,
-    reference_from_model,
     usual_zero_degree_m,
 )
 from altimetry.interpolate.field import Field
@@ -37,10 +40,18 @@ class Reference:
     `level` says in words what fixes the level of the geoid: a model's zero-degree term, or a grid's ellipsoid.
     """
 
-    field: GravityField
+    source: Series | Field
+    region: Region
     complete: bool
     tide_system: str = ""
     level: str = ""
+
+    @cached_property
+    def field(self) -> GravityField:
+        """The geoid and its gravity over the whole region."""
+        if isinstance(self.source, Series):
+            return self.source.on(*self.source.nodes(self.region))
+        return reference_from_grid(self.source, self.region)
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,7 @@ def load_reference(
         zero_degree_m = usual_zero_degree_m(model) if given is None else given
         source = f"as in NGA's grids; set by {level.zero_degree_setting}" if given is None else "as given"
         words = f"on WGS84, with a zero-degree term of {zero_degree_m:g} m ({source})"
-        return Reference(reference_from_model(model, wide, zero_degree_m), True, model.tide_system, words)
+        return Reference(model_series(model, zero_degree_m), wide, True, model.tide_system, words)
     grid = read_surface(path, ellipsoid=level.ellipsoid, setting=level.ellipsoid_setting, say=say)
     require_cover(path, grid.field, region)
     if np.nanmax(np.abs(grid.field.cut(wide).values)) > LARGEST_GEOID_M:
@@ -86,8 +97,8 @@ def load_reference(
         raise InputError(
             f"{path}: resolves degrees up to {highest_degree(grid.field)} only. Lower or remove the degree."
         )
-    field = reference_from_grid(grid.field, wide, degree)
-    return Reference(field, is_global(grid.field), grid.attrs["tide_system"], level_of(grid))
+    held = grid.field if degree is None else Series(analyse(grid.field, degree))
+    return Reference(held, wide, is_global(grid.field), grid.attrs["tide_system"], level_of(grid))
 
 
 def level_of(grid: GridFile) -> str:

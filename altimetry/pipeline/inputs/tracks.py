@@ -92,10 +92,8 @@ class Reading:
         skip: bool = False,
     ) -> Self:
         """Read files, or what they hold near a region. With `skip`, a file that cannot be read is listed."""
-        reading, surface = cls(), None
-        if options.mean_surface:
-            surface = read_mean_surface(options, lambda note: reading.notes.update([note.removesuffix(".")]))
-            surface = surface.cut(region.widened(margin_km) if region else surface.region)
+        reading = cls()
+        surface = reading.mean_surface(options, region, margin_km)
         for path in files:
             passed_over: list[str] = []
             with reading._listing_faults(skip):
@@ -104,6 +102,12 @@ class Reading:
                         reading._add_file(member, options, surface, region, margin_km)
             reading.notes.update([passed_over_note(passed_over)] if passed_over else [])
         return reading
+
+    def mean_surface(self, options: ReadOptions, region: Region | None, margin_km: float) -> Field | None:
+        if not options.mean_surface:
+            return None
+        surface = read_mean_surface(options, lambda note: self.notes.update([note.removesuffix(".")]))
+        return surface.cut(region.widened(margin_km) if region else surface.region)
 
     @contextmanager
     def _listing_faults(self, skip: bool) -> Iterator[None]:
@@ -124,12 +128,13 @@ class Reading:
         swaths = [] if records.pass_row is None else read_saved_swaths(file.path, options, wide)
         named = records.ellipsoid or options.ellipsoid or options.mean_surface
         self.unstated += records.format == "text table" and records.quantity == "height" and not named
-        self._add(file.name, records, region, margin_km)
+        self.add_split(file.name, self.counted(records, region, margin_km), region)
         for swath in swaths:
             self._add_swath(file.name, swath, region)
             self.formats[swath.format] -= 1  # the file is counted once, with its tracks
 
-    def _add(self, path: Path, records: Records, region: Region | None, margin_km: float) -> None:
+    def counted(self, records: Records, region: Region | None, margin_km: float) -> Records:
+        """Count a file's records, and return those near the region."""
         self.flat += records.flat
         self.read += len(records) + records.dropped.total()
         self.formats[records.format] += 1
@@ -141,6 +146,10 @@ class Reading:
             records = records.without(
                 ~region.widened(margin_km).contains(records.lon, records.lat), "outside the region"
             )
+        return records
+
+    def add_split(self, path: Path, records: Records, region: Region | None) -> None:
+        """Add the passes into which some records fall."""
         if records.pass_row is None:
             for part in records.by_mission():
                 self._add_passes(path, *split_passes(part), region)

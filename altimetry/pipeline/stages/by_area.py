@@ -6,34 +6,37 @@ import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import KM_PER_DEGREE, MAP_WIDTH_KM, map_y_km
-from altimetry.formats.stagefile import join_tables
-from altimetry.mosaic.layout import east_of
+from altimetry.ellipsoid import KM_PER_DEGREE, map_y_km
+from altimetry.formats.packing import CHUNK_ROWS
+from altimetry.formats.stagefile import join_tables, stretches_of
+from altimetry.mosaic.layout import MapPoints, overlapping
 from altimetry.pipeline.engine.store import Product
-from altimetry.region import Region
 
-COLUMNS = 72  # of shelves round the globe, 5 degrees each: smaller ones would waste less of a read, but need more reads
-SHELF_KM = MAP_WIDTH_KM / COLUMNS
 PREFIXES = {"point": "", "slope_point": "slope_"}
+SHELF_ROWS = CHUNK_ROWS  # a shelf is what the file deflates together, so dense data have small shelves
+SLACK_KM = 0.01 * np.array([-1, 1, -1, 1])  # widens a box by far more than storing moves a position
 
 
-def _shelf(x_km: Array, y_km: Array) -> Array:
-    return (y_km // SHELF_KM * COLUMNS + x_km // SHELF_KM % COLUMNS).astype(np.int32)
-
-
-def shelve(table: xr.Dataset, region: Region) -> xr.Dataset:
-    """Add map coordinates, sort the rows by square of the map, and add an index of the squares."""
+def shelve(table: xr.Dataset) -> xr.Dataset:
+    """Add map coordinates, sort the rows onto shelves of near neighbours, and add the box of each shelf."""
     for dimension, prefix in PREFIXES.items():
-        lon = region.unwrap(table[f"{prefix}lon"].values)
-        x_km, y_km = lon * KM_PER_DEGREE, map_y_km(table[f"{prefix}lat"].values)
-        shelf = _shelf(x_km, y_km)
-        shelves, sizes = np.unique(shelf, return_counts=True)
-        table = table.assign(
-            {f"{prefix}{k}": (dimension, v) for k, v in (("lon", lon), ("x_km", x_km), ("y_km", y_km))}
-        )
-        table = table.isel({dimension: np.argsort(shelf, kind="stable")})
-        table[f"{prefix}shelf"] = (f"{prefix}shelves", "pair"), np.column_stack([shelves, sizes])
+        x_km, y_km = table[f"{prefix}lon"].values * KM_PER_DEGREE, map_y_km(table[f"{prefix}lat"].values)
+        order, starts = _shelf_order(np.arange(len(x_km)), x_km, y_km), np.arange(0, len(x_km), SHELF_ROWS)
+        table = table.assign({f"{prefix}x_km": (dimension, x_km), f"{prefix}y_km": (dimension, y_km)})
+        table = table.isel({dimension: order})
+        sides = [end.reduceat(axis[order], starts) for axis in (x_km, y_km) for end in (np.minimum, np.maximum)]
+        boxes = np.column_stack(sides) + SLACK_KM
+        table[f"{prefix}shelf_box"] = (f"{prefix}shelves", "side"), boxes
     return table
+
+
+def _shelf_order(rows: Array, x_km: Array, y_km: Array) -> Array:
+    """Halve some rows across their longer side until they fit a shelf, on which they keep their order."""
+    if len(rows) <= SHELF_ROWS:
+        return np.sort(rows)
+    cut = -(-len(rows) // SHELF_ROWS) // 2 * SHELF_ROWS
+    rows = rows[np.argpartition(max(x_km[rows], y_km[rows], key=np.ptp), cut)]
+    return np.concatenate([_shelf_order(half, x_km, y_km) for half in (rows[:cut], rows[cut:])])
 
 
 def in_flight_order(table: xr.Dataset) -> xr.Dataset:
@@ -47,29 +50,28 @@ def in_flight_order(table: xr.Dataset) -> xr.Dataset:
     )
 
 
-def read_box(parts: Iterable[Product], box: Array) -> xr.Dataset:
-    """The heights and slopes within a box of the map (west, east, south and north in km), in flight order."""
-    x_km, y_km = (np.append(np.arange(low, high, SHELF_KM), high) for low, high in (box[:2], box[2:]))
-    wanted = _shelf(*np.meshgrid(x_km, y_km))
+def read_boxes(parts: Iterable[Product], boxes: Array) -> xr.Dataset:
+    """The heights and slopes within any of some boxes of the map (west, east, south, north), in flight order."""
     tables: list[xr.Dataset] = []
     for part in parts:
         index = part.read(*(f"{prefix}shelves" for prefix in PREFIXES.values()))
-        rows = {dimension: _stretches(index[f"{prefix}shelf"].values, wanted) for dimension, prefix in PREFIXES.items()}
+        rows = {dim: _stretches(index[f"{prefix}shelf_box"].values, boxes) for dim, prefix in PREFIXES.items()}
         if any(rows.values()) or not tables:
             table = part.read(*PREFIXES, rows=rows)
-            tables.append(
-                table.isel({dimension: _inside(table, prefix, box) for dimension, prefix in PREFIXES.items()})
-            )
+            tables.append(table.isel({dim: _inside(table, prefix, boxes) for dim, prefix in PREFIXES.items()}))
     return in_flight_order(join_tables(tables))
 
 
-def _stretches(index: Array, wanted: Array) -> list[slice]:
-    """The rows of the wanted shelves, with neighbouring shelves joined."""
-    edges = np.r_[0, np.cumsum(index[:, 1])]
-    changes = np.flatnonzero(np.diff(np.r_[False, np.isin(index[:, 0], wanted), False]))
-    return [slice(*pair) for pair in edges[changes].reshape(-1, 2)]
+def _stretches(shelves: Array, boxes: Array) -> list[slice]:
+    starts = SHELF_ROWS * np.flatnonzero([overlapping(boxes, shelf).any() for shelf in shelves])
+    return stretches_of(starts, starts + SHELF_ROWS)
 
 
-def _inside(table: xr.Dataset, prefix: str, box: Array) -> Array:
+def _inside(table: xr.Dataset, prefix: str, boxes: Array) -> Array:
     x_km, y_km = table[f"{prefix}x_km"].values, table[f"{prefix}y_km"].values
-    return (np.abs(east_of(x_km, (box[0] + box[1]) / 2)) <= (box[1] - box[0]) / 2) & (y_km >= box[2]) & (y_km <= box[3])
+    if len(boxes) == 1:  # for which sorting the points would not pay
+        return overlapping(np.column_stack([x_km, x_km, y_km, y_km]), boxes[0])
+    points, inside = MapPoints(x_km, y_km), np.zeros(len(x_km), bool)
+    for box in boxes + SLACK_KM if len(x_km) else ():
+        inside[points.within(box)] = True
+    return inside

@@ -15,7 +15,7 @@ from altimetry.region import Nodes, Region
 
 
 def blocks(job: Job) -> list[Product]:
-    return [job.store("grid").product("gravity", k) for k in range(len(spacing.canvas(job).windows))]
+    return job.numbered("grid", "gravity", len(spacing.canvas(job).windows))
 
 
 def _period(wide: Nodes) -> int:
@@ -26,13 +26,17 @@ def _period(wide: Nodes) -> int:
 def _residual_at(job: Job, rows: Array, columns: Array) -> Array:
     """The geoid less the reference at some rows and columns, read from the blocks that hold them."""
     values = np.full((len(rows), len(columns)), np.nan)
-    for window, part in zip(spacing.canvas(job).windows, nodes.blocks(job), strict=True):
+    windows, parts = spacing.canvas(job).windows, nodes.blocks(job)
+    limits = np.array([[(w.start, w.stop) for w in window] for window in windows])
+    holds = [np.diff(np.searchsorted(np.sort(v), limits[:, axis]))[:, 0] > 0 for axis, v in enumerate((rows, columns))]
+    for k in np.flatnonzero(holds[0] & holds[1]):
+        (south, north), (west, east) = limits[k]
         up, across = (
-            np.flatnonzero((v >= w.start) & (v < w.stop)) for v, w in zip((rows, columns), window, strict=True)
+            np.flatnonzero((rows >= south) & (rows < north)),
+            np.flatnonzero((columns >= west) & (columns < east)),
         )
-        if len(up) and len(across):
-            block = part.read(names=["residual"]).residual.values
-            values[np.ix_(up, across)] = block[np.ix_(rows[up] - window[0].start, columns[across] - window[1].start)]
+        block = parts[k].read(names=["residual"]).residual.values
+        values[np.ix_(up, across)] = block[np.ix_(rows[up] - south, columns[across] - west)]
     return values
 
 

@@ -42,7 +42,7 @@ def _finish(job: Job) -> dict[str, Any]:
     if not filled:
         raise guard.no_value_error(job, unfitted)
     warnings, grid_nodes = spacing.product(job).facts()["warnings"], spacing.canvas(job).nodes
-    warnings += guard.warnings(job, [*nodes.blocks(job), *gravity.blocks(job)])
+    warnings += tie["warnings"] + guard.warnings(job, [*nodes.blocks(job), *gravity.blocks(job)])
     removed = config.reference.dynamic_topography
     content = f"The ocean's mean dynamic topography in {removed.name} has been taken out." if removed else STILL_IN
     notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}

@@ -1,4 +1,4 @@
-"""The first phase of the `slopes` stage: cut the reference fields to the region, once, for all tasks to use."""
+"""The first phases of the `slopes` stage: cut the reference fields to the region, once, for all tasks to use."""
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.references import (
     EGM96,
+    SPLINE_DEGREE,
     Level,
     load_reference,
     pack_fields,
@@ -20,6 +21,7 @@ from altimetry.pipeline.inputs.references import (
     unpack_field,
     unpack_gravity,
 )
+from altimetry.pipeline.stages import panels
 from altimetry.region import Region
 
 
@@ -52,18 +54,24 @@ def _prepare(job: Job, _: int, out: Product) -> None:
                 "reference_level": reference.level,
                 "reference_tide_system": reference.tide_system or "not stated",
             }
-        table, complete = pack_gravity(reference.field), reference.complete
+        shared = panels.plan(reference)
+        table, complete = pack_gravity(reference.field) if shared is None else shared, reference.complete
     if path := settings.dynamic_topography:
         topography = read_topography(path, warnings.append).field
         require_cover(path, topography, region)
         table = table.merge(pack_fields(topography=topography.cut(config.data_region)))
-    out.write(table, complete=complete, warnings=warnings, stated=stated)
+    out.write(table, complete=complete, warnings=warnings, stated=stated, panels=table.sizes.get("panel", 0))
 
 
 def removed_m(job: Job, lon: Array, lat: Array) -> dict[str, Array]:
     """The whole `reference` that is taken out of the heights, and its part that is dynamic `topography`, if any."""
-    table = product(job).read()
-    geoid_m = unpack_gravity(table).geoid.continued_at(lon, lat) if "geoid" in table else np.zeros(len(lon))
+    table = product(job).read("geoid_row", "geoid_column", "topography_row", "topography_column")
+    if product(job).facts()["panels"]:
+        geoid_m = _panels(job).geoid_m(lon, lat)
+    elif "geoid" in table:
+        geoid_m = unpack_field(table, "geoid", SPLINE_DEGREE).continued_at(lon, lat)
+    else:
+        geoid_m = np.zeros(len(lon))
     if "topography" not in table:
         return {"reference": geoid_m}
     topography_m = unpack_field(table, "topography").continued_at(lon, lat)
@@ -80,7 +88,16 @@ def as_fitted(config: Config, data: xr.Dataset) -> xr.Dataset:
 
 def restored(job: Job, region: Region) -> GravityField | None:
     """The reference over a part of the region; None if the job has none."""
+    if product(job).facts()["panels"]:
+        return _panels(job).cut(region)
     return None if job.config.reference.geoid == "none" else unpack_gravity(product(job).read()).cut(region)
 
 
-PHASE = Phase("preparing the reference", lambda job: [product(job)], _prepare, True)
+def _panels(job: Job) -> panels.Panels:
+    return panels.Panels(product(job), job.numbered("slopes", "panel", product(job).facts()["panels"]))
+
+
+PHASES = [
+    Phase("preparing the reference", lambda job: [product(job)], _prepare, True),
+    Phase("evaluating the reference", lambda job: _panels(job).parts, lambda job, k, _: _panels(job).make(k)),
+]

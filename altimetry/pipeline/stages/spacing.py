@@ -9,6 +9,7 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
 from altimetry.formats.stagefile import join_tables
+from altimetry.geodesy.gravity import HALO, coarse_stride
 from altimetry.mosaic.error_maps import spectrum_levels
 from altimetry.pipeline.config.settings import MAX_NODES, Config
 from altimetry.pipeline.engine.job import Job, Phase
@@ -55,6 +56,7 @@ def canvas(job: Job) -> Canvas:
     side = int(
         np.clip(np.sqrt(np.prod(wide.shape) / job.plan("tiles").facts()["blocks"] * WINDOW_BLOCKS), *WINDOW_NODES)
     )
+    side = max(side, min(2 * HALO * coarse_stride(wide.shape), WINDOW_NODES[1]))  # gravity's halo grows with the grid
     up, across = (np.linspace(0, size, -(-size // side) + 1).astype(int).tolist() for size in wide.shape)
     return Canvas(nodes, wide, inside, [(slice(*a), slice(*b)) for a in pairwise(up) for b in pairwise(across)])
 

@@ -21,7 +21,7 @@ from altimetry.mosaic.variances import COASTAL_KM
 from altimetry.pipeline.engine.job import Job, Phase, Stage
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.coasts import job_coast
-from altimetry.pipeline.stages import by_area, slopes
+from altimetry.pipeline.stages import by_area, shuffle, slopes
 from altimetry.region import Region
 
 BLOCK_SLOPES = (6_000, 60_000)  # owned by one block: enough to be worth a task, and few enough to fit in memory
@@ -38,13 +38,13 @@ INLAND_WARNING = (
 
 def blocks(job: Job, stage: str = "tiles", name: str = "part") -> list[Product]:
     """One product of a stage for each block of tiles."""
-    return [job.store(stage).product(name, k) for k in range(job.plan("tiles").facts()["blocks"])]
+    return job.numbered(stage, name, job.plan("tiles").facts()["blocks"])
 
 
 def blocks_over(job: Job, box: Array, stage: str) -> list[Product]:
     """The parts of `stage` whose tiles reach into a box of the map."""
-    boxes = np.array(job.plan("tiles").facts()["boxes"])
-    return [job.store(stage).product("part", k) for k in np.flatnonzero(overlapping(boxes, box)).tolist()]
+    parts = blocks(job, stage)
+    return [parts[k] for k in np.flatnonzero(overlapping(shuffle.block_boxes(job), box))]
 
 
 def area(job: Job) -> Region:
@@ -71,17 +71,19 @@ def _plan(job: Job, _: int, product: Product) -> None:
     total = sum(f["counts"]["slopes"] + slopes.SLOPES_PER_PIXEL * f["counts"].get("stacked pixels", 0) for f in facts)
     count = np.ceil(total / np.clip(total / BLOCKS, *BLOCK_SLOPES))
     block = group_tiles(tiles, int(np.ceil(tiles.sizes["tile"] / count)))
-    boxes = tile_boxes(tiles, "tile")
+    by_block = np.split(tile_boxes(tiles, "tile")[np.argsort(block)], np.cumsum(np.bincount(block))[:-1])
+    boxes = np.array(list(map(enclosing, by_block)))
     product.write(
         tiles.assign(
             tile_block=("tile", block),
+            block_box=(("block", "side"), boxes),
             occupied_lon=("occupied", census.occupied_lon.astype(np.float32)),
             occupied_lat=("occupied", census.occupied_lat.astype(np.float32)),
         ),
         area=list(vars(tiled).values()),
         tiles=len(block),
         blocks=block.max() + 1,
-        boxes=[enclosing(boxes[block == k]) for k in range(block.max() + 1)],
+        boxes=boxes,
         width_km=np.median(2 * np.sqrt(tiles.tile_half_width_km * tiles.tile_half_height_km) * tiles.tile_scale),
         track_km=total * step_km,
     )
@@ -89,8 +91,8 @@ def _plan(job: Job, _: int, product: Product) -> None:
 
 def _collect(job: Job, number: int, product: Product) -> None:
     tiles = job.plan("tiles").read("tile")
-    tiles = tiles.isel(tile=tiles.tile_block.values == number)
-    data = by_area.read_box(slopes.parts(job), enclosing(tile_boxes(tiles, "tile")))
+    tiles = tiles.isel(tile=np.flatnonzero(tiles.tile_block.values == number))
+    data = by_area.read_boxes(shuffle.sources(job, number), shuffle.block_boxes(job)[[number]])
     points, owned = MapPoints(data.x_km.values, data.y_km.values), np.zeros(data.sizes["point"], bool)
     for cell in tile_boxes(tiles, "cell"):
         owned[points.within(cell)] = True
@@ -125,6 +127,10 @@ def _finish(job: Job) -> dict[str, Any]:
 
 STAGE = Stage(
     "tiles",
-    [Phase("laying out", lambda job: [job.plan("tiles")], _plan, True), Phase("collecting", blocks, _collect)],
+    [
+        Phase("laying out", lambda job: [job.plan("tiles")], _plan, True),
+        *shuffle.PHASES,
+        Phase("collecting", blocks, _collect),
+    ],
     _finish,
 )

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError
-from altimetry.formats.containers import passed_over_note
+from altimetry.formats.containers import is_packed, passed_over_note
+from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
-from altimetry.formats.tracks.read import anomaly_error
+from altimetry.formats.tracks.read import anomaly_error, divisible_rows
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.mosaic.scales import sum_by_cell
@@ -18,6 +19,7 @@ from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.job import Job, Phase, Stage, code_version, file_stamp
 from altimetry.pipeline.engine.store import Product, make_key
 from altimetry.pipeline.inputs.tracks import UNSTATED, Reading, matching_files, unseen
+from altimetry.pipeline.stages import large_files
 from altimetry.profiles.edit import REASONS, edit_tracks
 from altimetry.profiles.passes import numbered_after
 from altimetry.profiles.repeats import gate_crossings
@@ -25,12 +27,18 @@ from altimetry.profiles.swath_edit import columns_as_tracks, edit_swaths, nadir_
 
 BATCH_FILES = (16, 150)  # within these limits, an eighth of a block's files, so that all cores read
 BATCH_BYTES = 30_000_000
+FEWEST_PIECES = 3  # a file that would have fewer is read whole, which is quicker
+MOST_RECORDS = 2_000_000_000  # in a file: if it is unsorted, every one of its pieces opens every window
 LATER_SETTINGS = {"paths", "slope_sigma_urad", *COMPONENTS}  # keys of a block that reading does not depend on
 
 
 def plan_batches(config: Config) -> dict[str, Any]:
-    """Group the input files into batches, each keyed by its files and by the settings that read them."""
+    """Group the input files into batches, each keyed by its files and by the settings that read them.
+
+    A `large` file makes several batches. Each has its `piece`, counted through the job, and the first names the file.
+    """
     batches: list[dict[str, Any]] = []
+    large: list[dict[str, Any]] = []
     seen: set[Path] = set()
     twice, unmatched, passed_over = 0, [], list[str]()
     for index, block in enumerate(config.inputs):
@@ -58,24 +66,50 @@ def plan_batches(config: Config) -> dict[str, Any]:
         extras = config.skips(index), list(map(file_stamp, side_files))
         for group in groups:
             paths, stamps = zip(*group, strict=True)
-            batches.append({"input": index, "files": list(map(str, paths)), "key": make_key(settings, extras, stamps)})
-    return {"batches": batches, "listed_twice": twice, "unmatched": unmatched, "passed_over": sorted(passed_over)}
+            batch = {"input": index, "files": list(map(str, paths)), "key": make_key(settings, extras, stamps)}
+            records = _divisible_records(paths[0], block) if sum(stamps[0][1:2]) > BATCH_BYTES else 0
+            if (pieces := -(-records // large_files.PIECE_RECORDS)) < FEWEST_PIECES:
+                batches.append(batch)
+                continue
+            key, first = make_key(batch["key"], pieces), sum(file["pieces"] for file in large)
+            large.append({"path": str(paths[0]), "input": index, "key": key, "records": records, "pieces": pieces})
+            for k in range(pieces):
+                batches.append(batch | {"key": make_key(key, k), "piece": first + k} | ({"files": []} if k else {}))
+    plan = {"batches": batches, "large": large, "listed_twice": twice}
+    return plan | {"unmatched": unmatched, "passed_over": sorted(passed_over)}
+
+
+def _divisible_records(path: Path, options: ReadOptions) -> int:
+    """The records of a file that can be read in pieces, and else zero. Any fault is left for its reader to report."""
+    try:
+        records = divisible_rows(path, options) if path.is_file() and not is_packed(path) else 0
+    except InputError:
+        return 0
+    return records if records <= MOST_RECORDS else 0
+
+
+def part(job: Job, number: int) -> Product:
+    return job.store("tracks").product("part", key=job.plan("tracks").facts()["batches"][number]["key"])
 
 
 def parts(job: Job) -> list[Product]:
     return [job.store("tracks").product("part", key=batch["key"]) for batch in job.plan("tracks").facts()["batches"]]
 
 
-def _edited(config: Config, reading: Reading) -> xr.Dataset:
+def gate_spacing_deg(config: Config) -> float:
+    region = config.region.limits()
+    return float(np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5))
+
+
+def _edited(config: Config, reading: Reading, usual_noise_m: dict[str, float] | None) -> xr.Dataset:
     """The edited tracks and then the swaths, with the sums from which repeats and scales are found."""
-    edit, region, cells = config.edit, config.region.limits(), Cells.over(config.data_region)
-    gate_spacing_deg = np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5)
-    tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km)
-    tracks = xr.merge([tracks, gate_crossings(tracks, gate_spacing_deg), sum_by_cell(cells, tracks)])
+    edit, spacing_deg, cells = config.edit, gate_spacing_deg(config), Cells.over(config.data_region)
+    tracks = edit_tracks(reading.tracks(), edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km, usual_noise_m)
+    tracks = xr.merge([tracks, gate_crossings(tracks, spacing_deg), sum_by_cell(cells, tracks)])
     if (swaths := reading.swaths()) is None:
         return tracks
     swaths = edit_swaths(swaths, edit.spike_sigmas, edit.max_noise_m)
-    summaries = gate_crossings(nadir_tracks(swaths), gate_spacing_deg), sum_by_cell(cells, columns_as_tracks(swaths))
+    summaries = gate_crossings(nadir_tracks(swaths), spacing_deg), sum_by_cell(cells, columns_as_tracks(swaths))
     segments = int(tracks.segment.values.max(initial=-1)) + 1
     return join_tables([tracks, numbered_after(xr.merge([swaths, *summaries]), tracks.sizes["passes"], segments)])
 
@@ -83,8 +117,11 @@ def _edited(config: Config, reading: Reading) -> xr.Dataset:
 def _read_batch(job: Job, number: int, product: Product) -> None:
     batch, edit, region = job.plan("tracks").facts()["batches"][number], job.config.edit, job.config.region.limits()
     options, skip = job.config.inputs[batch["input"]], job.config.skips(batch["input"])
-    reading = Reading.of(map(Path, batch["files"]), options, region, edit.margin_km, skip)
-    tracks = _edited(job.config, reading)
+    if "piece" in batch:
+        reading, usual_noise_m = large_files.LargeFile.piece(*large_files.of_piece(job, batch["piece"]))
+    else:
+        reading, usual_noise_m = Reading.of(map(Path, batch["files"]), options, region, edit.margin_km, skip), None
+    tracks = _edited(job.config, reading, usual_noise_m)
     rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
     product.write(
         tracks,
@@ -95,6 +132,7 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
         swaths=len(reading.swath_tables),
         split=tracks.sizes["passes"] - reading.passes - len(reading.swath_tables),
         kept=tracks.sizes["record"],
+        gates=tracks.sizes["gate"],
         passes=int((tracks.records > 0).sum()),
         dropped=reading.dropped + Counter(dict(zip(REASONS, rejected, strict=True))),
         formats=reading.formats,
@@ -164,4 +202,4 @@ def _finish(job: Job) -> dict[str, Any]:
     return {"counts": counts, "warnings": warnings + [f"Skipped {message}" for message in skipped]}
 
 
-STAGE = Stage("tracks", [Phase("reading", parts, _read_batch)], _finish)
+STAGE = Stage("tracks", [*large_files.PHASES, Phase("reading", parts, _read_batch)], _finish)

@@ -1,0 +1,149 @@
+"""Cut the records of one large file into pieces of whole passes, in whatever order the file has them.
+
+The file is first read in windows of rows. Each window is sorted, and indexed by pages: stretches of one group, which is
+the records with one mission, cycle and pass number. Pieces are cut between groups; or within a large group, as in a
+file with no pass numbers, at a time when a pass starts. Rows stand in for times that are absent or that recur.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from altimetry.arrays import Array, run_limits, run_slices, run_starts
+from altimetry.formats.packing import CHUNK_ROWS
+from altimetry.formats.stagefile import join_tables, stretches_of
+from altimetry.pipeline.engine.store import Product
+from altimetry.profiles.passes import split_passes
+from altimetry.profiles.records import Records
+
+# How far to look each way for the start of a pass: over half a revolution, in seconds and in rows at 40 Hz.
+REACH = {"time": 4200.0, "row": 170_000.0}
+MOST_NEAR = 1_500_000  # records that near in time: several satellites' worth, so with more the times must recur
+SMALL_GROUP = 0.25  # of a piece: such a group is never cut
+SAVED_PASS, MISSION, CYCLE, NUMBER = range(4)  # the labels of a group, in the order by which groups are sorted
+Cut = tuple[int, float]  # a group, and a time or a row within it
+
+
+def window_table(records: Records, first_row: int) -> xr.Dataset:
+    """A window's records, sorted by group and time, with their pages."""
+    count, names, mission = len(records), np.array([records.mission]), np.zeros(len(records), int)
+    if records.missions is not None:
+        names, mission = np.unique(records.missions, return_inverse=True)
+    saved = np.full(count, -1) if records.pass_row is None else records.pass_row
+    labels = [saved, mission, records.cycle, records.pass_number]
+    order = np.lexsort((records.time_s, *labels[::-1]))
+    in_group = np.arange(count) - run_limits(run_starts(*(label[order] for label in labels)))[0]
+    starts = np.flatnonzero(in_group % CHUNK_ROWS == 0)
+    columns = {"time": records.time_s, "lon": records.lon, "lat": records.lat, "value": records.value}
+    columns |= {} if records.from_slopes is None else {"from_slopes": records.from_slopes}
+    table = xr.Dataset({name: ("record", values[order]) for name, values in columns.items()})
+    table["row"] = "record", first_row + order
+    for key in REACH:
+        ends = [end.reduceat(table[key].values, starts) for end in (np.minimum, np.maximum)]
+        table[f"page_{key}"] = ("page", "end"), np.column_stack(ends).astype(float)
+    return table.assign(
+        page_labels=(("page", "label"), np.column_stack([label[order[starts]] for label in labels])),
+        page_mission=("page", names[mission[order[starts]]]),
+        page_start=("page", starts),
+        page_size=("page", np.diff(np.r_[starts, count])),
+    )
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A file's `windows`, the `pages` of them all, and the `key` within a group. `blank` has the file's attributes."""
+
+    windows: Sequence[Product]
+    pages: xr.Dataset
+    key: str
+    blank: Records
+
+    @classmethod
+    def of(cls, windows: Sequence[Product], timed: bool, blank: Records) -> Self:
+        tables = [window.read("page") for window in windows]
+        pages = join_tables(tables)
+        pages["page_window"] = "page", np.repeat(np.arange(len(tables)), [t.sizes["page"] for t in tables])
+        # Missions come in the order in which they first appear, as when a file is read whole.
+        by_row, labels = np.argsort(pages.page_row.values[:, 0]), pages.page_labels.values
+        names, first = np.unique(pages.page_mission.values[by_row], return_index=True)
+        labels[:, MISSION] = first[np.searchsorted(names, pages.page_mission.values)]
+        pages["page_group"] = "page", np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+        return cls(windows, pages, "time" if timed else "row", blank)
+
+    def cut_into(self, count: int) -> tuple[str, list[Cut]]:
+        """The key, and the `count` + 1 ends of pieces of about equal size. Some pieces may be empty."""
+        group, size = self.pages.page_group.values, self.pages.page_size.values
+        low = self.pages[f"page_{self.key}"].values[:, 0]
+        order, group_size = np.lexsort((low, group)), np.bincount(group, size)
+        cuts: list[Cut] = [(0, -np.inf), (len(group_size), -np.inf)]
+        if not len(order):
+            return self.key, cuts[:1] * (count + 1)
+        for page in order[np.searchsorted(np.cumsum(size[order]), np.arange(1, count) * size.sum() / count)]:
+            saved = self.pages.page_labels.values[page, SAVED_PASS] >= 0
+            if saved or group_size[group[page]] <= SMALL_GROUP * size.sum() / count:
+                cuts.append((int(group[page]), -np.inf))
+            elif (start := self._next_start(group[page], low[page])) is not None:
+                cuts.append((int(group[page]), start))
+            else:
+                return replace(self, key="row").cut_into(count)
+        return self.key, sorted(cuts)
+
+    def _next_start(self, group: int, at: float) -> float | None:
+        """The key at which a pass next starts; infinite if none does, and None if time does not order the passes."""
+        mine = self.pages.page_group.values == group
+        (low, high), reach = self.pages[f"page_{self.key}"].values[mine].T, REACH[self.key]
+        share = (np.minimum(high + 1, at + reach) - np.maximum(low, at - reach)).clip(0) / (high + 1 - low)
+        if self.key == "time" and share @ self.pages.page_size.values[mine] > MOST_NEAR:
+            return None
+        while True:
+            records, row = self._read((group, at - REACH[self.key]), (group, at + reach))
+            records, number = split_passes(replace(records, pass_row=row))  # which carries the rows along
+            key = records.time_s if self.key == "time" else np.asarray(records.pass_row)
+            if self.key == "time" and (np.diff(key) < 0).any():
+                return None
+            before, after = np.r_[-np.inf, np.maximum.accumulate(key)[:-1]], np.minimum.accumulate(key[::-1])[::-1]
+            if (clean := run_starts(number) & (before < after) & (after >= at)).any():
+                return float(after[clean][0])
+            if at + reach > high.max():
+                return np.inf
+            reach *= 2
+
+    def between(self, first: Cut, last: Cut) -> Records:
+        """The records from one cut up to another, in the file's order."""
+        return self._read(first, last)[0]
+
+    def _read(self, first: Cut, last: Cut) -> tuple[Records, Array]:
+        def within(group: Array, low: Array, high: Array) -> Array:
+            begun = (group > first[0]) | ((group == first[0]) & (high >= first[1]))
+            return begun & ((group < last[0]) | ((group == last[0]) & (low < last[1])))
+
+        group, window, start, size = (self.pages[f"page_{n}"].values for n in ("group", "window", "start", "size"))
+        wanted = np.flatnonzero(within(group, *self.pages[f"page_{self.key}"].values.T))
+        tables = []
+        for pages in (wanted[run] for run in run_slices(window[wanted])):
+            rows = {"record": stretches_of(start[pages], start[pages] + size[pages])}
+            table, page = self.windows[window[pages[0]]].read("record", rows=rows), np.repeat(pages, size[pages])
+            key = table[self.key].values
+            tables.append(table.assign(page=("record", page)).isel(record=within(group[page], key, key)))
+        if not tables:
+            return self.blank, np.zeros(0, int)
+        table = join_tables(tables)
+        table = table.isel(record=np.argsort(table.row.values, kind="stable"))
+        page, labels, names = table.page.values, self.pages.page_labels.values, self.pages.page_mission.values
+        records = replace(
+            self.blank,
+            time_s=table.time.values,
+            lon=table.lon.values,
+            lat=table.lat.values,
+            value=table.value.values,
+            cycle=labels[page, CYCLE],
+            pass_number=labels[page, NUMBER],
+            mission=str(names[wanted[0]]),
+            missions=names[page] if len(set(names[wanted])) > 1 else None,
+            pass_row=labels[page, SAVED_PASS] if labels[0, SAVED_PASS] >= 0 else None,
+            from_slopes=table.from_slopes.values > 0 if "from_slopes" in table else None,
+        )
+        return records, table.row.values
