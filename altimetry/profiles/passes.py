@@ -21,6 +21,7 @@ COARSE_SHARE = 0.25  # if more steps than this take no time, the clock is coarse
 FULL_TICK_QUANTILE = 0.9  # of the records in a tick; many ticks hold fewer, since a pass starts or ends in them
 OFF_LINE_DEG = 15  # a gap that turns more has joined two tracks: less would also split one where it curves
 DOUBLING_BACK = 0.5  # the cosine of 60 degrees, by which no satellite turns between records
+TIME_RUNS_BACK = "time runs backwards in places; passes are split there"
 
 
 def split_passes(records: Records) -> tuple[Records, Array]:
@@ -70,7 +71,7 @@ def _ordered(records: Records) -> Records:
     listed_km, sorted_km = step_km(vectors[by_pass]), step_km(vectors[by_time])
     jump_km = JUMP_STEPS * max(min(np.median(listed_km), np.median(sorted_km)), 1.0)
     if (sorted_km > jump_km).sum() > (listed_km > jump_km).sum():
-        return records.take(by_pass).noting("time runs backwards in places; passes are split there")
+        return records.take(by_pass).noting(TIME_RUNS_BACK)
     return records.take(by_time).noting("rows were out of time order and were sorted")
 
 

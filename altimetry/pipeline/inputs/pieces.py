@@ -22,6 +22,7 @@ from altimetry.profiles.records import Records
 # How far to look each way for the start of a pass: over half a revolution, in seconds and in rows at 40 Hz.
 REACH = {"time": 4200.0, "row": 170_000.0}
 MOST_NEAR = 1_500_000  # records that near in time: several satellites' worth, so with more the times must recur
+PLACES = 8  # to a page, at which a cut may be aimed
 SMALL_GROUP = 0.25  # of a piece: such a group is never cut
 SAVED_PASS, MISSION, CYCLE, NUMBER = range(4)  # the labels of a group, in the order by which groups are sorted
 Cut = tuple[int, float]  # a group, and a time or a row within it
@@ -75,18 +76,20 @@ class Pieces:
 
     def cut_into(self, count: int) -> tuple[str, list[Cut]]:
         """The key, and the `count` + 1 ends of pieces of about equal size. Some pieces may be empty."""
-        group, size = self.pages.page_group.values, self.pages.page_size.values
-        low = self.pages[f"page_{self.key}"].values[:, 0]
-        order, group_size = np.lexsort((low, group)), np.bincount(group, size)
+        # Each page stands for a few places, evenly spread over it: in an unsorted file it covers a long time.
+        low, high = self.pages[f"page_{self.key}"].values.T
+        at = np.linspace(low, high, PLACES, endpoint=False).T.ravel()
+        group, size = np.repeat(self.pages.page_group.values, PLACES), np.repeat(self.pages.page_size.values, PLACES)
+        order, group_size = np.lexsort((at, group)), np.bincount(group, size)
         cuts: list[Cut] = [(0, -np.inf), (len(group_size), -np.inf)]
         if not len(order):
             return self.key, cuts[:1] * (count + 1)
-        for page in order[np.searchsorted(np.cumsum(size[order]), np.arange(1, count) * size.sum() / count)]:
-            saved = self.pages.page_labels.values[page, SAVED_PASS] >= 0
-            if saved or group_size[group[page]] <= SMALL_GROUP * size.sum() / count:
-                cuts.append((int(group[page]), -np.inf))
-            elif (start := self._next_start(group[page], low[page])) is not None:
-                cuts.append((int(group[page]), start))
+        for place in order[np.searchsorted(np.cumsum(size[order]), np.arange(1, count) * size.sum() / count)]:
+            saved = self.pages.page_labels.values[0, SAVED_PASS] >= 0
+            if saved or group_size[group[place]] <= SMALL_GROUP * size.sum() / count:
+                cuts.append((int(group[place]), -np.inf))
+            elif (start := self._next_start(group[place], at[place])) is not None:
+                cuts.append((int(group[place]), start))
             else:
                 return replace(self, key="row").cut_into(count)
         return self.key, sorted(cuts)
@@ -104,7 +107,7 @@ class Pieces:
             key = records.time_s if self.key == "time" else np.asarray(records.pass_row)
             if self.key == "time" and (np.diff(key) < 0).any():
                 return None
-            before, after = np.r_[-np.inf, np.maximum.accumulate(key)[:-1]], np.minimum.accumulate(key[::-1])[::-1]
+            before, after = np.maximum.accumulate(np.r_[-np.inf, key])[:-1], np.minimum.accumulate(key[::-1])[::-1]
             if (clean := run_starts(number) & (before < after) & (after >= at)).any():
                 return float(after[clean][0])
             if at + reach > high.max():
@@ -112,7 +115,7 @@ class Pieces:
             reach *= 2
 
     def between(self, first: Cut, last: Cut) -> Records:
-        """The records from one cut up to another, in the file's order."""
+        """The records from one cut up to another: each mission's in the file's order."""
         return self._read(first, last)[0]
 
     def _read(self, first: Cut, last: Cut) -> tuple[Records, Array]:
@@ -131,8 +134,9 @@ class Pieces:
         if not tables:
             return self.blank, np.zeros(0, int)
         table = join_tables(tables)
-        table = table.isel(record=np.argsort(table.row.values, kind="stable"))
-        page, labels, names = table.page.values, self.pages.page_labels.values, self.pages.page_mission.values
+        labels, names = self.pages.page_labels.values, self.pages.page_mission.values
+        table = table.isel(record=np.lexsort((table.row.values, labels[table.page.values, MISSION])))
+        page = table.page.values
         records = replace(
             self.blank,
             time_s=table.time.values,

@@ -23,6 +23,7 @@ from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.pieces import Pieces, window_table
 from altimetry.pipeline.inputs.tracks import Reading
 from altimetry.profiles.edit import measured_noise_m
+from altimetry.profiles.passes import TIME_RUNS_BACK
 from altimetry.profiles.records import Records
 
 PIECE_RECORDS = 1_000_000  # take about 0.4 GB to edit
@@ -74,7 +75,9 @@ class LargeFile:
         pieces = Pieces.of(self.products("window"), timed, _blank(quantity))
         key, cuts = pieces.cut_into(self.pieces)
         ends = {"cut_group": ("cut", [cut[0] for cut in cuts]), "cut_key": ("cut", [cut[1] for cut in cuts])}
-        product.write(pieces.pages.assign(ends), whole=False, key=key, quantity=quantity)
+        product.write(
+            pieces.pages.assign(ends), whole=False, key=key, quantity=quantity, recurs=timed and key != "time"
+        )
 
     def split_piece(self, number: int, product: Product) -> None:
         facts, config, reading = self.cuts.facts(), self.job.config, Reading()
@@ -91,7 +94,7 @@ class LargeFile:
         """The usual noise of each mission, and the counts of the whole file."""
         passes = join_tables([piece.read(names=("noise", "pass_mission")) for piece in self.products("piece")])
         usual_m = pd.Series(passes.noise.values).groupby(passes.pass_mission.values).median()
-        reading = Reading()
+        reading = Reading(notes=Counter([TIME_RUNS_BACK] if self.cuts.facts().get("recurs") else []))
         for part in [] if self.cuts.facts()["whole"] else self.products("window") + self.products("piece"):
             found = _reading(part.facts()["counts"])
             for name in COUNTED:
