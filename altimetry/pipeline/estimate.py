@@ -18,8 +18,8 @@ from altimetry.pipeline.stages.large_files import PIECE_RECORDS
 
 SAMPLE_FILES, SAMPLE_RECORDS = 12, 50_000  # the records are read at as many places in a large file
 # Measured with benchmarks/scale.
-BASE_GB, BYTES_PER_RECORD = 0.4, 350
-DISK_PER_RECORD = 140  # bytes, at one record a second; high-rate records are averaged, and take about half
+BASE_GB, BYTES_PER_RECORD = 0.3, 230
+DISK_PER_RECORD = 140  # bytes, at one record a second; high-rate records are averaged, and take a third
 WORKING_DISK = 65  # more for each record of a large file, until the run ends
 
 

@@ -19,8 +19,8 @@ from altimetry.pipeline.stages import fits, reference, slopes, tiles
 
 # At least about an eddy's size, so that patches are nearly independent; longer only if they are too many.
 PATCH_KM = (70.0, 400.0)
-AIMED_PATCHES = 500_000
-MOST_PATCHES = 750_000  # of tracks, beyond which they are sampled: it bounds the memory of the tie, which is one task
+AIMED_PATCHES = 350_000  # leaves room under the limit below, since tracks are not spread evenly
+MOST_PATCHES = 500_000  # of tracks, beyond which they are sampled: it bounds the memory of the tie, which is one task
 UNCONVERGED = (
     "The solver that {} did not converge, so the longest waves of the geoid may be off by more than geoid_error says. "
     "Look for a wrong level or orbit_error_m among the inputs, or run the job as smaller regions."
