@@ -64,8 +64,8 @@ class Step:
     def _commit(self, started: float) -> None:
         job, stage = self.job, PIPELINE[self.stage]
         summary = stage.finish(job) | {"seconds": round(time.time() - started, 2)}
-        products = [job.plan(self.stage), *(product for phase in stage.phases for product in phase.products(job))]
-        job.store(self.stage).commit(dict.fromkeys(products), summary)
+        kept = [product for phase in stage.phases if phase.kept for product in phase.products(job)]
+        job.store(self.stage).commit(dict.fromkeys([job.plan(self.stage), *kept]), summary)
 
 
 def _stored_objects(job: Job) -> list[Path]:
