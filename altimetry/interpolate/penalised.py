@@ -2,22 +2,30 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from altimetry.arrays import Array
 
+ROUNDING = 8  # times the precision: what rounding may take from a sum of products, over its diagonal
 LEAST_SIGMA = 1e-12  # a tighter prior holds a coefficient at zero no better, and leaves single precision's range
 SMALL_TRIANGLE = 48  # rows: LAPACK inverts a larger one at a fraction of the rate of a matrix product
+
+
+def _routine(name: str, array: Array) -> Any:
+    """The routine of LAPACK or BLAS for an array's precision."""
+    name = ("s" if array.dtype == np.float32 else "d") + name
+    return getattr(lapack, name, None) or getattr(blas, name)
 
 
 def cholesky(matrix: Array, diagonal: Array | float = 0.0) -> Array:
     """The lower factor of a symmetric matrix plus a diagonal, with the least jitter that rounding calls for."""
     for jitter in (0, 1e-12, 1e-9, 1e-6, 1e-3):
-        total = np.array(matrix.T, float, order="F")
+        total = np.array(matrix.T, order="F")
         np.einsum("ii->i", total)[...] = (matrix.diagonal() + diagonal) * (1 + jitter)
-        factor, failed = lapack.dpotrf(total, lower=True, overwrite_a=True)
+        factor, failed = _routine("potrf", total)(total, lower=True, overwrite_a=True)
         if not failed:
             return factor
     raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -33,7 +41,7 @@ def inverse_factor(factor: Array) -> Array:
 def _invert(triangle: Array) -> None:
     """In place, by halves: the inverse of [[A, 0], [B, C]] has A^-1 and C^-1, and -C^-1 B A^-1 below them."""
     if len(triangle) <= SMALL_TRIANGLE:
-        triangle[...] = (lapack.strtri if triangle.dtype == np.float32 else lapack.dtrtri)(triangle, lower=True)[0]
+        triangle[...] = _routine("trtri", triangle)(triangle, lower=True)[0]
         return
     first, last = slice(len(triangle) // 2), slice(len(triangle) // 2, None)
     _invert(triangle[first, first])
@@ -43,7 +51,14 @@ def _invert(triangle: Array) -> None:
 
 def plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Array:
     """The lower triangle of total + sign rows rows', made in the place of `total`."""
-    return blas.dsyrk(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
+    return _routine("syrk", rows)(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
+
+
+def less_products(total: Array, rows: Array) -> Array:
+    """The lower triangle of total - rows rows', with its diagonal raised by what rounding may have taken."""
+    rest = plus_products(rows.astype(total.dtype, copy=False), total.copy("F"), -1)
+    np.einsum("ii->i", rest)[...] += ROUNDING * np.finfo(total.dtype).eps * total.diagonal()
+    return rest
 
 
 def whitened(factor: Array, rows: Array) -> Array:
@@ -73,8 +88,8 @@ class Posterior:
         return self.inverse * self.sigma.astype(np.float32)
 
     def explained(self, rows: Array) -> Array:
-        """R times some columns, in full precision: the sums of their squares nearly cancel the data's weights."""
-        return blas.dtrsm(1.0, self.factor, rows.T, side=1, lower=True, trans_a=True).T
+        """R times some columns, by substitution: the sums of their squares nearly cancel the data's weights."""
+        return _routine("trsm", self.factor)(1.0, self.factor, rows.T, side=1, lower=True, trans_a=True).T
 
     @property
     def freedom(self) -> Array:
@@ -91,4 +106,5 @@ def posterior(normal: Array, right: Array, sigma: Array) -> Posterior:
     """Solve (normal + 1 / sigma^2) x = right. Only the lower triangle of `normal` is read."""
     sigma = np.maximum(sigma, LEAST_SIGMA)
     factor = cholesky(normal.T, sigma**-2)
-    return Posterior(blas.dtrsv(factor, blas.dtrsv(factor, right, lower=True), lower=True, trans=True), sigma, factor)
+    solve = _routine("trsv", factor)
+    return Posterior(solve(factor, solve(factor, right, lower=True), lower=True, trans=True).astype(float), sigma, factor)

@@ -47,6 +47,7 @@ ROUNDS = 6  # at most, of a fit: each costs a factorisation, so this bounds the 
 # While outliers add this much to the mean square misfit, the spectrum is held, or it would take them for short waves
 # for good. That may take this many rounds more: each removes faults down to a third of the largest one's size.
 SPOILT, CLEANING_ROUNDS = 0.3, 8
+MOST_SEEN = 2e8  # a mode's prior variance over that of its white noise: rounding then stays under the prior's weight
 SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
 
 
@@ -155,7 +156,7 @@ def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) 
 def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spectrum: Spectrum) -> Solution:
     """Solve, move the spectrum towards the likeliest, weigh down outliers, and repeat until nothing changes."""
     level_m, k, modes = float(tile.height_m.mean()), basis.wavenumber, slice(basis.size)
-    table, fixed_sigma = _design(tile, basis, noise, level_m)
+    table, fixed_sigma = _design(tile, basis, noise, level_m, _precision(tile, basis, noise, spectrum))
     unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest)
     weighted = Weighted(tile.passes, table, noise, unresolved)
     sums = weighted.normal_equations()
@@ -188,7 +189,16 @@ def _felt_change2(power: Array, new_power: Array, freedom: Array) -> float:
     return np.log(new_power / power) ** 2 @ weight / weight.sum()
 
 
-def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float) -> tuple[Array, Array]:
+def _precision(tile: Tile, basis: Cosines, noise: Noise, spectrum: Spectrum) -> type:
+    """Single precision, which is twice as quick, unless what the data see of a mode would round its prior away."""
+    passes = tile.passes
+    if np.isfinite(passes.cross_km[-1]) or noise.from_slopes[passes.mission].any():
+        return np.float64  # their errors are taken out as a difference of far larger sums
+    seen = np.max(spectrum.power(basis.wavenumber) * basis.share) * np.sum(1 / passes.white_m2(noise))
+    return np.float32 if seen < MOST_SEEN else np.float64
+
+
+def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float, precision: type) -> tuple[Array, Array]:
     """The transposed design matrix, with the data as its last row; and the priors of the terms after the modes."""
     passes, sizes = tile.passes, noise.sizes[tile.passes.missions]
     missions, near_land = np.unique(passes.mission), passes.near_land(noise)
@@ -198,7 +208,7 @@ def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float) -> tuple[A
         *((passes.missions == mission, MISSION_BIAS_M) for mission in missions),
         (near_land * sizes[:, COAST], COAST_BIAS_SHARE),
     ]
-    table = np.empty((basis.size + len(fixed) + 1, len(tile.at)))
+    table = np.empty((basis.size + len(fixed) + 1, len(tile.at)), precision)
     for rows, swath in parts_of(passes):
         modes = table[: basis.size, rows]
         if swath:  # a pixel sees each wave through its footprint, of width w: times exp(-(k w)^2 / 2)

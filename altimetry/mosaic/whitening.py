@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from altimetry.arrays import MAD_TO_SIGMA, Array, quantile
-from altimetry.interpolate.penalised import cholesky, plus_products
+from altimetry.interpolate.penalised import cholesky, less_products, plus_products
 from altimetry.mosaic.noise import PHASE, ROLL, Noise, Passes, Unresolved
 
 OUTLIER_SIGMAS = 3.5  # one sound height in 2000 is this far out, and it is only down-weighted
@@ -50,7 +50,7 @@ class WeightedPasses:
         self._looks = 0  # at the offsets, since some first stood out
         self._covariance = passes.covariance(noise, unresolved)
         self.root, self.whitened = np.zeros_like(self._covariance), np.empty_like(table)
-        self._sums = np.empty((len(passes.first), len(table)))
+        self._sums = np.empty((len(passes.first), len(table)), table.dtype)
         self._whiten(np.arange(len(passes.first)))
         self._products = plus_products(self.whitened)
 
@@ -65,10 +65,11 @@ class WeightedPasses:
             self.root[k, :size, :size] = root = lapack.dtrtri(cholesky(matrix[:size, :size]) if failed else factor, 1)[
                 0
             ]
-            np.matmul(table[:, rows], root.T, out=whitened[:, rows])
+            np.matmul(table[:, rows], root.T.astype(table.dtype), out=whitened[:, rows])
         self._ones = (self.root @ np.ones(self.root.shape[1]))[passes.filled]
+        ones = self._ones.astype(table.dtype)
         for k, start, size in zip(profiles.tolist(), first, count, strict=True):
-            np.matmul(whitened[:, start : start + size], self._ones[start : start + size], out=self._sums[k])
+            np.matmul(whitened[:, start : start + size], ones[start : start + size], out=self._sums[k])
         self._precision = np.einsum("ijk,ijk->ik", self.root, self.root)[passes.filled]
         self._offset_weight = np.bincount(self.passes.owner, self._ones**2)
 
@@ -80,7 +81,7 @@ class WeightedPasses:
     def normal_equations(self) -> Array:
         """W' W - s s' / (e' e + 1 / v), summed over profiles. Only the lower triangle is filled."""
         scaled = self._sums / np.sqrt(self._offset_precision)[:, None]
-        return plus_products(scaled.T, self._products.copy("F"), -1)
+        return less_products(self._products, scaled.T)
 
     def weigh(self, rows: Array) -> Array:
         """C^-1 times each row."""
@@ -121,7 +122,7 @@ class WeightedPasses:
         combination, filled = residual_of(coefficients), self.passes.filled
         # With r = d - A x, the offset is e' L^-1 r / (e' e + 1 / v).
         offset_m = self._sums @ combination / self._offset_precision
-        white = combination @ self.whitened - self._ones * offset_m[self.passes.owner]
+        white = combination.astype(self.whitened.dtype) @ self.whitened - self._ones * offset_m[self.passes.owner]
         # With Q = (L L')^-1, height i lies (Q (r - offset))_i / Q_ii from what the rest predict; variance 1 / Q_ii.
         pull = (self.passes.padded(white)[:, None, :] @ self.root)[:, 0][filled]
         return pull / self._precision, 1 / np.sqrt(self._precision), offset_m
