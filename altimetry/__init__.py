@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from altimetry.pipeline.inputs.reading import read_tracks
     from altimetry.pipeline.run_folder import open_stage
     from altimetry.pipeline.runner import run
+    from altimetry.report.plotting import plot
     from altimetry.tools.fields import gravity_from_geoid, sample_grid
     from altimetry.tools.filling import fill_grid
     from altimetry.tools.gravimetry import stokes_geoid
@@ -27,6 +28,7 @@ _HOMES = {
     "load_config": "pipeline.config.load",
     "ocean_circulation": "tools.ocean",
     "open_stage": "pipeline.run_folder",
+    "plot": "report.plotting",
     "read_tracks": "pipeline.inputs.reading",
     "run": "pipeline.runner",
     "stokes_geoid": "tools.gravimetry",
@@ -53,6 +55,7 @@ __all__ = [
     "load_config",
     "ocean_circulation",
     "open_stage",
+    "plot",
     "read_tracks",
     "run",
     "sample_grid",

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from altimetry.cli import checking, gridding, inspecting, jobs, ocean
+from altimetry.cli import checking, gridding, inspecting, jobs, ocean, plotting
 from altimetry.cli.console import say, warn
 from altimetry.errors import AltimetryError, AltimetryWarning, InputError
 from altimetry.version import __version__
@@ -18,7 +18,13 @@ from altimetry.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 COMMANDS: dict[str, list[Any]] = {
     "Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate],
-    "Look at it and check it": [inspecting.inspect, checking.report, checking.validate, checking.crossovers],
+    "Look at it and check it": [
+        inspecting.inspect,
+        checking.report,
+        plotting.plot,
+        checking.validate,
+        checking.crossovers,
+    ],
     "Grid any other survey": [gridding.grid, gridding.compare, gridding.fill],
     "Separate ocean from geoid": [ocean.stokes, ocean.circulation],
 }

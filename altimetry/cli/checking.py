@@ -58,13 +58,18 @@ def report(
     missing: Missing = None,
     decimal: Decimal = None,
     output: Annotated[Path | None, Option(help="Where to write it; by default report.html in the folder.")] = None,
+    truth: Annotated[
+        Path | None, Option(metavar="FILE", help="A simulated survey's truth.nc, to compare with.")
+    ] = None,
 ) -> None:
     """Write one HTML page with every map and check of a run."""
-    from altimetry.pipeline.run_folder import Run
+    from altimetry.pipeline.run_folder import Run, open_grid
+    from altimetry.report.checks import truth_check
     from altimetry.report.page import write_report
 
     run, options = Run(directory), parse_point_options(limits, missing, decimal)
     checks = _checks(run.grid(), ship, grid, relief, columns, options, azimuth) if ship or grid or relief else {}
+    checks = ({"truth": truth_check(run.grid(), open_grid(truth))} if truth else {}) | checks
     say(f"Report: {write_report(run, azimuth, list(checks.values()), output)}")
 
 
@@ -89,7 +94,7 @@ def validate(
     from altimetry.formats.csvfile import write_csv
     from altimetry.pipeline.run_folder import Run, open_grid
     from altimetry.report.checks import Check
-    from altimetry.report.maps import save_figure
+    from altimetry.report.figures import save_figure
     from altimetry.review.validation import against_held_out
 
     if not (ship or grid or relief or hold_out):
@@ -125,6 +130,7 @@ def crossovers(
     limits: Limits = None,
     missing: Missing = None,
     decimal: Decimal = None,
+    plot: Annotated[Path | None, Option(metavar="PNG", help="Draw maps and histograms of the differences.")] = None,
 ) -> None:
     """Find where passes or cruises cross, and solve for their biases."""
     from altimetry.profiles.crossovers import scatter
@@ -132,6 +138,11 @@ def crossovers(
 
     if output:
         spare_inputs(output, *sources)
+    if plot:
+        from altimetry.report.figures import plot_format, save_figure
+        from altimetry.report.plots import crossover_figure
+
+        plot_format(plot)
     cruises = (
         cruises
         or bool(columns or limits or missing or decimal)
@@ -155,3 +166,6 @@ def crossovers(
     say_table([{f"difference, {found.unit}": when} | scatter(found[name].values) for name, when in steps.items()])
     if output:
         say(f"Wrote {output} and {write_crossings(found, output)}")
+    if plot:
+        save_figure(crossover_figure(found, steps, found.unit), plot)
+        say(f"Plot: {plot}")

@@ -139,7 +139,7 @@ def check_outputs(output: Path, map_file: Path | None, *inputs: Path | None) -> 
     if output.suffix.lower() in (".tif", ".tiff", ".gtx", ".csv", ".txt", ".xyz", ".png"):
         raise InputError(f"{output}: the result is netCDF. End its name with .nc, and convert it with gdal_translate.")
     if map_file:
-        from altimetry.report.maps import plot_format
+        from altimetry.report.figures import plot_format
 
         plot_format(map_file)
 

@@ -86,8 +86,8 @@ def grid(
     say_attributes(result.attrs)
     say(f"Wrote {', '.join(map(str, result.data_vars))} to {output}")
     if map_file:
+        from altimetry.report.figures import save_figure
         from altimetry.report.grid_plots import gridded_map
-        from altimetry.report.maps import save_figure
 
         save_figure(gridded_map(result, canvas, table), map_file)
         say(f"Map: {map_file}")
@@ -117,8 +117,8 @@ def compare(
     from altimetry.formats.csvfile import write_csv
     from altimetry.formats.points.read import counts_in_words
     from altimetry.interpolate.methods import METHODS, make_gridder
+    from altimetry.report.figures import save_figure
     from altimetry.report.grid_plots import held_out_maps, synthetic_maps
-    from altimetry.report.maps import save_figure
     from altimetry.tools import comparison
     from altimetry.tools.gridding import load_points, near_canvas
 

@@ -87,7 +87,7 @@ def _inspect_run(run: "Run", stage: str | None) -> None:
 
 
 def _inspect_pass(run: "Run", number: int, path: Path) -> None:
-    from altimetry.report.maps import save_figure
+    from altimetry.report.figures import save_figure
     from altimetry.report.plots import pass_plot, swath_plot
     from altimetry.review.diagnostics import SwathView, view_pass
 
@@ -99,7 +99,7 @@ def _inspect_pass(run: "Run", number: int, path: Path) -> None:
 
 
 def _inspect_node(run: "Run", lon: float, lat: float, path: Path) -> None:
-    from altimetry.report.maps import save_figure
+    from altimetry.report.figures import save_figure
     from altimetry.report.plots import node_plot
     from altimetry.review.diagnostics import nearest_node, view_node
 

@@ -120,30 +120,29 @@ def demo(
     import xarray as xr
 
     from altimetry.pipeline.run_folder import Run
-    from altimetry.report.checks import relief_check
-    from altimetry.report.maps import save_figure
+    from altimetry.report.checks import relief_check, truth_check
+    from altimetry.report.figures import save_figure
     from altimetry.report.page import write_report
-    from altimetry.simulate.truth import score_grid
     from altimetry.tools.simulation import CARIBBEAN_RELIEF
 
     simulate(directory, region)
     run(directory / "job.toml")
     grid = Run(directory / "out").grid()
-    scores = score_grid(grid, xr.load_dataset(directory / "truth.nc"))
+    truth = truth_check(grid, xr.load_dataset(directory / "truth.nc"))
     say("Error against the truth, rms over the open ocean:")
-    units = {"geoid": "m", "east_slope": "microradian", "north_slope": "microradian", "gravity_anomaly": "mGal"}
-    say_facts({name: f"{scores[f'{name}_rms']:.3f} {unit}" for name, unit in units.items()})
+    say_facts({row["field"]: f"{row['rms error']:.3f} {row['unit']}" for row in truth.rows})
     relief = relief_check(grid, CARIBBEAN_RELIEF)
     say(relief.summary)
     save_figure(relief.figures["geoid_and_relief.png"], directory / "geoid.png")
     say(f"Map of the geoid beside the relief: {directory / 'geoid.png'}")
-    say(f"Open the report in a browser: {write_report(Run(directory / 'out'), checks=[relief])}")
+    say(f"Open the report in a browser: {write_report(Run(directory / 'out'), checks=[truth, relief])}")
 
 
 def _modern_demo(directory: Path, region: str | None) -> None:
     from altimetry.pipeline.runner import execute
+    from altimetry.report.checks import truth_check
+    from altimetry.report.figures import save_figure
     from altimetry.report.gradients import gradient_figure
-    from altimetry.report.maps import save_figure
     from altimetry.report.page import write_report
     from altimetry.tools import modern_demo
 
@@ -159,6 +158,9 @@ def _modern_demo(directory: Path, region: str | None) -> None:
     grids, truth = modern_demo.read_results(directory)
     say("Error against the truth, rms over the open ocean, and the shortest wavelength resolved:")
     say_table(modern_demo.error_rows(grids, truth))
-    say(f"Open SWOT's report in a browser: {write_report(modern_demo.SWATHS.run_in(directory))}")
+    report = write_report(
+        modern_demo.SWATHS.run_in(directory), checks=[truth_check(grids[modern_demo.SWATHS.title], truth)]
+    )
+    say(f"Open SWOT's report in a browser: {report}")
     save_figure(gradient_figure(grids, truth, area), directory / "gradients.png")
     say(f"The gravity gradients side by side: {directory / 'gradients.png'}")

@@ -113,7 +113,7 @@ def circulation(
 ) -> None:
     """Find dynamic topography and currents from a sea surface and a geoid."""
     from altimetry.formats.grids.write import write_grid
-    from altimetry.report.maps import save_figure
+    from altimetry.report.figures import save_figure
     from altimetry.report.ocean_plots import circulation_map
     from altimetry.tools.ocean import ocean_circulation
 

@@ -40,10 +40,15 @@ def taper(at: Array) -> tuple[Array, Array]:
     return weight, -np.sign(at) * rate * BLEND_REACH
 
 
+def keys_cubic(apart: Array) -> Array:
+    """The weight, in Keys's cubic interpolation, of a node that is so many spacings away."""
+    apart = np.minimum(np.abs(apart), 2)
+    return np.where(apart < 1, 1 + apart**2 * (1.5 * apart - 2.5), -0.5 * (apart - 1) * (apart - 2) ** 2)
+
+
 def cubic_weights(at: Array, count: int) -> Array:
-    """Weights that interpolate smoothly between `count` nodes from -1 to 1, by Keys's cubic."""
-    apart = np.minimum(np.abs((at[:, None] + 1) * ((count - 1) / 2) - np.arange(count)), 2)
-    weight = np.where(apart < 1, 1 + apart**2 * (1.5 * apart - 2.5), -0.5 * (apart - 1) * (apart - 2) ** 2)
+    """Weights that interpolate smoothly between `count` nodes from -1 to 1."""
+    weight = keys_cubic((at[:, None] + 1) * ((count - 1) / 2) - np.arange(count))
     return weight / weight.sum(axis=1, keepdims=True)
 
 

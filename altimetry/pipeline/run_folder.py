@@ -25,6 +25,11 @@ from altimetry.pipeline.stages.by_area import in_flight_order
 from altimetry.profiles.passes import numbered_after
 
 LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily, as is one that would take much of the memory left
+SEA_MEDIANS = {
+    "gravity_anomaly_error": "median gravity error at sea, mGal",
+    "resolution": "median resolution at sea, km",
+}
+MEDIAN_NODES = 1000  # along a side: a larger grid's medians are of a sample
 LOADED_OVER_STORED = 3  # the parts, their join, and a sorted copy
 
 
@@ -97,6 +102,32 @@ def open_grid(path: Path) -> xr.Dataset:
             opener = xr.open_dataset if lazy else xr.load_dataset
             grid = conforming(opener(path, engine="netcdf4"), named.name, own=False)
     return grid if grid.lat[0] < grid.lat[-1] else grid.isel({grid.lat.dims[0]: slice(None, None, -1)})
+
+
+def sea_medians(grid: xr.Dataset) -> dict[str, float]:
+    """The medians of the gravity's error and of the resolution, at sea if any is; for those that the grid has."""
+    step = max(grid.geoid.shape) // MEDIAN_NODES + 1
+    sample, medians = grid.isel(dict.fromkeys(grid.geoid.dims, slice(None, None, step))), {}
+    ashore = sample.distance_to_coast.values < 0 if "distance_to_coast" in grid else False
+    for name in (name for name in SEA_MEDIANS if name in grid):
+        values = sample[name].values
+        known = np.isfinite(values)
+        at_sea = known & np.logical_not(ashore)
+        if known.any():
+            medians[name] = float(np.median(values[at_sea if at_sea.any() else known]))
+    return medians
+
+
+def told_counts(stage: str, counts: dict[str, Any], gridded: bool) -> dict[str, Any]:
+    """A stage's counts without those for which the `grid` stage has a better figure, so that each quantity has one.
+
+    Within a tile an orbit error is only a pass's offset; the tie sees whole passes.
+    """
+    if stage != "fits" or not gridded:
+        return counts
+    told = {name: count for name, count in counts.items() if name != "median resolution, km"}
+    noise = counts.get("noise", {}).items()
+    return told | {"noise": {name: {k: v for k, v in sizes.items() if k != "orbit_error_m"} for name, sizes in noise}}
 
 
 def field_of(grid: xr.Dataset, name: str = "geoid") -> Field:

@@ -9,15 +9,21 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from altimetry.errors import InputError
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import counts_in_words
 from altimetry.geodesy.admittance import BAND_KM
+from altimetry.interpolate.field import Field
 from altimetry.pipeline.run_folder import field_of
-from altimetry.report.maps import LIGHT_DEG, draw_field, map_figure, new_figure, plain
-from altimetry.report.plots import title_of, wavelength_axis
+from altimetry.report.field_maps import grid_region, has_inland_data, unit_of
+from altimetry.report.figures import new_figure
+from altimetry.report.maps import LIGHT_DEG, draw_field, judged_nodes, map_figure
+from altimetry.report.plots import wavelength_axis
+from altimetry.report.profile_plots import profile_figure
+from altimetry.report.styles import GEOID, GRAVITY, RELIEF, SIGNED, style_of, title_of
 from altimetry.review import validation
-
-MOST_PROFILES = 6
+from altimetry.review.profile import along_cruise
+from altimetry.simulate.truth import SCORED, score_grid
 
 
 @dataclass(frozen=True)
@@ -26,51 +32,79 @@ class Check:
     summary: str
     rows: Sequence[Mapping[str, Any]]
     figures: Mapping[str, Figure]  # by file name
+    verdict: str = ""  # a few words, for the report to show while the check is folded
+    open: bool = False
 
 
 def ship_check(
     grid: xr.Dataset, paths: Sequence[Path], columns: Mapping[str, int | str], options: PointOptions
 ) -> Check:
     rows, points = validation.against_ships(grid, paths, columns, options)
-    longest = [k for k in np.argsort([-row["compared"] for row in rows[1:]])[:MOST_PROFILES] if rows[k + 1]["compared"]]
-    figure, panels = new_figure(len(longest), width_in=11, aspect=0.28)
-    for axes, k in zip(panels, longest, strict=True):
-        cruise = points.isel(point=(points.track.values == k) & np.isfinite(points.grid.values))
-        for name, label in (("z", "ship"), ("grid", "grid")):
-            axes.plot(cruise.along_km, cruise[name], ".", markersize=2, label=label)
-        axes.set(
-            title=plain(rows[k + 1]["cruise"]), xlabel="Distance along the cruise, km", ylabel="Gravity anomaly, mGal"
-        )
-        axes.legend(markerscale=4)
+    gravity = field_of(grid, "gravity_anomaly")
+    error = field_of(grid, "gravity_anomaly_error") if "gravity_anomaly_error" in grid else None
+    figure = profile_figure(along_cruise(gravity, error, points), gravity, GRAVITY, "Gravity along the cruises", "mGal")
     caveat = grid.gravity_anomaly.attrs.get("comment", "")
     summary = f"Grid less ship, in mGal. {counts_in_words(points)} {caveat}"
-    return Check("Ship gravity", summary.strip(), rows, {"ship_profiles.png": figure})
+    return Check(
+        "Ship gravity",
+        summary.strip(),
+        rows,
+        {"ship_profiles.png": figure},
+        f"standard deviation {rows[0]['std']:.1f} mGal",
+    )
 
 
 def grid_check(grid: xr.Dataset, path: Path) -> Check:
     rows, maps = validation.against_grid(grid, path)
     figure, panels = map_figure(
-        field_of(grid).region, [f"{title_of(name)}: difference" for name in maps], min(len(maps), 2)
+        grid_region(grid), [f"{title_of(name)}: difference" for name in maps], min(len(maps), 2)
     )
-    for axes, row, field in zip(panels, rows, maps.values(), strict=True):
-        draw_field(axes, field, row["unit"], "RdBu_r", symmetric=True)
+    for panel, row, field in zip(panels, rows, maps.values(), strict=True):
+        draw_field(panel, field, row["unit"], SIGNED, inland=has_inland_data(grid))
     return Check(
         "Another grid", f"This grid less {path.name}, on all shared nodes.", rows, {"grid_differences.png": figure}
     )
+
+
+def truth_check(grid: xr.Dataset, truth: xr.Dataset) -> Check:
+    """A simulated survey's errors, with maps of its gravity beside the truth's, or failing that of its geoid."""
+    if "ocean" not in truth or not field_of(truth).covers(grid_region(grid)):
+        raise InputError("the truth lacks `ocean`, or does not cover the grid. Give the truth.nc of this run's survey.")
+    scores = score_grid(grid, truth)
+    names = [name for name in SCORED if f"{name}_rms" in scores]
+    rows = [
+        {"field": name, "unit": unit_of(grid, name), "rms error": scores[f"{name}_rms"]}
+        | {"largest": scores[f"{name}_max"], "error over stated error": scores.get(f"{name}_z", np.nan)}
+        for name in names
+    ]
+    name = "gravity_anomaly" if "gravity_anomaly" in names else "geoid"
+    own, style, unit = field_of(grid, name), style_of(name), unit_of(grid, name)
+    true = Field(own.lon, own.lat, field_of(truth, name).known_at(own.lon, own.lat[:, None]))
+    titles = [f"{title_of(name)}: {what}" for what in ("this grid", "the truth", "grid less truth")]
+    figure, panels = map_figure(own.region, titles, 3, 5.2)
+    scale = style.scale(true.values[judged_nodes(panels[0], true, False)])
+    for panel, field in zip(panels, (own, true), strict=False):
+        draw_field(panel, field, unit, style, scale=scale)
+    draw_field(panels[2], Field(own.lon, own.lat, own.values - true.values), unit, SIGNED)
+    summary = (
+        f"The {name.replace('_', ' ')} is off by {scores[f'{name}_rms']:.2g} {unit} rms over the open ocean, "
+        "25 km from land and half a degree inside the region. The geoid's error is about its mean."
+    )
+    return Check("Against the truth of the simulation", summary, rows, {"truth.png": figure}, open=True)
 
 
 def relief_check(grid: xr.Dataset, path: Path, light_deg: float | None = None) -> Check:
     relation, relief = validation.against_relief(grid, path)
     geoid, light_deg = field_of(grid), LIGHT_DEG if light_deg is None else light_deg
     maps, panels = map_figure(geoid.region, ["Geoid", "Relief"], 2, 7.5)
-    draw_field(panels[0], geoid, "m", light_deg=light_deg)
-    draw_field(panels[1], relief, "m", "cividis", light_deg=light_deg)
-    spectra, panels = new_figure(1, 2, 7.5, 0.5)
+    draw_field(panels[0], geoid, "m", GEOID, inland=has_inland_data(grid), light_deg=light_deg)
+    draw_field(panels[1], relief, "m", RELIEF, light_deg=light_deg)
+    spectra, frames = new_figure(1, 2, 7.5, 0.5)
     curves = {
         "Squared coherence": relation.coherence,
         "Admittance, m of geoid per km of relief": relation.admittance_m_per_km,
     }
-    for axes, (label, values) in zip(panels, curves.items(), strict=True):
+    for axes, (label, values) in zip(frames, curves.items(), strict=True):
         axes.axvspan(*BAND_KM, color="0.92")
         axes.plot(relation.wavelength_km, values, "o-")
         axes.set_title(label)
@@ -81,4 +115,10 @@ def relief_check(grid: xr.Dataset, path: Path, light_deg: float | None = None) -
         for row in zip(*columns, strict=True)
     ]
     summary = f"Correlation of geoid and sea floor at {BAND_KM[0]:g}-{BAND_KM[1]:g} km: {relation.correlation:.3f}"
-    return Check("Relief", summary, rows, {"geoid_and_relief.png": maps, "coherence.png": spectra})
+    return Check(
+        "Relief",
+        summary,
+        rows,
+        {"geoid_and_relief.png": maps, "coherence.png": spectra},
+        f"correlation {relation.correlation:.3f}",
+    )

@@ -1,128 +1,184 @@
-"""Maps with degree axes and a true Mercator aspect."""
+"""Mercator maps with land, coast and a graticule, and the fields that are drawn on them."""
 
-import re
-import warnings
-from pathlib import Path
-from typing import Any, BinaryIO
+from dataclasses import dataclass
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 from matplotlib.ticker import MaxNLocator
 
-from altimetry.arrays import Array, rms
-from altimetry.ellipsoid import KM_PER_DEGREE, map_y_km, wrap_degrees
-from altimetry.errors import InputError
-from altimetry.formats.files import replacing
+from altimetry.arrays import Array
+from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude, wrap_degrees
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
+from altimetry.report.figures import add_colour_bar, new_figure
+from altimetry.report.land import land_over, northing
+from altimetry.report.raster import resampled, shade, thinning
+from altimetry.report.styles import LAND, Style
 
-MOST_PIXELS = 1400
-DPI = 110
 LIGHT_DEG = 315.0
-BLANK = "#d8d4cc"
+COAST, NO_VALUE = "#2b2b2b", "#e3ebf1"
+BELOW_FIELD, FIELD, CONTOURS, ABOVE_FIELD, GRATICULE, DATA = 0.5, 1, 1.2, 1.5, 1.7, 2  # the order of drawing
+LATITUDE_LIMIT = 85.0  # the map has no poles
+FLATTEST, TALLEST = 0.15, 1.6  # a panel's height over its width; a map beyond these does not fill it
+PIXELS_PER_INCH = 150
+CONTOUR_COUNT = 12  # at most
+INLAND = 0.3  # with more of the data than this on the mask's land, as on a lake, land must not hide them
 
 
-def northing(lat: Any) -> Array:
-    """The y coordinate of a map whose x is longitude."""
-    return map_y_km(lat) / KM_PER_DEGREE
+@dataclass(frozen=True)
+class Panel:
+    """One map. With no `region` it is a plane, whose coordinates are drawn as they are."""
+
+    axes: Axes
+    region: Region | None = None
+    land: PathPatch | None = None
+
+    def placed(self, lon: Array, lat: Array) -> tuple[Array, Array]:
+        return (self.region.unwrap(lon), northing(lat)) if self.region else (lon, lat)
+
+    def sea(self, lon: Array, lat: Array) -> Array:
+        if not self.region:
+            return np.ones(np.broadcast_shapes(lon.shape, lat.shape), bool)
+        return land_over(self.region).sea(lon, lat)
+
+    def uncover(self) -> None:
+        """Put the land below the field; the coast stays above."""
+        if self.land:
+            self.land.set_zorder(BELOW_FIELD)
+
+    def is_inland(self, lon: Array, lat: Array) -> bool:
+        """Whether so many data are on land that its values matter."""
+        return bool(lon.size and 1 - self.sea(lon, lat).mean() > INLAND)
+
+    def at_sea(self, lon: Array, lat: Array, values: Array) -> Array:
+        """The values of scattered data that should set a colour scale."""
+        return values if self.is_inland(lon, lat) else values[self.sea(lon, lat)]
 
 
-def new_figure(
-    rows: int = 1, columns: int = 1, width_in: float = 7.0, aspect: float = 0.6
-) -> tuple[Figure, list[Axes]]:
-    """A figure with panels `width_in` wide; `aspect` is their height over their width."""
-    figure = Figure((width_in * columns, (0.78 * width_in * aspect + 0.8) * rows), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+def on_the_map(region: Region) -> Region:
+    """A region without what lies too near a pole, unless that is all of it."""
+    south, north = np.clip([region.south, region.north], -LATITUDE_LIMIT, LATITUDE_LIMIT)
+    if south == north:
+        south, north = np.clip([region.south, region.north], -88.5, 88.5)
+    return Region(float(region.west), float(region.east), float(south), float(north))
 
 
-def map_figure(region: Region, titles: list[str], columns: int = 1, width_in: float = 7.0) -> tuple[Figure, list[Axes]]:
-    """A figure of empty maps."""
-    bottom, top = northing([region.south, region.north])
-    aspect = float(np.clip((top - bottom) / (region.east - region.west), 0.25, 1.4))
-    figure, panels = new_figure(-(-len(titles) // columns), columns, width_in, aspect)
+def _titled_panels(titles: list[str], columns: int, width_in: float, aspect: float) -> tuple[Figure, list[Axes]]:
+    figure, panels = new_figure(
+        -(-len(titles) // columns), columns, width_in, float(np.clip(aspect, FLATTEST, TALLEST))
+    )
     for spare in panels[len(titles) :]:
         spare.remove()
     for axes, title in zip(panels, titles, strict=False):
-        lons, lats = (
-            np.array(MaxNLocator(count, steps=[1, 2, 3, 5, 10]).tick_values(*limits))
-            for count, limits in ((6, (region.west, region.east)), (5, (region.south, region.north)))
-        )
-        lats = lats[np.abs(lats) < 89]
-        axes.set_xticks(lons, [_degrees(float(wrap_degrees(lon)), "EW") for lon in lons])
-        axes.set_yticks(northing(lats), [_degrees(lat, "NS") for lat in lats])
-        axes.set(xlim=(region.west, region.east), ylim=(bottom, top), aspect="equal", facecolor=BLANK)
         axes.set_title(title, parse_math=False)
     return figure, panels[: len(titles)]
 
 
-def _degrees(value: float, letters: str) -> str:
+def aspect_of(region: Region) -> float:
+    """A map's height over its width."""
+    region = on_the_map(region)
+    return float(np.ptp(northing([region.south, region.north])) / (region.east - region.west))
+
+
+def map_panel(axes: Axes, region: Region, width_in: float) -> Panel:
+    """Make some axes a map that shows only land, coast and graticule."""
+    region, aspect = on_the_map(region), aspect_of(region)
+    lons = _ticks(region.west, region.east, width_in * min(1, TALLEST / aspect))
+    lats = _ticks(region.south, region.north, width_in * min(TALLEST, 1.3 * aspect))
+    axes.set_xticks(lons, [degrees_in_words(float(wrap_degrees(lon)), "EW") for lon in lons])
+    axes.set_yticks(northing(lats), [degrees_in_words(lat, "NS") for lat in lats])
+    axes.set(xlim=(region.west, region.east), ylim=northing([region.south, region.north]))
+    axes.set(aspect="equal", facecolor=NO_VALUE)
+    axes.grid(color="black", alpha=0.22, linewidth=0.4)
+    axes.xaxis.set_zorder(GRATICULE)
+    axes.yaxis.set_zorder(GRATICULE)
+    if not (outline := land_over(region).outline):
+        return Panel(axes, region)
+    # They are added as plain artists, since matplotlib would measure a patch's limits segment by segment.
+    axes.add_artist(land := PathPatch(outline, color=LAND, linewidth=0, zorder=ABOVE_FIELD, in_layout=False))
+    axes.add_artist(PathPatch(outline, fill=False, color=COAST, linewidth=0.45, zorder=ABOVE_FIELD, in_layout=False))
+    return Panel(axes, region, land)
+
+
+def map_figure(
+    region: Region, titles: list[str], columns: int = 1, width_in: float = 7.0
+) -> tuple[Figure, list[Panel]]:
+    figure, frames = _titled_panels(titles, columns, width_in, aspect_of(region))
+    return figure, [map_panel(axes, region, width_in) for axes in frames]
+
+
+def plane_figure(x: Array, y: Array, titles: list[str], columns: int, width_in: float) -> tuple[Figure, list[Panel]]:
+    figure, frames = _titled_panels(titles, columns, width_in, np.ptp(y) / np.ptp(x))
+    for axes in frames:
+        axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal", facecolor=NO_VALUE)
+    return figure, [Panel(axes) for axes in frames]
+
+
+def _ticks(low: float, high: float, length_in: float) -> Array:
+    ticks = np.array(MaxNLocator(max(round(0.9 * length_in), 2), steps=[1, 2, 3, 5, 6, 10]).tick_values(low, high))
+    return ticks[(ticks >= low - 1e-9) & (ticks <= high + 1e-9)]
+
+
+def degrees_in_words(value: float, letters: str) -> str:
     value = round(value, 6)
     return f"{abs(value):g}°{'' if value in (0, -180) else letters[int(value < 0)]}"
 
 
-def colour_scale(values: Array, symmetric: bool = False) -> Normalize:
-    """Limits that leave out the extreme half percent at each end."""
-    finite = values[np.isfinite(values)]
-    low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0.0, 1.0)
-    reach = max(abs(low), abs(high)) or 1.0
-    return Normalize(-reach, reach) if symmetric else Normalize(low, high if high > low else low + 1)
-
-
-def add_colour_bar(axes: Axes, mappable: ScalarMappable, label: str) -> None:
-    axes.figure.colorbar(mappable, cax=axes.inset_axes((1.03, 0, 0.035, 1))).set_label(label, parse_math=False)
+def judged_nodes(panel: Panel, field: Field, with_land: bool) -> Array:
+    """The nodes that set a field's colour scale: those on the map, and at sea unless that has no value."""
+    known = np.isfinite(field.values)
+    if panel.region:
+        known &= panel.region.contains(field.lon, field.lat[:, None])
+    at_sea = known & panel.sea(field.lon, field.lat[:, None])
+    return known if with_land or not at_sea.any() else at_sea
 
 
 def draw_field(
-    axes: Axes,
+    panel: Panel,
     field: Field,
-    label: str,
-    colours: str = "viridis",
+    label: str | None,
+    style: Style,
     *,
-    symmetric: bool = False,
-    light_deg: float | None = None,
-    mercator: bool = True,
+    inland: bool = False,
+    light_deg: float = LIGHT_DEG,
     scale: Normalize | None = None,
-) -> None:
-    """Draw a grid; with `light_deg`, shaded by a light from that azimuth."""
-    step = -(-max(field.values.shape) // MOST_PIXELS)
-    values, x, y = field.values[::step, ::step].astype(float), field.lon[::step], field.lat[::step]
-    y = northing(y) if mercator else y
-    mappable = ScalarMappable(scale or colour_scale(values, symmetric), colormaps[colours])
-    pixels = mappable.to_rgba(values)
-    if light_deg is not None:
-        north, east = np.gradient(values, y, x)
-        facing = -(east * np.sin(np.radians(light_deg)) + north * np.cos(np.radians(light_deg)))
-        facing -= np.nanmedian(facing) if np.isfinite(facing).any() else 0
-        light = np.nan_to_num(np.arctan(facing / (0.5 * rms(facing) + 1e-9)) * 2 / np.pi)[..., None]
-        # Level ground keeps the colour of the bar; slopes move towards white or black.
-        pixels[..., :3] += 0.6 * np.abs(light) * ((light > 0) - pixels[..., :3])
-    axes.pcolormesh(x, y, pixels, shading="nearest", rasterized=True)
-    add_colour_bar(axes, mappable, label)
+) -> ScalarMappable:
+    """Draw a grid, with a colour bar unless the `label` is None. Land covers it, unless its data are `inland`."""
+    axes, step = panel.axes, thinning(field.values.shape)
+    rows = np.flatnonzero(np.abs(field.lat) < 89)[::step] if panel.region else slice(None, None, step)
+    field = Field(field.lon[::step], field.lat[rows], field.values[rows, ::step])
+    judged = judged_nodes(panel, field, inland or style.relief)
+    if inland or style.relief or not panel.sea(field.lon, field.lat[:, None])[judged].any():
+        panel.uncover()
+    if panel.land:
+        panel.land.set_color(style.land)
+    mappable = ScalarMappable(scale or style.scale(field.values[judged]), style.colours)
+
+    size_in = max(axes.bbox.width, axes.bbox.height) / axes.figure.dpi
+    northings = northing(field.lat) if panel.region else field.lat
+    x, y, values = resampled(field.lon, northings, field.values, round(PIXELS_PER_INCH * size_in))
+    pixels = mappable.to_rgba(values).astype(np.float32)
+    if style.shaded:
+        lat = map_latitude(KM_PER_DEGREE * y) if panel.region else y
+        shade(pixels, values, judged_nodes(panel, Field(x, lat, values), inland or style.relief), light_deg)
+    half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+    extent, limits = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y), axes.axis()
+    axes.imshow((255 * pixels).astype(np.uint8), origin="lower", extent=extent, interpolation="bilinear", zorder=FIELD)
+    if style.contours and judged.any():
+        _draw_contours(axes, field.lon, northings, field.values, field.values[judged])
+    axes.axis(limits)
+    if label is not None:
+        add_colour_bar(axes, mappable, label, "both")
+    return mappable
 
 
-def plain(text: str) -> str:
-    """A user's text, kept from being read as a formula, or as a legend entry to hide."""
-    return re.sub(r"^_", " _", text.replace("$", r"\$"))
-
-
-def render(figure: Figure, target: Path | BinaryIO, kind: str) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(target, dpi=DPI, format=kind, bbox_inches="tight")
-
-
-def plot_format(path: Path) -> str:
-    kind = path.suffix[1:].lower()
-    if kind not in ("png", "pdf", "svg", "jpg"):
-        raise InputError(f"{path}: end the name of a plot with .png, .pdf, .svg or .jpg.")
-    return kind
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    kind = plot_format(path)
-    with replacing(path) as scratch:
-        render(figure, scratch, kind)
+def _draw_contours(axes: Axes, x: Array, y: Array, values: Array, judged: Array) -> None:
+    levels = np.array(MaxNLocator(CONTOUR_COUNT, steps=[1, 2, 5, 10]).tick_values(judged.min(), judged.max()))
+    levels = levels[(levels > judged.min()) & (levels < judged.max())]
+    if len(levels):
+        lines = axes.contour(x, y, values, levels, colors="k", linewidths=0.45, linestyles="solid", zorder=CONTOURS)
+        axes.clabel(lines, fmt="%g", fontsize=7, zorder=CONTOURS)

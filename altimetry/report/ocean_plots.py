@@ -5,7 +5,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from altimetry.pipeline.run_folder import field_of
-from altimetry.report.maps import draw_field, map_figure, northing
+from altimetry.report.maps import DATA, draw_field, map_figure
+from altimetry.report.styles import ERROR, style_of
 
 ARROWS = 28  # across the map
 
@@ -15,13 +16,14 @@ def circulation_map(ocean: xr.Dataset) -> Figure:
     figure, (left, right) = map_figure(
         topography.region, ["Dynamic topography and surface currents", "Its error"], 2, 7.5
     )
-    draw_field(left, topography, "m")
-    draw_field(right, field_of(ocean, "dynamic_topography_error"), "m", "magma")
+    draw_field(left, topography, "m", style_of("dynamic_topography"))
+    draw_field(right, field_of(ocean, "dynamic_topography_error"), "m", ERROR)
     step = max(len(topography.lon) // ARROWS, 1)
     currents = ocean[["east_current", "north_current"]].coarsen(dict.fromkeys(ocean.east_current.dims, step), "trim")
     coarse = currents.mean()
-    east, north = coarse.east_current.values, coarse.north_current.values
+    lon, lat = coarse.lon.values, coarse.lat.values
+    east, north = np.where(left.sea(lon, lat[:, None]), [coarse.east_current, coarse.north_current], np.nan)
     if np.isfinite(east).any() and (speed := float(np.nanquantile(np.hypot(east, north), 0.9))):
-        arrows = left.quiver(coarse.lon, northing(coarse.lat), east, north, scale=speed * ARROWS, width=0.003)
-        left.quiverkey(arrows, 0.94, 0.97, speed, f"{speed:.2g} m/s", labelpos="W", color="C3", labelcolor="C3")
+        arrows = left.axes.quiver(*left.placed(lon, lat), east, north, scale=speed * ARROWS, width=0.003, zorder=DATA)
+        left.axes.quiverkey(arrows, 0.94, 0.97, speed, f"{speed:.2g} m/s", labelpos="W", color="C3", labelcolor="C3")
     return figure

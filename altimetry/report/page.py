@@ -1,43 +1,48 @@
-"""The report: one HTML page that holds its own images."""
+"""The report: one HTML page that holds its own images, and opens with what a user needs to trust a map."""
 
 import base64
+import hashlib
 import io
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import xarray as xr
 from jinja2 import Environment
 from matplotlib.figure import Figure
+from PIL import Image
 
+from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.files import first_bytes, write_text
-from altimetry.formats.stagefile import join_tables
-from altimetry.pipeline.run_folder import Run
-from altimetry.profiles.crossovers import scatter
-from altimetry.report import plots
+from altimetry.pipeline.run_folder import Run, sea_medians
+from altimetry.pipeline.stale_report import SIGNATURE, run_digest
+from altimetry.region import Region
 from altimetry.report.checks import Check
-from altimetry.report.maps import LIGHT_DEG, render
+from altimetry.report.explorer import explorer_data
+from altimetry.report.field_maps import grid_map, thinned
+from altimetry.report.figures import render
+from altimetry.report.locator import locator_map
+from altimetry.report.maps import LIGHT_DEG, degrees_in_words
+from altimetry.report.sections import WIDE_IN, Section, count_section, data_sections, map_sections, misfit_section
 from altimetry.report.wording import show
-from altimetry.review.crossings import in_swath, pass_crossings, run_tracks
-from altimetry.review.diagnostics import misfits_by_mission, misfits_by_pass, slope_spectra
-from altimetry.review.raw_summary import MEAN_SURFACE_NOTE
+from altimetry.review.overview import missions_of, provenance, rejections_of
 from altimetry.version import FORMAT_VERSION, __version__
 
-MOST_RECORDS = 700_000  # drawn and crossed; beyond that, a sample of the passes
-WORST_PASSES = 10
-SIGNATURE = b'<meta name="generator" content="altimetry'
+# The page stays under 15 MB: 6 for the explorer's fields, up to 2 for its coast, and this for all the images.
+IMAGE_BYTES = 4_500_000  # which base64 makes a third larger
+FEWEST_SHARES = 20  # of that budget: no image takes more than one share, and the headline three
+MOST_ROWS, MOST_MISSIONS, MOST_WARNINGS = 200, 4, 8
+HERE = Path(__file__).parent
 
 
 @dataclass(frozen=True)
-class Section:
-    title: str
-    text: str
-    figures: Sequence[Figure] = ()
-    tables: Sequence[Sequence[Mapping[str, Any]]] = ()
-    wide: bool = False
+class Picture:
+    url: str
+    caption: str
 
 
 def write_report(
@@ -47,122 +52,92 @@ def write_report(
     record, path = run.record(), path or run.directory / "report.html"
     if path.is_file() and path.stat().st_size and SIGNATURE not in first_bytes(path, 1000):
         raise InputError(f"{path}: was not written by altimetry, and would be replaced. Move it, or use --output.")
-    sections = [*(_grid_sections(run, light_deg) if "grid" in record["stages"] else ())]
-    sections += [
-        Section(check.title, check.summary, list(check.figures.values()), [check.rows], True) for check in checks
+    stages, region = record["stages"], run.config().region.limits()
+    whole = run.grid() if "grid" in stages else None
+    grid = None if whole is None else thinned(whole)
+    sections = [
+        Section(check.title, check.summary, list(check.figures.values()), [check.rows], True, check.verdict, check.open)
+        for check in checks
     ]
-    sections += _data_sections(run)
-    stages = [
-        {"stage": name, "seconds": stage["seconds"], "reused": stage["reused"]}
-        for name, stage in record["stages"].items()
-    ]
-    counts = [
-        {"stage": name, "what": k, "count": v}
-        for name, stage in record["stages"].items()
-        for k, v in stage["counts"].items()
-    ]
-    sections.append(
-        Section("Timings and counts", "Seconds are wall time, from the run that made the stage.", (), [stages, counts])
-    )
+    sections += [] if grid is None else [*map_sections(grid, light_deg), misfit_section(run)]
+    sections += [*data_sections(run), count_section(stages)]
+    warnings, more = record["warnings"][:MOST_WARNINGS], record["warnings"][MOST_WARNINGS:]
+    if more:
+        sections.insert(0, Section("More warnings", "", (), [[{"warning": warning} for warning in more]]))
+        warnings.append(f"{len(more):,} more warnings are listed under Detail.")
 
+    share_bytes = IMAGE_BYTES // max(FEWEST_SHARES, 4 + sum(len(section.figures) for section in sections))
+    headline = None if grid is None else grid_map(grid, "gravity_anomaly", light_deg, WIDE_IN)
+    script, missions = (HERE / "explorer.js").read_text(encoding="utf-8"), missions_of(run)
+    simulated, origin = provenance(stages)
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"show": show, "image": _data_url, "caption": _caption}
-    page = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
-        name=run.directory.resolve().name,
+    environment.filters["show"] = show
+    page = environment.from_string((HERE / "page.html").read_text(encoding="utf-8")).render(
+        title=f"{'Altimetry' if grid is None else 'Marine gravity and geoid'}, {place_in_words(region)}",
+        subtitle=_subtitle(run, record),
+        simulated=simulated,
+        provenance=origin,
+        locator=_picture(locator_map(region), share_bytes),
+        missions=missions[:MOST_MISSIONS],
+        more_missions=max(len(missions) - MOST_MISSIONS, 0),
+        facts=_facts(whole, stages),
+        warnings=[warning[:2000] for warning in warnings],
+        headline=headline and _picture(headline, 3 * share_bytes),
+        explorer=None if whole is None else explorer_data(whole, light_deg),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        sections=[(section, [_picture(figure, share_bytes) for figure in section.figures]) for section in sections],
+        most_rows=MOST_ROWS,
         record=record,
-        region=str(run.config().region.limits()),
-        sections=sections,
         config=json.dumps(record["config"], indent=2, ensure_ascii=False),
+        digest=run_digest(record["keys"]),
         generator=f"altimetry {__version__}, format version {FORMAT_VERSION}",
     )
     write_text(path, page)
     return path
 
 
-def _data_url(figure: Figure) -> str:
+def place_in_words(region: Region) -> str:
+    """
+    >>> place_in_words(Region(170, 190, -5, 7.5))
+    '170°E to 170°W, 5°S to 7.5°N'
+    """
+    west, east = (degrees_in_words(float(wrap_degrees(lon)), "EW") for lon in (region.west, region.east))
+    south, north = (degrees_in_words(lat, "NS") for lat in (region.south, region.north))
+    return f"{'all longitudes' if region.closed else f'{west} to {east}'}, {south} to {north}"
+
+
+def _subtitle(run: Run, record: Mapping[str, Any]) -> str:
+    made = datetime.fromtimestamp((run.directory / "run.json").stat().st_mtime, UTC)
+    stages = list(record["stages"])
+    unfinished = "" if "grid" in stages else f" The run has gone only as far as its {stages[-1]} stage."
+    folder = "/".join(run.directory.resolve().parts[-2:])
+    return f"Method {record['config']['fit']['method']}, run on {made:%Y-%m-%d %H:%M} UTC in {folder}.{unfinished}"
+
+
+def _facts(grid: xr.Dataset | None, stages: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """The name, the value and a remark for each of the figures that head the page."""
+    medians, rejections = {} if grid is None else sea_medians(grid), rejections_of(stages)
+    absent = "there is no grid yet" if grid is None else "not stated by this method or release"
+    facts = [
+        (name, f"{medians[field]:.{digits}f} {unit}", remark) if field in medians else (name, "-", absent)
+        for name, field, digits, unit, remark in (
+            ("Gravity error", "gravity_anomaly_error", 1, "mGal", "median at sea, 1 sigma"),
+            ("Resolution", "resolution", 1, "km", "median wavelength at sea"),
+        )
+    ]
+    chiefly = "".join(f"; most as {reason}" for reason in list(rejections.reasons)[:1])
+    return [*facts, ("Rejected", f"{rejections.percent:.1f}%", f"of {rejections.offered:,} heights{chiefly}")]
+
+
+def _picture(figure: Figure, most_bytes: int) -> Picture:
+    """A PNG if that is small enough; else a JPEG, as large as fits."""
     render(figure, buffer := io.BytesIO(), "png")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def _caption(figure: Figure) -> str:
-    return "; ".join(axes.get_title() for axes in figure.axes if axes.get_title())
-
-
-def _grid_sections(run: Run, light_deg: float) -> Iterator[Section]:
-    grid = run.grid()
-    text = f"Height above WGS84. Grey nodes are far from data. {grid.geoid.attrs.get('comment', '')}"
-    yield Section("Geoid", text, [plots.grid_map(grid, "geoid", light_deg, 11)], wide=True)
-    names = [str(name) for name in grid.data_vars if name != "geoid"]
-    errors = [name for name in names if name.endswith(("_error", "_data", "_coast", "resolution"))]
-    text = "Look for stripes along the tracks and for straight edges: neither is geology."
-    yield Section("Slopes and gravity", text, [plots.grid_map(grid, name) for name in names if name not in errors])
-    text = (
-        "One standard deviation, and what the data cover and resolve."
-        if "geoid_error" in grid
-        else "The 1987 method states no errors."
-    )
-    yield Section("Errors and coverage", text, [plots.grid_map(grid, name) for name in errors])
-
-    misfits = misfits_by_pass(run)
-    worst = misfits.isel(
-        passes=np.argsort(-np.nan_to_num(misfits.misfit.values) * (misfits.compared.values >= 10))[:WORST_PASSES]
-    )
-    labels = {
-        "number": "pass",
-        "pass_mission": "mission",
-        "compared": "heights",
-        "misfit": "misfit, m",
-        "offset": "offset, m",
-    }
-    rows = [
-        {label: worst[name].values[k].item() for name, label in labels.items()}
-        | {"pass": str(worst.number.values[k]), "file": Path(worst.pass_file.values[k]).name}
-        for k in range(worst.sizes["passes"])
-    ]
-    text = (
-        "The rms of heights less the grid, once each pass's orbit error is taken out; it should be a little above the "
-        "white noise. The worst passes follow: plot one with altimetry inspect DIR --pass ID."
-    )
-    yield Section("Misfit by mission", text, (), [misfits_by_mission(misfits), rows])
-
-
-def _data_sections(run: Run) -> Iterator[Section]:
-    config, stages = run.config(), run.record()["stages"]
-    region, (tracks, every) = config.region.limits(), run_tracks(run, MOST_RECORDS)
-    sample = f" One pass in {every} is shown." if every > 1 else ""
-    mission = tracks.pass_mission.values[tracks["pass"].values]
-    maps = [
-        plots.track_map(region, name, tracks.lon.values[mission == name], tracks.lat.values[mission == name])
-        for name in np.unique(mission)
-    ]
-    swaths = f" The mean sea surface of the swaths' product is {MEAN_SURFACE_NOTE}." if in_swath(tracks).any() else ""
-    yield Section("Ground tracks", "The records that editing kept." + sample + swaths, maps)
-
-    crossings = pass_crossings(tracks.isel(record=tracks.pass_from_slopes.values[tracks["pass"].values] == 0))
-    steps = {"difference": "before adjustment", "adjusted": "after adjustment"} if crossings.sizes["crossing"] else {}
-    maps = [
-        plots.dot_map(
-            region, f"Crossovers {when}", crossings.lon.values, crossings.lat.values, crossings[k].values, "m"
-        )
-        for k, when in steps.items()
-    ]
-    text = f"Heights at {crossings.sizes['crossing']:,} crossings, before and after a bias and a tilt for each pass."
-    yield Section(
-        "Crossovers",
-        text + sample + (" Swaths are left out, since they overlap and do not cross at points." if swaths else ""),
-        maps,
-        [[{"in metres": when} | scatter(crossings[k].values) for k, when in steps.items()]],
-    )
-    if "slopes" in stages:
-        text = "Where a dotted line rises towards short wavelengths, noise outweighs the geoid."
-        yield Section("Spectra", text, [plots.spectra_plot(slope_spectra(run), config.slopes.filter_km)])
-    if "tiles" in stages:
-        maps = [
-            plots.tile_map(region, run.plan("tiles").read("tile"), "tile_slopes", "Tile layout", "Slopes in the tile")
-        ]
-        if "fits" in stages:
-            fits = join_tables([part.read("tile") for part in run.products("fits")])
-            maps.append(plots.tile_map(region, fits, "fit_misfit", "Tile misfit", "Residuals over their expected size"))
-        yield Section(
-            "Tiles", "Each box is the middle of a tile, which reaches at least half as far again on every side.", maps
-        )
+    content, kind, size = buffer.getvalue(), "png", 1.0
+    while len(content) > most_bytes:
+        image = Image.open(buffer).convert("RGB")
+        image = image.resize((max(round(size * image.width), 1), max(round(size * image.height), 1)))
+        image.save(smaller := io.BytesIO(), "jpeg", quality=86)
+        content, kind, size = smaller.getvalue(), "jpeg", 0.85 * size
+    caption = "; ".join(filter(None, [figure.get_suptitle(), *(axes.get_title() for axes in figure.axes)]))
+    return Picture(f"data:image/{kind};base64,{base64.b64encode(content).decode()}", caption or str(figure.get_label()))

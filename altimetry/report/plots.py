@@ -7,81 +7,85 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
-from altimetry.formats.variables import spoken_unit
+from altimetry.ellipsoid import KM_PER_DEGREE, compact_longitudes, map_latitude
 from altimetry.mosaic.layout import tile_boxes
-from altimetry.pipeline.run_folder import field_of
+from altimetry.profiles.crossovers import scatter
 from altimetry.region import Region
-from altimetry.report.maps import (
-    BLANK,
-    add_colour_bar,
-    colour_scale,
-    draw_field,
-    map_figure,
-    new_figure,
-    northing,
-    plain,
-)
+from altimetry.report.figures import ShownFigure, add_colour_bar, new_figure, plain
+from altimetry.report.maps import DATA, FIELD, NO_VALUE, Panel, aspect_of, map_figure, map_panel
+from altimetry.report.styles import PLAIN, SIGNED
 from altimetry.review.diagnostics import PassView, SwathView, TileView
 
 MOST_DOTS = 250_000
-_SIGNED = ("east_slope", "north_slope", "gravity_anomaly", "vertical_gravity_gradient")
-
-
-def title_of(name: str) -> str:
-    return name.replace("_", " ").capitalize()
-
-
-def grid_map(grid: xr.Dataset, name: str, light_deg: float | None = None, width_in: float = 7.0) -> Figure:
-    field = field_of(grid, name)
-    shading = "" if light_deg is None else f", lit from {light_deg:g}°"
-    figure, (axes,) = map_figure(field.region, [title_of(name) + shading], width_in=width_in)
-    colours = (
-        "RdBu_r" if name in _SIGNED else "magma" if name.endswith(("_error", "_data", "resolution")) else "viridis"
-    )
-    draw_field(
-        axes,
-        field,
-        spoken_unit(grid[name].attrs.get("units", "")),
-        colours,
-        symmetric=name in _SIGNED,
-        light_deg=light_deg,
-    )
-    return figure
+HISTOGRAM_SIGMAS = 5  # robust deviations each side of zero: the tails beyond are counted in the title
+WIDTH_IN = 6.2
+MARGIN_KM = 50.0  # round the data of a map that has no region
 
 
 def track_map(region: Region, mission: str, lon: Array, lat: Array) -> Figure:
-    figure, (axes,) = map_figure(region, [f"Ground tracks: {mission}"])
+    figure, (panel,) = map_figure(region, [f"Ground tracks: {mission}"], width_in=WIDTH_IN)
     every = len(lon) // (4 * MOST_DOTS) + 1
     size = np.clip(400 / np.sqrt(len(lon) / every + 1), 0.7, 2.5)
-    axes.plot(lon[::every], northing(lat[::every]), ".", markersize=size, markeredgewidth=0, color="#12355b")
-    axes.set_facecolor("white")
+    panel.axes.plot(*panel.placed(lon[::every], lat[::every]), ".", markersize=size, markeredgewidth=0, color="#12355b")
+    panel.axes.set_facecolor("white")
     return figure
 
 
 def tile_map(region: Region, tiles: xr.Dataset, name: str, title: str, label: str) -> Figure:
     """Each tile's cell, coloured by one of its variables."""
-    figure, (axes,) = map_figure(region, [title])
+    figure, (panel,) = map_figure(region, [title], width_in=WIDTH_IN)
     corners = (tile_boxes(tiles, "cell") / KM_PER_DEGREE)[:, [[0, 2], [1, 2], [1, 3], [0, 3]]]
     values, line = tiles[name].values.astype(float), min(0.5, 12 / np.sqrt(len(corners)))
-    cells = PolyCollection(list(corners), array=values, norm=colour_scale(values), edgecolors="white", linewidths=line)
-    add_colour_bar(axes, axes.add_collection(cells, autolim=False), label)
+    lon, lat = tiles.tile_lon.values, tiles.tile_lat.values
+    cells = PolyCollection(
+        list(corners),
+        array=values,
+        cmap=PLAIN.colours,
+        norm=PLAIN.scale(panel.at_sea(lon, lat, values)),
+        edgecolors="white",
+        linewidths=line,
+        zorder=FIELD,
+    )
+    if not panel.sea(lon, lat).any():
+        panel.uncover()
+    add_colour_bar(panel.axes, panel.axes.add_collection(cells, autolim=False), label)
     return figure
 
 
-def dot_map(region: Region, title: str, lon: Array, lat: Array, values: Array, label: str) -> Figure:
-    """Signed values at scattered places."""
-    figure, (axes,) = map_figure(region, [title])
+def draw_dots(panel: Panel, lon: Array, lat: Array, values: Array, label: str, scale: Normalize | None = None) -> None:
+    """Signed values at scattered places; a random sample of them, if they are many."""
     rows = np.random.default_rng(0).permutation(len(lon))[: MOST_DOTS // 4]
-    size, scale = np.clip(1.5e5 / (len(rows) + 1), 1, 25), colour_scale(values, symmetric=True)
-    dots = axes.scatter(
-        region.unwrap(lon[rows]), northing(lat[rows]), size, values[rows], cmap="RdBu_r", norm=scale, linewidths=0
+    size, scale = np.clip(6e4 / (len(rows) + 1), 1, 30), scale or SIGNED.scale(panel.at_sea(lon, lat, values))
+    x, y = panel.placed(lon[rows], lat[rows])
+    dots = panel.axes.scatter(x, y, size, values[rows], cmap=SIGNED.colours, norm=scale, linewidths=0, zorder=DATA)
+    dots.set_rasterized(True)
+    add_colour_bar(panel.axes, dots, label, "both")
+
+
+def crossover_figure(
+    crossings: xr.Dataset, steps: Mapping[str, str], unit: str, region: Region | None = None
+) -> Figure:
+    """A map and a histogram for each of the `steps`, which name variables of the crossings and describe them."""
+    lon, lat = compact_longitudes(crossings.lon.values), crossings.lat.values
+    region = region or Region(lon.min(), lon.max(), lat.min(), lat.max()).widened(MARGIN_KM)
+    figure = ShownFigure(
+        (WIDTH_IN * len(steps), 0.8 * WIDTH_IN * min(aspect_of(region), 1) + 3.4), layout="constrained"
     )
-    add_colour_bar(axes, dots, label)
+    frames = figure.subplots(2, len(steps), squeeze=False, height_ratios=(figure.get_figheight() - 2.6, 2.6))
+    for (name, when), (above, below) in zip(steps.items(), frames.T, strict=True):
+        values = crossings[name].values
+        above.set_title(f"Crossovers {when}")
+        draw_dots(map_panel(above, region, WIDTH_IN), lon, lat, values, unit)
+        figures = scatter(values)
+        reach = abs(np.nanmedian(values)) + HISTOGRAM_SIGMAS * figures["robust std"] or figures["largest"] or 1.0
+        below.hist(values[np.isfinite(values)], np.linspace(-reach, reach, 61).tolist(), color="#14599c")
+        beyond = int((np.abs(values) > reach).sum())
+        below.set(title=f"Histogram {when}; {beyond:,} lie beyond", xlabel=f"Difference, {unit}", ylabel="Crossings")
     return figure
 
 
@@ -138,9 +142,9 @@ def swath_plot(view: SwathView, number: int) -> Figure:
     figure.suptitle(plain(f"Pass {number}: {view.facts['mission']}, {view.facts['time']}"))
     for axes, (title, raster) in zip(panels, view.rasters.items(), strict=False):
         centred = raster.T - np.nanmedian(raster)
-        scale = colour_scale(centred, symmetric=True)
-        mesh = axes.pcolormesh(view.along_km, view.cross_km, centred, cmap="RdBu_r", norm=scale, rasterized=True)
-        axes.set(title=title, ylabel="From nadir, km", facecolor=BLANK)
+        scale = SIGNED.scale(centred)
+        mesh = axes.pcolormesh(view.along_km, view.cross_km, centred, cmap=SIGNED.colours, norm=scale, rasterized=True)
+        axes.set(title=title, ylabel="From nadir, km", facecolor=NO_VALUE)
         add_colour_bar(axes, mesh, "m, about the median")
     panels[-1].set(xlabel="Distance along the pass, km")
     return figure
@@ -152,12 +156,13 @@ def node_plot(tiles: list[TileView], lon: float, lat: float) -> Figure:
     region = Region(boxes[:, 0].min(), boxes[:, 1].max(), south, north)
     titles = [f"Tile {tile.facts['tile']}, weight {tile.facts['weight']:.2f}" for tile in tiles]
     figure, panels = map_figure(region, titles, min(len(tiles), 2), 6)
-    colours = ScalarMappable(colour_scale(np.concatenate([tile.misfit for tile in tiles]), symmetric=True), "RdBu_r")
-    for axes, tile in zip(panels, tiles, strict=True):
-        axes.scatter(tile.data[:, 0], tile.data[:, 1], s=12, c=colours.to_rgba(tile.misfit), label="data")
+    colours = ScalarMappable(SIGNED.scale(np.concatenate([tile.misfit for tile in tiles])), SIGNED.colours)
+    for panel, tile in zip(panels, tiles, strict=True):
+        axes = panel.axes
+        axes.scatter(tile.data[:, 0], tile.data[:, 1], s=12, c=colours.to_rgba(tile.misfit), label="data", zorder=DATA)
         axes.plot(*tile.forces.T, "k+", markersize=6, markeredgewidth=0.6, label="forces")
         axes.plot(tile.box[[0, 1, 1, 0, 0]], tile.box[[2, 2, 3, 3, 2]], "k", linewidth=0.8)
-        axes.plot(region.unwrap(np.array(lon)), northing(lat), "*", color="gold", mec="k", markersize=15, label="node")
+        axes.plot(*panel.placed(np.array(lon), np.array(lat)), "*", color="gold", mec="k", markersize=15, label="node")
         add_colour_bar(axes, colours, f"Misfit, {tile.unit}")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*panels[0].axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure

@@ -1,0 +1,161 @@
+"""`plot`: any field of any grid, as a map or along a profile."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from altimetry.errors import InputError
+from altimetry.formats.files import file_and_variable
+from altimetry.formats.grids.gridfile import GridFile
+from altimetry.formats.grids.read import read_grid
+from altimetry.formats.points.options import PointOptions
+from altimetry.formats.points.read import read_points
+from altimetry.formats.tracks.identity import is_simulated
+from altimetry.formats.variables import spoken_unit
+from altimetry.interpolate.field import Field
+from altimetry.pipeline.inputs.objects import Source, Sources, handed_over, listed
+from altimetry.region import Region
+from altimetry.report.field_maps import lies_inland
+from altimetry.report.figures import plot_format, save_figure
+from altimetry.report.maps import LIGHT_DEG, draw_field, judged_nodes, map_figure, plane_figure
+from altimetry.report.profile_plots import profile_figure
+from altimetry.report.styles import style_of, title_of
+from altimetry.review.profile import along_cruise, along_line
+from altimetry.tools.fields import grid_file
+
+USUAL_FIELDS = ("gravity_anomaly", "dynamic_topography", "geoid", "z")  # the first that a grid has is drawn
+WIDTH_IN, PRINT_DPI = 9.0, 200
+
+
+def plot(
+    grid: Source,
+    field: str | None = None,
+    *,
+    region: Sequence[float] | None = None,
+    profile: Sequence[Sequence[float]] | None = None,
+    ship: Sources | None = None,
+    output: str | PathLike[str] | None = None,
+    colour_range: Sequence[float] | None = None,
+    azimuth: float = LIGHT_DEG,
+    title: str | None = None,
+    columns: Mapping[str, int | str] | None = None,
+    ship_options: PointOptions | None = None,
+) -> Figure:
+    """Draw one field of a grid, as `altimetry plot` does: as a map, or along a profile with its error band.
+
+    A map is on the Mercator projection, with land and coast, and its colours are scaled over the sea.
+
+    Parameters
+    ----------
+    grid : path, run folder, Dataset or DataArray
+    field : str, optional
+        By default `gravity_anomaly`, or else `dynamic_topography`, `geoid`, or the only one.
+    region : (west, east, south, north), optional
+        The part to map, in degrees or in a Cartesian grid's units.
+    profile : two or more (lon, lat), optional
+        Draws the field along the geodesics between them, with a band of one standard deviation if the grid has one.
+    ship : path, Dataset, DataFrame or array, or a list of them, optional
+        Measured values of the field. Those within 5 km of a `profile` are drawn on it; with none, the profile follows
+        the ship.
+    output : path, optional
+        A .png, .pdf or .svg file to write.
+    colour_range : (lowest, highest), optional
+        Of the map's colours, in the field's unit.
+    azimuth : float
+        From which a shaded map is lit, in degrees clockwise from north.
+    title : str, optional
+    columns : dict, optional
+        For `ship`, a name or number for any of ``x``, ``y``, ``z`` and ``track``.
+    ship_options : optional
+        The command line's `--limits`, `--missing` and `--decimal`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> lon, lat = np.linspace(-79, -76, 31), np.linspace(17, 19, 21)
+    >>> grid = xr.Dataset({"geoid": (("lat", "lon"), np.add.outer(lat, lon))}, {"lon": lon, "lat": lat})
+    >>> plot(grid, region=(-78.5, -76, 17.5, 19)).axes[0].get_title()
+    'Geoid'
+    """
+    if output is not None:
+        plot_format(Path(output))
+    limits = _numbers(region, "region", "west, east, south and north", 4)
+    with handed_over() as handover:
+        path, named = file_and_variable(handover.file(grid, "grid"))
+        path, name = grid_file(path), field or named
+        near = Region.of(*limits) if limits and path.suffix.lower() == ".img" else None  # too large to read whole
+        given = read_grid(Path(f"{path}?{name}") if name else path, USUAL_FIELDS, near)
+        title = title or title_of(given.name) + (" (simulated data)" if is_simulated(given.attrs) else "")
+        if profile is None and ship is None:
+            figure = _map(path, given, limits, title, colour_range, azimuth)
+        elif not given.geographic:
+            raise InputError(f"{path}: has no longitudes and latitudes, which a profile needs. Draw it as a map.")
+        else:
+            files = [] if ship is None else [handover.file(source, "ship") for source in listed(ship)]
+            gravity = _unit(given).lower() == "mgal"
+            points = read_points(files, columns, ship_options, gravity=gravity) if files else None
+            error = _beside(path, given, f"{given.name}_error")
+            if profile is not None:
+                sections = [along_line(given.field, error, profile, points)]
+            else:
+                assert points is not None
+                sections = along_cruise(given.field, error, points, Region.of(*limits) if limits else None)
+            figure = profile_figure(sections, given.field, style_of(given.name, _unit(given)), title, _unit(given))
+    if output is not None:
+        save_figure(figure, Path(output), PRINT_DPI)
+    return figure
+
+
+def _numbers(given: Sequence[float] | None, name: str, meaning: str, count: int) -> list[float]:
+    with suppress(TypeError, ValueError):
+        numbers = (
+            [] if given is None else np.array(given.split("/") if isinstance(given, str) else given, float).tolist()
+        )
+        if given is None or (np.shape(numbers) == (count,) and np.isfinite(numbers).all()):
+            return numbers
+    raise InputError(f"the {name} is {given!r}; give {meaning}, as numbers.")
+
+
+def _unit(grid: GridFile) -> str:
+    return spoken_unit(str(grid.attrs.get("units", "")))
+
+
+def _beside(path: Path, grid: GridFile, name: str) -> Field | None:
+    return read_grid(Path(f"{path}?{name}")).field if name in grid.others else None
+
+
+def _map(
+    path: Path, grid: GridFile, limits: list[float], title: str, colour_range: Sequence[float] | None, azimuth: float
+) -> Figure:
+    field = grid.field
+    if grid.geographic:
+        region = Region.of(*limits) if limits else field.region
+        figure, (panel,) = map_figure(region, [title], width_in=WIDTH_IN)
+        field = field.cut(region)
+    else:
+        x, y = np.reshape(limits, (2, 2)) if limits else (field.lon, field.lat)
+        if not (x[0] < x[-1] and y[0] < y[-1]):
+            raise InputError("the region must be W/E/S/N with W < E and S < N.")
+        figure, (panel,) = plane_figure(x, y, [title], 1, WIDTH_IN)
+        columns, rows = ((axis >= ends[0]) & (axis <= ends[-1]) for axis, ends in ((field.lon, x), (field.lat, y)))
+        field = replace(field, lon=field.lon[columns], lat=field.lat[rows], values=field.values[np.ix_(rows, columns)])
+    if min(field.values.shape) < 2 or not (judged := judged_nodes(panel, field, False)).any():
+        raise InputError(f"{path}: {grid.name} has no value in that region. The grid covers {grid.field.region}.")
+    style, scale = style_of(grid.name, _unit(grid), field.values[judged]), None
+    if ends := _numbers(colour_range, "colour range", "the lowest and the highest value", 2):
+        if ends[0] >= ends[1]:
+            raise InputError(f"the colour range is {ends[0]:g} to {ends[1]:g}; give the lowest value first.")
+        scale = style.between(*ends)
+    distance = _beside(path, grid, "distance_to_data") if grid.geographic else None
+    inland = bool(distance and lies_inland(distance))
+    draw_field(panel, field, _unit(grid), style, inland=inland, light_deg=azimuth, scale=scale)
+    return figure
