@@ -75,6 +75,7 @@ def _inspect_files(source: Path, config: Path | None) -> None:
 
 
 def _inspect_run(run: "Run", stage: str | None) -> None:
+    from altimetry.pipeline.run_folder import told_counts
     from altimetry.review.diagnostics import stage_ranges
 
     if not stage:
@@ -82,7 +83,9 @@ def _inspect_run(run: "Run", stage: str | None) -> None:
     for name in [stage] if stage else run.record()["stages"]:
         manifest = run.manifest(name)
         say(f"{name}: {manifest['seconds']:.1f} s")
-        say_facts(manifest["counts"] | ({"ranges": stage_ranges(run, name)} if stage or name == "grid" else {}))
+        gridded = (run.directory / "stages" / "grid" / "manifest.json").exists()
+        counts = told_counts(name, manifest["counts"], gridded)
+        say_facts(counts | ({"ranges": stage_ranges(run, name)} if stage or name == "grid" else {}))
         warn(manifest["warnings"])
 
 

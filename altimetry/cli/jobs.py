@@ -18,6 +18,7 @@ def run(
 ) -> None:
     """Turn altimeter profiles into geoid, slope and gravity grids."""
     from altimetry.pipeline.config.load import load_config
+    from altimetry.pipeline.run_folder import told_counts
     from altimetry.pipeline.runner import execute
 
     settings = load_config(config)
@@ -40,10 +41,12 @@ def run(
         say(f"Nothing to do: {settings.output.directory} is up to date. Use --force to redo it.")
     for stage, entry in outcome.record["stages"].items() if outcome.computed else ():
         say(f"{stage}: " + ("up to date" if entry["reused"] else f"{entry['seconds']:.1f} s"))
-        say_facts({} if entry["reused"] else entry["counts"])
+        say_facts({} if entry["reused"] else told_counts(stage, entry["counts"], "grid" in outcome.record["stages"]))
     warn(outcome.record["warnings"])
     if outcome.computed:
         say(f"Wrote {settings.output.directory / ('grid.nc' if until == 'grid' else f'stages/{until}')}")
+    if outcome.stale_report:
+        say(f"The report there is out of date, and now says so. Renew it: altimetry report {settings.output.directory}")
 
 
 def init(path: Annotated[Path, Argument(help="Where to write it.")] = Path("job.toml")) -> None:

@@ -30,6 +30,7 @@ from altimetry.pipeline.engine.store import STAGES, checksum, make_key, read_jso
 from altimetry.pipeline.inputs.objects import handed_over, with_files
 from altimetry.pipeline.run_folder import open_stage
 from altimetry.pipeline.stages.tracks import plan_batches
+from altimetry.pipeline.stale_report import mark_if_stale
 
 LANES_PER_WORKER = 12
 WORKER_BYTES = 200e6  # the least that a small job takes, beyond the libraries
@@ -39,10 +40,11 @@ LIBRARIES = ("numpy", "scipy", "xarray", "dask", "netCDF4", "pyproj")
 
 @dataclass(frozen=True)
 class Outcome:
-    """The stages that had to be computed, and the content of run.json."""
+    """The stages that had to be computed, the content of run.json, and whether report.html is out of date."""
 
     computed: list[str]
     record: dict[str, Any]
+    stale_report: bool
 
 
 def run(
@@ -153,6 +155,9 @@ def execute(
         todo = [stage for stage in wanted if force or not up_to_date(job, stage)]
         if todo:
             _require_room(job, todo)
+            # Before any change, since the run may be cut short after it has replaced the grid.
+            coming = [stage for stage in STAGES if stage in wanted or job.store(stage).manifest()]
+            mark_if_stale(job.directory, {stage: job.keys[stage] for stage in coming})
             for stage in todo if force else ():
                 job.store(stage).sweep(everything=True)
             if "tracks" in todo:
@@ -165,7 +170,8 @@ def execute(
         stored = read_json(job.directory / "run.json")
         if todo or stored is None or stored["keys"] != record["keys"]:
             write_json(job.directory / "run.json", record)
-    return Outcome(todo, record)
+        stale_report = mark_if_stale(job.directory, record["keys"])
+    return Outcome(todo, record, stale_report)
 
 
 def _require_room(job: Job, stages: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""How each field is coloured. All the colour maps are perceptually even: Crameri's, and matplotlib's viridis and magma."""
+"""How each field is coloured. The colour maps are perceptually even: Crameri's, viridis and magma."""
 
 import re
 from dataclasses import dataclass

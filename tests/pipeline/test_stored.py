@@ -43,7 +43,7 @@ def test_the_tiles_of_format_1_give_the_misfits_that_their_release_printed(old_r
 
 def test_format_1_gets_a_report_and_its_config_loads(old_run, capsys):
     assert cli(capsys, "report", old_run)[0] == 0
-    assert "Slopes and gravity" in (old_run / "report.html").read_text("utf-8")
+    assert "Vertical gravity gradient" in (old_run / "report.html").read_text("utf-8")
     assert altimetry.load_config(old_run.parent / "job.toml").grid.spacing_arcmin == 10
 
 

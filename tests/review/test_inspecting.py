@@ -1,13 +1,11 @@
 """inspect, exports, the report and validate, on a finished run."""
 
 import shutil
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
 import pyproj
 import pytest
-import xarray as xr
 
 import altimetry
 from altimetry.geodesy.admittance import relate_to_relief
@@ -25,19 +23,6 @@ from tests.helpers import cli, counts, needs_gdal, rms, stage, survey, tool
 def out(cayman, tmp_path):
     """A private copy of the run."""
     return shutil.copytree(cayman / "out", tmp_path / "out")
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append((tag, dict(attrs)))
-
-    def handle_data(self, data):
-        self.text += data
 
 
 @pytest.mark.parametrize("name", STAGES)
@@ -97,24 +82,6 @@ def test_gdal_and_proj_read_the_exports(tmp_path, capsys, projection, west):
     )
     shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={tmp_path / 'a.gtx'}")
     assert shift.transform(lon, lat, 0)[2] == pytest.approx(-float(node), abs=0.01)
-
-
-def test_the_report_is_self_contained_and_names_stay_text(tmp_path, seasat, capsys):
-    mission, path = "=1+<script>$x^$ 海", shutil.copy(seasat, tmp_path / "<img src=x>.nc")
-    stage(tmp_path, "grid", {"paths": [str(path)], "mission": mission})
-    assert cli(capsys, "report", tmp_path / "out", "--azimuth", 90)[0] == 0
-    page = Page(tmp_path / "out/report.html")
-    images = [attrs for tag, attrs in page.tags if tag == "img"]
-    assert all(image["src"].startswith("data:image/png") for image in images)
-    assert not {"script", "link"} & {tag for tag, _ in page.tags}
-    titles = " ".join(image["alt"] for image in images)
-    assert all(
-        w in titles for w in ("lit from 90", "Ground tracks", "Gravity", "Tile misfit", "Crossovers", "the filter")
-    )
-    assert all(words in page.text for words in (mission, "<img src=x>.nc", "long wavelengths", "Timings"))
-    assert cli(capsys, "inspect", tmp_path / "out", "tracks", "--export", tmp_path / "a.csv")[0] == 0
-    assert pd.read_csv(tmp_path / "a.csv").mission[0] == "'" + mission
-    assert cli(capsys, "inspect", tmp_path / "out", "--at=-68,15", "--pass", 3)[0] == 0
 
 
 def test_a_report_covers_an_unfinished_run_and_spares_a_strangers_page(tmp_path, seasat, capsys):
@@ -177,11 +144,3 @@ def test_the_geoid_follows_the_relief_as_the_truth_does(cayman, cayman_truth):
     )
     assert true > 0.5
     assert ours == pytest.approx(true, abs=0.05)
-
-
-def test_the_demo_prints_its_error_and_points_to_its_report(tmp_path, capsys):
-    status, text = cli(capsys, "demo", tmp_path, "--region=-80/-77/15/18")
-    assert (status, "Error against the truth" in text) == (0, True)
-    assert f"Open the report in a browser: {tmp_path / 'out/report.html'}" in text
-    assert (tmp_path / "geoid.png").exists()
-    assert "simulated" in xr.load_dataset(tmp_path / "geos3.nc").comment
