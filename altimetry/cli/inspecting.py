@@ -75,6 +75,7 @@ def _inspect_files(source: Path, config: Path | None) -> None:
 
 
 def _inspect_run(run: "Run", stage: str | None) -> None:
+    from altimetry.pipeline.run_folder import told_counts
     from altimetry.review.diagnostics import stage_ranges
 
     if not stage:
@@ -82,12 +83,14 @@ def _inspect_run(run: "Run", stage: str | None) -> None:
     for name in [stage] if stage else run.record()["stages"]:
         manifest = run.manifest(name)
         say(f"{name}: {manifest['seconds']:.1f} s")
-        say_facts(manifest["counts"] | ({"ranges": stage_ranges(run, name)} if stage or name == "grid" else {}))
+        gridded = (run.directory / "stages" / "grid" / "manifest.json").exists()
+        counts = told_counts(name, manifest["counts"], gridded)
+        say_facts(counts | ({"ranges": stage_ranges(run, name)} if stage or name == "grid" else {}))
         warn(manifest["warnings"])
 
 
 def _inspect_pass(run: "Run", number: int, path: Path) -> None:
-    from altimetry.report.maps import save_figure
+    from altimetry.report.figures import save_figure
     from altimetry.report.plots import pass_plot, swath_plot
     from altimetry.review.diagnostics import SwathView, view_pass
 
@@ -99,7 +102,7 @@ def _inspect_pass(run: "Run", number: int, path: Path) -> None:
 
 
 def _inspect_node(run: "Run", lon: float, lat: float, path: Path) -> None:
-    from altimetry.report.maps import save_figure
+    from altimetry.report.figures import save_figure
     from altimetry.report.plots import node_plot
     from altimetry.review.diagnostics import nearest_node, view_node
 
