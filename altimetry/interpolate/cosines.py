@@ -61,7 +61,10 @@ class Cosines:
 
     def fill_design(self, out: Array, *places: Array) -> None:
         """Set `out`, of shape (modes, points), to each mode's mean over some sets of places, each (points, 2)."""
-        factors = [(self.waves(at[:, 0], 0).astype(out.dtype), (self.waves(at[:, 1], 1) / len(places)).astype(out.dtype)) for at in places]
+        factors = [
+            (self.waves(at[:, 0], 0).astype(out.dtype), (self.waves(at[:, 1], 1) / len(places)).astype(out.dtype))
+            for at in places
+        ]
         start = 0
         for row, used in enumerate(self.used):
             columns = slice(int(row == 0), int(row == 0) + used.sum())

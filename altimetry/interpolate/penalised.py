@@ -107,4 +107,6 @@ def posterior(normal: Array, right: Array, sigma: Array) -> Posterior:
     sigma = np.maximum(sigma, LEAST_SIGMA)
     factor = cholesky(normal.T, sigma**-2)
     solve = _routine("trsv", factor)
-    return Posterior(solve(factor, solve(factor, right, lower=True), lower=True, trans=True).astype(float), sigma, factor)
+    return Posterior(
+        solve(factor, solve(factor, right, lower=True), lower=True, trans=True).astype(float), sigma, factor
+    )
