@@ -23,6 +23,7 @@ from altimetry.pipeline.engine.store import STAGES, Product, read_json
 from altimetry.pipeline.inputs.reading import Tracks
 from altimetry.pipeline.inputs.tracks import described
 from altimetry.pipeline.stages.by_area import in_flight_order
+from altimetry.pipeline.stages.tracks import origin
 from altimetry.profiles.passes import numbered_after
 
 LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily, as is one that would take much of the memory left
@@ -178,12 +179,13 @@ def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     run.require_room(stage, "Open a smaller job, or export the stage with `altimetry inspect --export`.")
     if stage == "tracks":
         table = described(join_tables(list(run.track_parts("record", "rejected", "lines"))))
-        return Tracks(table.variables, attrs=table.attrs)
+        return Tracks(table.variables, attrs=table.attrs | origin(manifest["counts"]))
     if stage == "slopes":
         table = in_flight_order(join_tables([part.read("point", "slope_point") for part in run.products(stage)]))
         table = table.drop_vars(["x_km", "y_km", "slope_x_km", "slope_y_km"])
         table = table.assign(pass_profile=run.plan(stage).read().pass_profile.copy())
         table.attrs["missions"] = np.array(manifest["missions"]).tolist()
+        table.attrs |= origin(run.manifest("tracks")["counts"])
     elif stage == "tiles":
         table = run.plan(stage).read("tile").copy(deep=True)
     else:

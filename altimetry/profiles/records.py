@@ -34,6 +34,7 @@ class Records:
     notes: tuple[str, ...] = ()
     vouched: bool = False  # CF's standard name says that the values are heights above the ellipsoid
     flat: bool = False  # the values look like anomalies, whatever they are called
+    simulated: bool = False  # the file says so
     missions: Array | None = None  # each record's mission, in a file that may hold several
     pass_row: Array | None = None  # each record's pass, in a file whose passes are already split
     from_slopes: Array | None = None  # true where a height is an integral of slopes, and so has no level

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from altimetry.pipeline.run_folder import Run
+from altimetry.pipeline.stages.tracks import SIMULATED
 
 NOT_A_REJECTION = ("outside the region", "merged with a record at the same place")
 ABSENT = ("missing value", "missing position")  # fill, as over land and in a swath's nadir gap: there was no height
@@ -60,7 +61,7 @@ def rejections_of(stages: dict[str, Any]) -> Rejections:
 def provenance(stages: dict[str, Any]) -> tuple[bool, str]:
     """Whether any data are known to be simulated, and a sentence on it."""
     counts = stages["tracks"]["counts"]
-    simulated, files = counts.get("files that say they are simulated"), counts["files"]
+    simulated, files = counts.get(SIMULATED), counts["files"]
     if simulated is None:
         return False, "The release that made this run did not record whether its data are simulated."
     if not simulated:

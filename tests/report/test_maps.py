@@ -59,14 +59,10 @@ def test_a_lake_is_not_painted_over():
 
 
 def test_land_lies_right_across_180_and_on_a_coarse_map():
-    assert land_over(Region(177, 182, -19, -16)).sea(np.array([178, -179, 179.3]), np.array([-17.8, -17.8, -16.6])).tolist() == [
-        False, True, False
-    ]  # fmt: skip
-    assert land_over(Region(-20, 60, -40, 10)).sea(np.array([20, 41, 47]), np.array(-20)).tolist() == [
-        False,
-        True,
-        False,
-    ]
+    fiji = land_over(Region(177, 182, -19, -16))
+    assert fiji.sea(np.array([178, -179, 179.3]), np.array([-17.8, -17.8, -16.6])).tolist() == [False, True, False]
+    africa = land_over(Region(-20, 60, -40, 10))
+    assert africa.sea(np.array([20, 41, 47]), np.array(-20)).tolist() == [False, True, False]
 
 
 def test_a_profile_has_the_field_its_band_and_the_ship():
@@ -89,6 +85,16 @@ def test_the_command_draws_part_of_a_run(cayman, tmp_path, capsys, name, start):
     words = "plot", cayman / "out", "geoid", "--region=-79/-76/17/19", "--title", "$a^$", "--output", tmp_path / name
     assert cli(capsys, *words)[0] == 0
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_what_is_made_from_simulated_data_says_so(cayman, tmp_path):
+    assert altimetry.plot(cayman / "out").axes[0].get_title().startswith("Gravity anomaly (simulated data)")
+    rows = "lon lat ssh\n" + "".join(f"-68 {13 + 0.06 * k} {20 + 0.1 * k}\n" for k in range(30))
+    (made := tmp_path / "made.txt").write_text("# Simulated for a trial\n" + rows)
+    (measured := tmp_path / "measured.txt").write_text("# Not simulated\n" + rows)
+    assert "data_origin" not in altimetry.read_tracks(measured).attrs
+    assert altimetry.read_tracks([made, measured]).data_origin == "simulated data, beside others"
+    assert altimetry.along_track_slopes(altimetry.edit_tracks(made)).data_origin == "simulated data"
 
 
 def test_a_plane_is_drawn_as_it_is():

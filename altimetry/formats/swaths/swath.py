@@ -30,4 +30,5 @@ class Swath:
     pass_number: int = -1
     dropped: Counter[str] = field(default_factory=Counter)  # with the pixels that are kept, all of the file's
     notes: tuple[str, ...] = ()
+    simulated: bool = False  # the file says so
     extent: tuple[float, float, float, float] | None = None  # west, east, south and north of the whole file

@@ -23,7 +23,7 @@ from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot_heights import Heights, add_terms, choose_terms
 from altimetry.formats.tracks import datum
 from altimetry.formats.tracks.groups import regrouped
-from altimetry.formats.tracks.identity import global_number
+from altimetry.formats.tracks.identity import global_number, is_simulated
 from altimetry.formats.tracks.read import LARGEST
 from altimetry.formats.tracks.rules import sift, user_rule
 from altimetry.formats.tracks.saved import is_saved
@@ -107,6 +107,7 @@ def read_swath(
         pass_number=_label(path, attrs, "pass"),
         dropped=+dropped,
         notes=tuple(filter(None, (*heights.notes, geometry_note, *notes))),
+        simulated=is_simulated(attrs),
         extent=extent,
     )
     return replace(swath, mission=mission_name(options.mission)) if options.mission else swath

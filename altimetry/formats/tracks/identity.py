@@ -13,7 +13,15 @@ def stated_mission(attrs: Mapping[str, Any]) -> str:
 
 def is_simulated(attrs: Mapping[str, Any]) -> bool:
     """Whether a file says that it is simulated, and so has no rain to flag and no ellipsoid to be mistaken about."""
-    return any(str(attrs.get(key, "")).lower().startswith("simulat") for key in ("source", "comment", "title"))
+    statements = (str(attrs.get(key, "")) for key in ("source", "comment", "title", "data_origin"))
+    return any(statement.lower().startswith("simulat") for statement in statements)
+
+
+def simulation_note(simulated_files: int, files: int) -> dict[str, str]:
+    """The attribute by which what is made from simulated files says so in its turn."""
+    if not simulated_files:
+        return {}
+    return {"data_origin": "simulated data" if simulated_files >= files else "simulated data, beside others"}
 
 
 def global_number(attrs: Mapping[str, Any], role: str) -> float | None:

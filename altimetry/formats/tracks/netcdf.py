@@ -60,7 +60,7 @@ def read_track_netcdf(path: Path, options: ReadOptions, rows: slice | None = Non
         if is_saved(variables, options):
             variables = windowed(variables, variables["pass"], rows) if rows else variables
             _check_size(path, variables["pass"])
-            return saved_tracks(path, variables, options)
+            return replace(saved_tracks(path, variables, options), simulated=is_simulated(attrs))
         variables = regrouped(variables)
         if is_swot_swath(variables, attrs):
             raise InputError(
@@ -131,6 +131,7 @@ def _stored(beam: Beam, product: Product, options: ReadOptions) -> Records:
         stated_mission(attrs) or product.mission,
         quantity,
         notes=tuple(notes),
+        simulated=is_simulated(attrs),
         missions=beam.column(roles["mission"], texts) if "mission" in roles else None,
         vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
     )
@@ -144,7 +145,7 @@ def _with_datum(beam: Beam, records: Records, product: Product, sure: bool, opti
     ellipsoid, notes = None, datum.tide_notes(terms) if heights else []
     if not options.ellipsoid:
         ellipsoid = datum.stated_ellipsoid(terms)
-        if heights and not (ellipsoid or sure or is_simulated(inherited_attributes(beam.lead.group()))):
+        if heights and not (ellipsoid or sure or records.simulated):
             notes.append(datum.guess_note(product.ellipsoid))
         ellipsoid = ellipsoid or ELLIPSOIDS[product.ellipsoid]
     return replace(records, ellipsoid=ellipsoid, notes=(*records.notes, *notes))

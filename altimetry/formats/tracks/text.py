@@ -86,6 +86,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         quantity,
         ellipsoid,
         notes=tuple(notes),
+        simulated=bool(re.search(r"^\W*simulated\b", table.preamble, re.I | re.M)),
         missions=table.texts(columns["mission"]) if "mission" in columns else None,
     )
     if quantity == "slope" and "azimuth" in columns and not rads:

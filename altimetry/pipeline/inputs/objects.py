@@ -144,7 +144,8 @@ def _profiles_as_tracks(table: xr.Dataset) -> xr.Dataset:
             "stacked swaths cannot be read again. Pass the swaths themselves, as `read_tracks` gives them."
         )
     _, first, number = np.unique(table.profile.values, return_index=True, return_inverse=True)
-    tracks = table[["lon", "lat", "height"]].rename(point="record", height="ssh").drop_attrs(deep=False)
+    tracks = table[["lon", "lat", "height"]].rename(point="record", height="ssh")
+    tracks.attrs = {name: value for name, value in table.attrs.items() if name == "data_origin"}
     missions = np.atleast_1d(table.attrs["missions"])[table.mission.values[first]]
     return tracks.assign({"pass": ("record", number), "pass_mission": ("passes", missions)})
 

@@ -11,6 +11,7 @@ import xarray as xr
 from altimetry.errors import InputError, warn, worded
 from altimetry.formats.containers import passed_over_note
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.config.load import validated
 from altimetry.pipeline.inputs.objects import Sources, handed_over
@@ -51,6 +52,7 @@ def read_files(patterns: Sequence[Path], options: ReadOptions) -> Tracks:
     dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
     attrs = {"dropped": dropped, "notes": "; ".join(reading.notes)}
     attrs |= {"assumed": UNSTATED.format(reading.unstated)} if reading.unstated else {}
+    attrs |= simulation_note(reading.simulated, reading.formats.total())
     return Tracks(described(reading.everything()).variables, attrs=attrs)
 
 

@@ -73,6 +73,7 @@ class Reading:
     read: int = 0
     inside: int = 0
     unstated: int = 0  # tables of heights that name no ellipsoid
+    simulated: int = 0  # files that say so
     flat: int = 0  # files whose values look like anomalies
     dropped: Counter[str] = field(default_factory=Counter)
     formats: Counter[str] = field(default_factory=Counter)
@@ -137,6 +138,7 @@ class Reading:
     def counted(self, records: Records, region: Region | None, margin_km: float) -> Records:
         """Count a file's records, and return those near the region."""
         self.flat += records.flat
+        self.simulated += records.simulated
         self.read += len(records) + records.dropped.total()
         self.formats[records.format] += 1
         if len(records):
@@ -189,6 +191,7 @@ class Reading:
         line, column = at = np.nonzero(np.isfinite(swath.height_m))
         self.read += len(line) + swath.dropped.total()
         self.formats[swath.format] += 1
+        self.simulated += swath.simulated
         self.extent += [list(swath.extent)] if swath.extent else []
         self.dropped += swath.dropped
         self.notes.update(swath.notes)

@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+import xarray as xr
+
+from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.grids.write import Block, write_blocks
 from altimetry.formats.variables import GRID
 from altimetry.frames import node_frame
 from altimetry.pipeline.engine.job import Job, Stage
 from altimetry.pipeline.engine.store import checksum
-from altimetry.pipeline.stages import gravity, guard, levels, nodes, reference, spacing
+from altimetry.pipeline.run_folder import SEA_MEDIANS, sea_medians
+from altimetry.pipeline.stages import gravity, guard, levels, nodes, reference, spacing, tracks
 
 NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "
@@ -48,10 +52,13 @@ def _finish(job: Job) -> dict[str, Any]:
     notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}
     if unfitted:
         warnings.append(
-            f"{unfitted:,} nodes near data are NaN: no tracks cross there, so the cross-track slope is unknown."
+            f"{unfitted:,} nodes near data are NaN: no tracks cross there, so the cross-track slope is unknown. "
+            "Add passes in the other direction, or another mission."
         )
     if not tie["tied"]:
-        warnings.append("The inputs hold only slopes, so the level of the geoid is arbitrary.")
+        warnings.append(
+            "The inputs hold only slopes, so the level of the geoid is arbitrary. Add some passes of heights to fix it."
+        )
     if not reference.product(job).facts()["complete"]:
         warnings.append(NO_LONG_WAVES)
         notes["gravity_anomaly"] = {"comment": NO_LONG_WAVES}
@@ -59,7 +66,7 @@ def _finish(job: Job) -> dict[str, Any]:
     notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any dynamic topography."}
 
     frame = node_frame(grid_nodes).assign_attrs(
-        reference.product(job).facts()["stated"],
+        reference.product(job).facts()["stated"] | tracks.origin(job.store("tracks").summary()["counts"]),
         title="Marine geoid and gravity from satellite altimetry",
         history=f"altimetry run, with method {config.fit.method}; run.json holds the full config",
         method=config.fit.method,
@@ -73,6 +80,8 @@ def _finish(job: Job) -> dict[str, Any]:
     rows, columns = grid_nodes.shape
     counts = {"spacing, arcmin": spacing.product(job).facts()["spacing_arcmin"]}
     counts |= {"rows": rows, "columns": columns, "nodes with a value": filled, "orbit error, m": tie["orbit_error_m"]}
+    with LOCK, xr.open_dataset(job.directory / "grid.nc", engine="netcdf4") as grid:
+        counts |= {SEA_MEDIANS[name]: round(value, 1) for name, value in sea_medians(grid).items()}
     return {"counts": counts, "warnings": warnings, "grid_checksum": checksum(job.directory / "grid.nc")}
 
 

@@ -100,7 +100,7 @@ class LargeFile:
             for name in COUNTED:
                 total, value = getattr(reading, name), getattr(found, name)
                 setattr(reading, name, total | value if name in OF_THE_FILE else total + value)
-        counts = _counts(replace(reading, flat=min(reading.flat, 1)))
+        counts = _counts(replace(reading, flat=min(reading.flat, 1), simulated=min(reading.simulated, 1)))
         product.write(xr.Dataset(), usual_m=usual_m.dropna().to_dict(), counts=counts)
 
     @property

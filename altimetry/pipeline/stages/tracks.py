@@ -11,6 +11,7 @@ from altimetry.errors import InputError
 from altimetry.formats.containers import is_packed, passed_over_note
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
+from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.tracks.read import anomaly_error, divisible_rows
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.noise import COMPONENTS
@@ -29,6 +30,7 @@ BATCH_FILES = (16, 150)  # within these limits, an eighth of a block's files, so
 BATCH_BYTES = 30_000_000
 FEWEST_PIECES = 3  # a file that would have fewer is read whole, which is quicker
 MOST_RECORDS = 2_000_000_000  # in a file: if it is unsorted, every one of its pieces opens every window
+SIMULATED = "files that say they are simulated"
 LATER_SETTINGS = {"paths", "slope_sigma_urad", *COMPONENTS}  # keys of a block that reading does not depend on
 
 
@@ -128,6 +130,7 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
         read=reading.read,
         inside=reading.inside,
         flat=reading.flat,
+        simulated=reading.simulated,
         unstated=reading.unstated,
         swaths=len(reading.swath_tables),
         split=tracks.sizes["passes"] - reading.passes - len(reading.swath_tables),
@@ -145,6 +148,11 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
 def total(facts: list[dict[str, Any]], name: str) -> dict[str, int]:
     """The sum of one table of counts over several receipts."""
     return dict(sum((Counter(f[name]) for f in facts), Counter()))
+
+
+def origin(counts: dict[str, Any]) -> dict[str, str]:
+    """From this stage's counts, the attribute that marks a product of simulated data."""
+    return simulation_note(counts.get(SIMULATED, 0), counts["files"])
 
 
 def require_usable_swaths(job: Job) -> None:
@@ -170,6 +178,7 @@ def _finish(job: Job) -> dict[str, Any]:
     counts = {
         "files": sum(total(facts, "formats").values()),
         "formats": total(facts, "formats"),
+        SIMULATED: sum(f["simulated"] for f in facts),
         "files listed twice": plan["listed_twice"],
         "files skipped": len(skipped),
         "records read": sum(f["read"] for f in facts),
@@ -198,7 +207,10 @@ def _finish(job: Job) -> dict[str, Any]:
     if plan["passed_over"]:
         warnings.append(f"In the input folders, {passed_over_note(plan['passed_over'])}.")
     if flat := sum(f["flat"] for f in facts):
-        warnings.append(f"In {flat} file(s) the heights stay so near zero that they may be sea-level anomalies.")
+        warnings.append(
+            f"In {flat} file(s) the heights stay so near zero that they may be sea-level anomalies. Look at them with "
+            "`altimetry inspect FILE`; if they are, leave them out, or set mean_surface in their [[inputs]] block."
+        )
     return {"counts": counts, "warnings": warnings + [f"Skipped {message}" for message in skipped]}
 
 
