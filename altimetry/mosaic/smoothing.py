@@ -208,7 +208,7 @@ def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float, precision:
         *((passes.missions == mission, MISSION_BIAS_M) for mission in missions),
         (near_land * sizes[:, COAST], COAST_BIAS_SHARE),
     ]
-    table = np.empty((basis.size + len(fixed) + 1, len(tile.at)), precision)
+    table: Array = np.empty((basis.size + len(fixed) + 1, len(tile.at)), precision)
     for rows, swath in parts_of(passes):
         modes = table[: basis.size, rows]
         if swath:  # a pixel sees each wave through its footprint, of width w: times exp(-(k w)^2 / 2)

@@ -62,9 +62,8 @@ class WeightedPasses:
         first, count = passes.first[profiles].tolist(), passes.count[profiles].tolist()
         for k, matrix, start, size in zip(profiles.tolist(), matrices, first, count, strict=True):
             rows, (factor, failed) = slice(start, start + size), lapack.dpotrf(matrix[:size, :size], 1)
-            self.root[k, :size, :size] = root = lapack.dtrtri(cholesky(matrix[:size, :size]) if failed else factor, 1)[
-                0
-            ]
+            root, _ = lapack.dtrtri(cholesky(matrix[:size, :size]) if failed else factor, 1)
+            self.root[k, :size, :size] = root
             np.matmul(table[:, rows], root.T.astype(table.dtype), out=whitened[:, rows])
         self._ones = (self.root @ np.ones(self.root.shape[1]))[passes.filled]
         ones = self._ones.astype(table.dtype)

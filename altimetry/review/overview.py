@@ -34,7 +34,8 @@ class Rejections:
 def missions_of(run: Run) -> list[Mission]:
     """Each mission's kept records and their first and last day, the largest first."""
     found: dict[str, list[tuple[int, float, float]]] = {}
-    for table in run.track_parts("record"):
+    for part in run.products("tracks"):
+        table = part.read(names=("time", "pass", "pass_mission"))
         names, code = np.unique(table.pass_mission.values, return_inverse=True)
         for k, name in enumerate(names.tolist()):
             time_s = table.time.values[code[table["pass"].values] == k]
