@@ -36,9 +36,15 @@ def normal_gravity_m_s2(lat: ArrayLike) -> Array:
 
 
 def map_y_km(lat: ArrayLike) -> Array:
-    """The Mercator northing of a latitude. The easting is longitude times `KM_PER_DEGREE`."""
-    lat = np.clip(lat, -89.5, 89.5)
-    return np.reshape(_MERCATOR(_plain(0.0 * lat), _plain(lat))[1], lat.shape)
+    """The Mercator northing of a latitude. The easting is longitude times `KM_PER_DEGREE`.
+
+    It is worked out here since every stored height needs it, and PROJ takes over twice as long.
+
+    >>> bool(abs(map_y_km(60.0) - _MERCATOR(0.0, 60.0)[1]) < 1e-9)
+    True
+    """
+    sine, eccentricity = np.sin(np.radians(np.clip(lat, -89.5, 89.5), dtype=float)), np.sqrt(GEOD.es)
+    return np.asarray(EQUATOR_KM * (np.arctanh(sine) - eccentricity * np.arctanh(eccentricity * sine)))
 
 
 def map_latitude(y_km: ArrayLike) -> Array:

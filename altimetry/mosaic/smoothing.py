@@ -36,7 +36,7 @@ FEWEST_MODES = 30  # even a sparse tile gets a few waves each way; the prior hol
 MODES_PER_HEIGHT = 0.4  # more would add only what lies between distant tracks, where nothing is seen
 # A tile is fitted again if its spectrum calls for waves this much shorter, which is half as many modes again.
 REFIT = 0.8
-MISJUDGED = 2  # or if the noise, with the signal that the modes omit, proves wrong by this factor in variance
+MISJUDGED = 3  # or if the noise, with the signal that the modes omit, proves wrong by this factor in variance
 QUIET_PERCENT = 20  # that noise is taken from the quieter heights, since they carry the fit
 COVERAGE_SQUARES = 6  # along each side of a tile, to measure the area with data: finer ones would fall between tracks
 # Priors, wide enough to leave the data free, of the terms beside the modes.
@@ -48,7 +48,7 @@ ROUNDS = 6  # at most, of a fit: each costs a factorisation, so this bounds the 
 # for good. That may take this many rounds more: each removes faults down to a third of the largest one's size.
 SPOILT, CLEANING_ROUNDS = 0.3, 8
 MOST_SEEN = 2e8  # a mode's prior variance over that of its white noise: rounding then stays under the prior's weight
-SETTLED = 0.15  # an rms change in ln power below which the fit would hardly change
+SETTLED = 0.3  # an rms change in ln power below which the map's error would change by under half a percent
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,8 @@ def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) 
     finest_km = shortest_within(extent_km.prod(), max(most, FEWEST_MODES))
     coarsest_km = shortest_within(extent_km.prod(), FEWEST_MODES)
     shortest_km = float(np.clip(wanted_km, finest_km, coarsest_km))
-    width_km, height_km = extent_km + 2 * MARGIN_WAVELENGTHS * shortest_km
+    # If the modes stop short of what is wanted, the data are fitted loosely, and a narrower margin does no harm.
+    width_km, height_km = extent_km + 2 * MARGIN_WAVELENGTHS * np.clip(wanted_km, shortest_km / 2, shortest_km)
     return Cosines(width_km, height_km, shortest_km)
 
 

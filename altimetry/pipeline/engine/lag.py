@@ -37,7 +37,7 @@ def awaited(path: Path, read: Callable[[], T]) -> T:
             return read()
         except (OSError, ValueError) as error:
             if not allowed_s:
-                if isinstance(error, InputError):
+                if isinstance(error, InputError) and path.exists():
                     raise
                 raise InputError(f"{path}: is missing or damaged. Run the job again to make it.") from None
             if waited_s >= allowed_s:
