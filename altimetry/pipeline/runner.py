@@ -192,7 +192,7 @@ def _compute(job: Job, stages: list[str], progress: Progress | None, client: Any
     try:
         with BLAS.limit(limits=1), scheduler(job.config.compute, job.directory, client) as (compute, workers):
             steps = plan_steps(job, stages, LANES_PER_WORKER * workers, _patience_s(job.config, client))
-            tally = Tally(progress, 1 + sum(step.lanes for step in steps))
+            tally = Tally(progress, 1 + sum(step.lanes for step in steps if not step.rare))
             tally.advance(f"{stages[0]}: starting")
             compute(steps, tally)
     finally:

@@ -26,6 +26,7 @@ LATITUDE_LIMIT = 85.0  # the map has no poles
 FLATTEST, TALLEST = 0.15, 1.6  # a panel's height over its width; a map beyond these does not fill it
 PIXELS_PER_INCH = 150
 CONTOUR_COUNT = 12  # at most
+RISEN = 0.8  # a relief with less of the land than this above sea level, as from soundings, knows nothing of land
 INLAND = 0.3  # with more of the data than this on the mask's land, as on a lake, land must not hide them
 
 
@@ -119,7 +120,9 @@ def plane_figure(x: Array, y: Array, titles: list[str], columns: int, width_in: 
 
 
 def _ticks(low: float, high: float, length_in: float) -> Array:
-    ticks = np.array(MaxNLocator(max(round(0.9 * length_in), 2), steps=[1, 2, 3, 5, 6, 10]).tick_values(low, high))
+    count = max(round(0.9 * length_in), 2)
+    steps = [1, 2, 3, 5, 6, 10] if high - low > 10 * count else [1, 2, 5, 10]  # 30 and 60 are round only in tens
+    ticks = np.array(MaxNLocator(count, steps=steps).tick_values(low, high))
     return ticks[(ticks >= low - 1e-9) & (ticks <= high + 1e-9)]
 
 
@@ -137,6 +140,11 @@ def judged_nodes(panel: Panel, field: Field, with_land: bool) -> Array:
     return known if with_land or not at_sea.any() else at_sea
 
 
+def _has_land_relief(panel: Panel, field: Field) -> bool:
+    ashore_m = field.values[np.isfinite(field.values) & ~panel.sea(field.lon, field.lat[:, None])]
+    return bool(ashore_m.size and np.mean(ashore_m >= 0) > RISEN)
+
+
 def draw_field(
     panel: Panel,
     field: Field,
@@ -151,8 +159,9 @@ def draw_field(
     axes, step = panel.axes, thinning(field.values.shape)
     rows = np.flatnonzero(np.abs(field.lat) < 89)[::step] if panel.region else slice(None, None, step)
     field = Field(field.lon[::step], field.lat[rows], field.values[rows, ::step])
-    judged = judged_nodes(panel, field, inland or style.relief)
-    if inland or style.relief or not panel.sea(field.lon, field.lat[:, None])[judged].any():
+    with_land = inland or (style.relief and _has_land_relief(panel, field))
+    judged = judged_nodes(panel, field, with_land)
+    if with_land or not panel.sea(field.lon, field.lat[:, None])[judged].any():
         panel.uncover()
     if panel.land:
         panel.land.set_color(style.land)
@@ -164,7 +173,7 @@ def draw_field(
     pixels = mappable.to_rgba(values).astype(np.float32)
     if style.shaded:
         lat = map_latitude(KM_PER_DEGREE * y) if panel.region else y
-        shade(pixels, values, judged_nodes(panel, Field(x, lat, values), inland or style.relief), light_deg)
+        shade(pixels, values, judged_nodes(panel, Field(x, lat, values), with_land), light_deg)
     half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     extent, limits = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y), axes.axis()
     axes.imshow((255 * pixels).astype(np.uint8), origin="lower", extent=extent, interpolation="bilinear", zorder=FIELD)

@@ -126,7 +126,7 @@ def _facts(grid: xr.Dataset | None, stages: dict[str, Any]) -> list[tuple[str, s
             ("Resolution", "resolution", 1, "km", "median wavelength at sea"),
         )
     ]
-    chiefly = "".join(f"; most as {reason}" for reason in list(rejections.reasons)[:1])
+    chiefly = "".join(f"; chief reason: {reason}" for reason in list(rejections.reasons)[:1])
     return [*facts, ("Rejected", f"{rejections.percent:.1f}%", f"of {rejections.offered:,} heights{chiefly}")]
 
 

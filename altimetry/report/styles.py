@@ -24,7 +24,8 @@ class Style:
     shaded: bool = False
     contours: bool = False
     land: str = LAND
-    relief: bool = False  # land keeps its values, and the colours change at sea level
+    relief: bool = False  # land keeps its values, if it has any, and the colours change at sea level
+    most_medians: float | None = None  # the scale ends here at the latest, so that a few large values hide no detail
 
     def scale(self, values: Array) -> Normalize:
         finite = values[np.isfinite(values)]
@@ -32,6 +33,8 @@ class Style:
         if self.symmetric:
             reach = max(abs(low), abs(high)) or 1.0
             return Normalize(-reach, reach)
+        if self.most_medians and finite.size and (limit := self.most_medians * np.median(finite)) > low:
+            high = min(high, limit)
         return self.between(low, high if high > low else low + 1)
 
     def between(self, low: float, high: float) -> Normalize:
@@ -46,7 +49,7 @@ GRAVITY = Style(cm.roma_r, symmetric=True, clipped=1, shaded=True)
 GRADIENT = Style(cm.grayC, symmetric=True, clipped=2, land=LAND_BESIDE_GREYS)  # seamounts saturate, so that hills show
 GEOID = Style(colormaps["viridis"], shaded=True, contours=True)
 RELIEF = Style(cm.oleron, shaded=True, relief=True)
-ERROR = Style(colormaps["magma_r"], clipped=1)
+ERROR = Style(colormaps["magma_r"], clipped=1, most_medians=4)
 PLAIN = Style(cm.batlow)
 _BY_NAME = {
     r".*_error|distance_to_data|resolution": ERROR,

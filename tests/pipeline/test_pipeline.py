@@ -125,10 +125,18 @@ def test_every_stage_opens_with_described_variables(cayman, name):
 
 def test_building_the_graph_computes_nothing(tmp_path, seasat):
     planned, _ = plan_job(altimetry.load_config(job(tmp_path / "out", seasat)))
-    last, labels = build_graph(plan_steps(planned, STAGES, 4, 0))
-    assert {label.split(":")[0] for label in labels.values()} == set(STAGES)
-    assert set(labels) <= set(last.dask)
+    last, steps = build_graph(plan_steps(planned, STAGES, 4, 0))
+    assert {step.stage for step in steps.values()} == set(STAGES)
+    assert set(steps) <= set(last.dask)
     assert not (tmp_path / "out").exists()
+
+
+def test_progress_rises_to_its_total_and_names_no_idle_phase(tmp_path, seasat):
+    calls = []
+    altimetry.run(job(tmp_path, seasat), until="tiles", progress=lambda *call: calls.append(call))
+    labels, done, totals = zip(*calls, strict=True)
+    assert list(done) == sorted(done) and done[-1] == totals[-1]
+    assert "tiles: collecting" in labels and not {"tracks: reading large files", "tiles: sorting by area"} & set(labels)
 
 
 @needs_gmt

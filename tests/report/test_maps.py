@@ -53,6 +53,13 @@ def test_relief_changes_colour_at_sea_level_and_the_gradient_is_grey():
     assert np.ptp(colour_at(altimetry.plot(grid_of(vertical_gravity_gradient=ramp)), *SEA)) < 0.02
 
 
+def test_soundings_do_not_paint_land_as_sea_but_a_relief_keeps_its_land():
+    sea = land_over(Region(-79, -76, 16.5, 19)).sea
+    soundings, relief = (grid_of(z=lambda lon, lat, m=m: np.where(sea(lon, lat), -3000, m)) for m in (-50, 400))
+    np.testing.assert_allclose(colour_at(altimetry.plot(soundings), *JAMAICA), to_rgb(LAND), atol=0.01)
+    assert np.ptp(colour_at(altimetry.plot(relief), *JAMAICA)) > 0.05
+
+
 def test_a_lake_is_not_painted_over():
     figure = altimetry.plot(grid_of((50, 52, 41, 43), dynamic_topography=lambda lon, lat: lon - 50))
     assert np.ptp(colour_at(figure, 50.27, 42.1)) > 0.1

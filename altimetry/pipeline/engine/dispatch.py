@@ -131,7 +131,7 @@ def dispatch(client: Any, pool: Pool, wait_s: float, steps: Sequence[Step], tall
     running: dict[Task, Future[tuple[int, int]]] = {}
 
     def start(step: Step, task: Task) -> None:
-        tally.advance(step.label, 0)
+        tally.count(step, 0, 0)
         executor = client.get_executor(pure=False, workers=task.worker and [task.worker])
         running[task] = executor.submit(step.run, task.number, started.setdefault(step.stage, time.time()), TURN_S)
 
@@ -149,24 +149,27 @@ def dispatch(client: Any, pool: Pool, wait_s: float, steps: Sequence[Step], tall
                 if not running:
                     time.sleep(TICK_S)
                 wait(running.values(), TICK_S, FIRST_COMPLETED)
-                before = len(waiting) + len(running)
+                before, products = len(waiting) + len(running), 0
                 for task in [task for task, future in running.items() if future.done()]:
-                    waiting = _after(task, running.pop(task), waiting, pool)
+                    waiting, products = _after(task, running.pop(task), waiting, pool)
                 if ended := before - len(waiting) - len(running):
-                    tally.advance(step.label, ended)
+                    tally.count(step, ended, products)
     finally:
         for future in running.values() if client.status == "running" else ():
             future.cancel()
 
 
-def _after(task: Task, future: Future[tuple[int, int]], waiting: list[Task], pool: Pool) -> list[Task]:
-    """What is waiting once a task has ended: the rest of its lane too, but no lane beyond the last product."""
+def _after(task: Task, future: Future[tuple[int, int]], waiting: list[Task], pool: Pool) -> tuple[list[Task], int]:
+    """What is waiting once a task has ended, and the phase's number of products, or zero if the task was killed.
+
+    The rest of the task's lane is waiting too, but no lane beyond the last product.
+    """
     try:
         following, products = future.result()
     except KilledWorker:
         pool.killed(task)
-        return [task, *waiting]
+        return [task, *waiting], 0
     except CancelledError:
         raise AltimetryError(SCHEDULER_GONE) from None
     pool.finished()
-    return [other for other in (*waiting, Task(task.label, following)) if other.number < products]
+    return [other for other in (*waiting, Task(task.label, following)) if other.number < products], products

@@ -38,6 +38,10 @@ class Step:
     def label(self) -> str:
         return f"{self.stage}: {'writing' if self.phase is None else PIPELINE[self.stage].phases[self.phase].label}"
 
+    @property
+    def rare(self) -> bool:
+        return self.phase is not None and PIPELINE[self.stage].phases[self.phase].rare
+
     def run(self, first: int, stage_started: float, turn_s: float = math.inf) -> tuple[int, int]:
         """Work along a lane from product `first`, starting no further product after `turn_s`.
 
@@ -99,29 +103,34 @@ class Tally:
         if self.progress:
             self.progress(label, self.done, self.total)
 
+    def count(self, step: Step, lanes: int, products: int) -> None:
+        """Hear that some lanes of a step have ended, and how many products it has if that is known."""
+        if products or not step.rare:
+            self.advance(step.label, 0 if step.rare else lanes)
+
     def tell(self, news: str) -> None:
         self.advance(NEWS + news, 0)
         if not self.progress:
             logging.getLogger("altimetry").warning(NEWS + news)
 
 
-def build_graph(steps: Sequence[Step]) -> tuple[Delayed, dict[str, str]]:
-    """The last task of the graph, and a label for the key of each lane."""
-    labels: dict[str, str] = {}
+def build_graph(steps: Sequence[Step]) -> tuple[Delayed, dict[str, Step]]:
+    """The last task of the graph, and the step for the key of each lane."""
+    step_of: dict[str, Step] = {}
     last = started = delayed(_now)()
     for step in steps:
         shared = delayed(step, traverse=False)
         lanes = [delayed(_run_lane)(shared, lane, started, last) for lane in range(step.lanes)]
-        labels |= {str(lane.key): step.label for lane in lanes}
+        step_of |= {str(lane.key): step for lane in lanes}
         last = delayed(_now)(*lanes)
         if step.phase is None:
             started = last
-    return last, labels
+    return last, step_of
 
 
 def _now(*_: object) -> float:
     return time.time()
 
 
-def _run_lane(step: Step, lane: int, stage_started: float, _: float) -> None:
-    step.run(lane, stage_started)
+def _run_lane(step: Step, lane: int, stage_started: float, _: float) -> int:
+    return step.run(lane, stage_started)[1]

@@ -53,7 +53,8 @@ class Phase:
     """Work that can run side by side: `make(job, k, product)` writes the k-th of `products(job)`.
 
     The products are listed only when the phase starts, since their number may depend on the phase before. Those that
-    are not `kept` serve only later phases of their own stage, and are removed when the run ends.
+    are not `kept` serve only later phases of their own stage, and are removed when the run ends. A `rare` phase has
+    no products in most jobs, so progress names it only if it has some, and does not count it.
     """
 
     label: str
@@ -61,6 +62,7 @@ class Phase:
     make: Callable[[Job, int, Product], None]
     single: bool = False
     kept: bool = True
+    rare: bool = False
 
 
 @dataclass(frozen=True)

@@ -82,11 +82,11 @@ def scheduler(compute: Compute, directory: Path, client: Any = None) -> Iterator
 
 
 def _run(get: Callable[..., Any], steps: Sequence[Step], tally: Tally) -> None:
-    last, labels = build_graph(steps)
+    last, step_of = build_graph(steps)
 
-    def on_done(key: str, *_: Any) -> None:
-        if key in labels:
-            tally.advance(labels[key])
+    def on_done(key: str, products: Any, *_: Any) -> None:
+        if key in step_of:
+            tally.count(step_of[key], 1, products)
 
     get(dict(last.dask), last.key, callbacks=[(None, None, None, on_done, None)])
 

@@ -158,6 +158,7 @@ def _by_piece(label: str, name: str, make: Any) -> Phase:
         lambda job: [product for file in _files(job) for product in file.products(name)],
         lambda job, k, product: make(*of_piece(job, k), product),
         kept=False,
+        rare=True,
     )
 
 
@@ -167,6 +168,7 @@ def _by_file(label: str, name: str, make: Any) -> Phase:
         lambda job: [getattr(file, name) for file in _files(job)],
         lambda job, k, product: make(_files(job)[k], product),
         kept=False,
+        rare=True,
     )
 
 

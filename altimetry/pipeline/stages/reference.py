@@ -99,5 +99,7 @@ def _panels(job: Job) -> panels.Panels:
 
 PHASES = [
     Phase("preparing the reference", lambda job: [product(job)], _prepare, True),
-    Phase("evaluating the reference", lambda job: _panels(job).parts, lambda job, k, _: _panels(job).make(k)),
+    Phase(
+        "evaluating the reference", lambda job: _panels(job).parts, lambda job, k, _: _panels(job).make(k), rare=True
+    ),
 ]

@@ -64,4 +64,6 @@ def _sort(index: int, job: Job, number: int, product: Product) -> None:
     product.write(by_area.shelve(by_area.read_boxes(files, block_boxes(job)[first : first + this.blocks])))
 
 
-PHASES = [Phase("sorting by area", partial(_files, k), partial(_sort, k), kept=False) for k in range(len(NAMES))]
+PHASES = [
+    Phase("sorting by area", partial(_files, k), partial(_sort, k), kept=False, rare=True) for k in range(len(NAMES))
+]
