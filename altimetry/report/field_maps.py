@@ -9,10 +9,11 @@ from altimetry.interpolate.field import Field
 from altimetry.pipeline.run_folder import field_of
 from altimetry.region import Region
 from altimetry.report.land import land_over
-from altimetry.report.maps import INLAND, LIGHT_DEG, draw_field, map_figure, on_the_map
+from altimetry.report.maps import INLAND, LIGHT_DEG, TALLEST, aspect_of, draw_field, map_figure, on_the_map
 from altimetry.report.raster import MOST_NODES, thinning
 from altimetry.report.styles import style_of, title_of
 
+TALLEST_IN = 8.5  # the page shrinks a taller map to fit a screen, and its labels with it
 NEAR_DATA_PERCENT = 5  # the nodes nearest to data show where those lie
 
 
@@ -45,7 +46,8 @@ def grid_region(grid: xr.Dataset) -> Region:
 def grid_map(grid: xr.Dataset, name: str, light_deg: float = LIGHT_DEG, width_in: float = 6.2) -> Figure:
     style = style_of(name)
     title = title_of(name) + (f", lit from {light_deg:g}°" if style.shaded else "")
-    figure, (panel,) = map_figure(grid_region(grid), [title], width_in=width_in)
+    region = grid_region(grid)
+    figure, (panel,) = map_figure(region, [title], width_in=min(width_in, TALLEST_IN / min(aspect_of(region), TALLEST)))
     draw_field(
         panel, field_of(grid, name), unit_of(grid, name), style, inland=has_inland_data(grid), light_deg=light_deg
     )

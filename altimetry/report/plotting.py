@@ -30,6 +30,7 @@ from altimetry.tools.fields import grid_file
 
 USUAL_FIELDS = ("gravity_anomaly", "dynamic_topography", "geoid", "z")  # the first that a grid has is drawn
 WIDTH_IN, PRINT_DPI = 9.0, 200
+LONGEST_TITLE = 60  # letters
 
 
 def plot(
@@ -94,7 +95,7 @@ def plot(
         path, name = grid_file(path), field or named
         near = Region.of(*limits) if limits and path.suffix.lower() == ".img" else None  # too large to read whole
         given = read_grid(Path(f"{path}?{name}") if name else path, USUAL_FIELDS, near)
-        title = title or title_of(given.name) + (" (simulated data)" if is_simulated(given.attrs) else "")
+        title = title or _title(given)
         if profile is None and ship is None:
             figure = _map(path, given, limits, title, colour_range, azimuth)
         elif not given.geographic:
@@ -123,6 +124,13 @@ def _numbers(given: Sequence[float] | None, name: str, meaning: str, count: int)
         if given is None or (np.shape(numbers) == (count,) and np.isfinite(numbers).all()):
             return numbers
     raise InputError(f"the {name} is {given!r}; give {meaning}, as numbers.")
+
+
+def _title(grid: GridFile) -> str:
+    """A field of ours goes by its name, and any other by its description, if that is short."""
+    described = "" if "altimetry_format_version" in grid.attrs else str(grid.attrs.get("long_name", ""))
+    title = title_of(described if 0 < len(described) <= LONGEST_TITLE else grid.name)
+    return title + (" (simulated data)" if is_simulated(grid.attrs) else "")
 
 
 def _unit(grid: GridFile) -> str:

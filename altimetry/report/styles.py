@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, Normalize, TwoSlopeNorm
 
 from altimetry.arrays import Array
+from altimetry.formats.decode.units import METRES, unit_factor
 
 LAND, LAND_BESIDE_GREYS = "#a8a8a8", "#cbb98d"  # each is unlike any colour of the scales that it is drawn with
 DEEP_M = -200.0  # values of unknown kind whose median at sea is below this are taken for depths
@@ -71,8 +72,9 @@ def style_of(name: str, unit: str = "", at_sea: Array | None = None) -> Style:
     if unit.lower() in ("mgal", "eotvos"):
         return GRAVITY if unit.lower() == "mgal" else GRADIENT
     deep = at_sea is not None and np.isfinite(at_sea).any() and np.nanmedian(at_sea) < DEEP_M
-    return RELIEF if deep and unit in ("", "m") else Style(cm.batlow, shaded=True)
+    return RELIEF if deep and (not unit or unit_factor(unit, METRES) == 1) else Style(cm.batlow, shaded=True)
 
 
 def title_of(name: str) -> str:
-    return name.replace("_", " ").capitalize()
+    words = name.replace("_", " ")
+    return words[:1].upper() + words[1:]

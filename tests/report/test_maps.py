@@ -60,6 +60,14 @@ def test_soundings_do_not_paint_land_as_sea_but_a_relief_keeps_its_land():
     assert np.ptp(colour_at(altimetry.plot(relief), *JAMAICA)) > 0.05
 
 
+def test_a_strangers_relief_is_known_by_its_values_and_titled_by_its_description():
+    relief = grid_of(ROSE=lambda lon, lat: 3000 * (lat - 18.4))
+    relief.ROSE.attrs = {"units": "meters", "long_name": "relief of ETOPO5"}
+    figure = altimetry.plot(relief)
+    _, green, blue = colour_at(figure, -76.2, 18.33)
+    assert blue > green and figure.axes[0].get_title() == "Relief of ETOPO5"
+
+
 def test_a_lake_is_not_painted_over():
     figure = altimetry.plot(grid_of((50, 52, 41, 43), dynamic_topography=lambda lon, lat: lon - 50))
     assert np.ptp(colour_at(figure, 50.27, 42.1)) > 0.1
