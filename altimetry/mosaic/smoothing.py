@@ -48,7 +48,10 @@ ROUNDS = 6  # at most, of a fit: each costs a factorisation, so this bounds the 
 # for good. That may take this many rounds more: each removes faults down to a third of the largest one's size.
 SPOILT, CLEANING_ROUNDS = 0.3, 8
 MOST_SEEN = 2e8  # a mode's prior variance over that of its white noise: rounding then stays under the prior's weight
-SETTLED = 0.3  # an rms change in ln power below which the map's error would change by under half a percent
+# A tile has settled once its spectrum's ln power moves by less than this, rms. With tracks far apart the map hardly
+# depends on the spectrum, and the second figure serves; with close ones, stopping so soon would cost 3% in accuracy.
+SETTLED, SETTLED_IF_SPARSE = 0.12, 0.3
+SPARSE_KM = 16.0  # a tile whose shortest mode is longer than this counts as sparse
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,7 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
     unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest)
     weighted = Weighted(tile.passes, table, noise, unresolved)
     sums = weighted.normal_equations()
-    rounds, cleanings = 1, 0
+    rounds, cleanings, settled = 1, 0, SETTLED_IF_SPARSE if basis.shortest > SPARSE_KM else SETTLED
     while True:
         # The prior: S = diag(sigma^2), in which a mode's variance is its share of the power P(k).
         sigma = np.append(np.sqrt(spectrum.power(k) * basis.share), fixed_sigma)
@@ -178,7 +181,7 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
         # The spectrum: at the likeliest, the modes' (x / sigma)^2 sum to the freedom that the data give them.
         freedom = fit.freedom[modes]
         likelier = prior.likeliest(spectrum, k, (fit.coefficients[modes] / sigma[modes]) ** 2, freedom)
-        if not outliers and _felt_change2(spectrum.power(k), likelier.power(k), freedom) < SETTLED**2:
+        if not outliers and _felt_change2(spectrum.power(k), likelier.power(k), freedom) < settled**2:
             break
         spectrum, rounds = likelier, rounds + 1
     return Solution(basis, spectrum, fit, level_m, weighted)
