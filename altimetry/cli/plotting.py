@@ -34,7 +34,9 @@ def plot(
         str | None, Option(metavar="LON,LAT/LON,LAT", help="Draw the field and its error along a line, with any turns.")
     ] = None,
     ship: Ships = None,
-    colour_range: Annotated[str | None, Option("--range", metavar="LOW/HIGH", help="Of the colours.")] = None,
+    colour_range: Annotated[
+        str | None, Option("--range", metavar="LOW/HIGH", help="Of the colours, or of a profile's axis.")
+    ] = None,
     azimuth: Light = 315.0,
     title: Annotated[str | None, Option(help="By default the field's name.")] = None,
     columns: Columns = None,
@@ -44,6 +46,7 @@ def plot(
 ) -> None:
     """Draw a field as a map, or along a profile or a ship's track."""
     from altimetry.report import plotting
+    from altimetry.report.figures import save_figure
 
     if name and field:
         raise InputError(f"the field is given twice, as {name!r} and {field!r}. Give one.")
@@ -52,10 +55,7 @@ def plot(
         count = max(len(profile.replace(",", "/").split("/")) // 2, 2)
         numbers = parse_numbers(profile, "--profile", "/".join(["LON,LAT"] * count))
         corners = list(zip(numbers[::2], numbers[1::2], strict=True))
-    path, named = file_and_variable(grid)
-    stem = (name or field or named or "map").replace("/", "_") + ("_profile" if profile or ship else "")
-    output = output or (path / "plots" / f"{stem}.png" if path.is_dir() else Path(f"{path.stem}_{stem}.png"))
-    plotting.plot(
+    figure = plotting.plot(
         grid,
         name or field,
         region=parse_numbers(region, "--region", "W/E/S/N") if region else None,
@@ -68,4 +68,9 @@ def plot(
         columns=parse_columns(columns),
         ship_options=parse_point_options(limits, missing, decimal),
     )
+    if output is None:
+        path = file_and_variable(grid)[0]
+        stem = str(figure.get_label()).replace("/", "_") + ("_profile" if profile else "_cruise" if ship else "")
+        output = path / "plots" / f"{stem}.png" if path.is_dir() else Path(f"{path.stem}_{stem}.png")
+        save_figure(figure, output, plotting.PRINT_DPI)
     say(f"Plot: {output}")

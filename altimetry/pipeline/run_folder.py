@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from altimetry.errors import InputError, suggest
+from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.grids.conventions import conforming
@@ -102,9 +102,23 @@ def is_run_folder(path: Path) -> bool:
     return any(os.path.exists(path / name) for name in ("stages", "run.json"))
 
 
+def grid_file(path: Path) -> Path:
+    """A grid's file, given that or a run's folder. A grid that a later, unfinished run has outdated draws a warning."""
+    if not (is_run_folder(path) or (path / "grid.nc").is_file()):
+        return path
+    if not (path / "grid.nc").exists():
+        raise InputError(f"{path}: holds no grid.nc yet. Run the job to its end first, without --until.")
+    if (record := read_json(path / "run.json")) and "grid" not in record["stages"]:
+        warn(
+            f"{path / 'grid.nc'} is out of date: the job has been run in part since, with other data, settings or "
+            "code. Run it to its end to renew the grid."
+        )
+    return path / "grid.nc"
+
+
 def open_grid(path: Path) -> xr.Dataset:
     """The grid of an output folder, or any netCDF file with `geoid`, `lon` and `lat`."""
-    named = path / "grid.nc" if path.is_dir() else path
+    named = grid_file(path)
     with plain_file(named) as path:
         with opened(path) as file:
             check_format_version(getattr(file, "altimetry_format_version", 0), path)

@@ -10,7 +10,7 @@ SIGNATURE = b'<meta name="generator" content="altimetry'
 BANNER = (
     b'<p id="out-of-date" role="alert" style="position:sticky;top:0;z-index:9;max-width:none;margin:0;padding:.8rem;'
     b'background:#a3150c;color:#fff;font-weight:bold">This report is out of date: the job has been run again since, '
-    b"with other data, settings or code. Make a new one with: altimetry report FOLDER</p>"
+    b"with other data, settings or code. To renew it, run <code>altimetry report</code> on its folder.</p>"
 )
 
 

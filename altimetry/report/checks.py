@@ -88,7 +88,7 @@ def truth_check(grid: xr.Dataset, truth: xr.Dataset) -> Check:
     draw_field(panels[2], Field(own.lon, own.lat, own.values - true.values), unit, SIGNED)
     summary = (
         f"The {name.replace('_', ' ')} is off by {scores[f'{name}_rms']:.2g} {unit} rms over the open ocean, "
-        "25 km from land and half a degree inside the region. The geoid's error is about its mean."
+        "25 km from land and half a degree inside the region. The geoid's mean error is taken out."
     )
     return Check("Against the truth of the simulation", summary, rows, {"truth.png": figure}, open=True)
 

@@ -8,6 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from altimetry.arrays import Array
@@ -190,4 +191,5 @@ def _draw_contours(axes: Axes, x: Array, y: Array, values: Array, judged: Array)
     levels = levels[(levels > judged.min()) & (levels < judged.max())]
     if len(levels):
         lines = axes.contour(x, y, values, levels, colors="k", linewidths=0.45, linestyles="solid", zorder=CONTOURS)
-        axes.clabel(lines, fmt="%g", fontsize=7, zorder=CONTOURS)
+        for label in axes.clabel(lines, fmt="%g", fontsize=7, zorder=CONTOURS):
+            label.set_path_effects([withStroke(linewidth=1.5, foreground="white", alpha=0.7)])

@@ -100,7 +100,8 @@ def wavelength_axis(axes: Axes) -> None:
 def spectra_plot(spectra: Mapping[str, tuple[tuple[Array, Array], ...]], filter_km: float) -> Figure:
     figure, (axes,) = new_figure(aspect=0.7)
     for k, (mission, (raw, filtered)) in enumerate(spectra.items()):
-        axes.plot(*raw, ":", color=f"C{k}", label=plain(f"{mission}, before"))
+        if len(raw[0]):  # some passes are too short to have one
+            axes.plot(*raw, ":", color=f"C{k}", label=plain(f"{mission}, before"))
         if len(filtered[0]):  # a swath is not filtered
             axes.plot(*filtered, color=f"C{k}", label=plain(f"{mission}, after"))
     axes.axvline(max(filter_km, 1), color="grey", linewidth=0.8, label="filter")

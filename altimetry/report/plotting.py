@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from altimetry.errors import InputError
+from altimetry.errors import InputError, warn
 from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.read import read_grid
@@ -19,14 +19,14 @@ from altimetry.formats.tracks.identity import is_simulated
 from altimetry.formats.variables import spoken_unit
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.inputs.objects import Source, Sources, handed_over, listed
+from altimetry.pipeline.run_folder import grid_file
 from altimetry.region import Region
 from altimetry.report.field_maps import lies_inland
 from altimetry.report.figures import plot_format, save_figure
 from altimetry.report.maps import LIGHT_DEG, draw_field, judged_nodes, map_figure, plane_figure
 from altimetry.report.profile_plots import profile_figure
 from altimetry.report.styles import style_of, title_of
-from altimetry.review.profile import along_cruise, along_line
-from altimetry.tools.fields import grid_file
+from altimetry.review.profile import Section, along_cruise, along_line
 
 USUAL_FIELDS = ("gravity_anomaly", "dynamic_topography", "geoid", "z")  # the first that a grid has is drawn
 WIDTH_IN, PRINT_DPI = 9.0, 200
@@ -66,7 +66,7 @@ def plot(
     output : path, optional
         A .png, .pdf or .svg file to write.
     colour_range : (lowest, highest), optional
-        Of the map's colours, in the field's unit.
+        Of the map's colours, or of a profile's axis, in the field's unit.
     azimuth : float
         From which a shaded map is lit, in degrees clockwise from north.
     title : str, optional
@@ -90,6 +90,9 @@ def plot(
     if output is not None:
         plot_format(Path(output))
     limits = _numbers(region, "region", "west, east, south and north", 4)
+    ends = _numbers(colour_range, "colour range", "the lowest and the highest value", 2)
+    if ends and ends[0] >= ends[1]:
+        raise InputError(f"the colour range is {ends[0]:g} to {ends[1]:g}; give the lowest value first.")
     with handed_over() as handover:
         path, named = file_and_variable(handover.file(grid, "grid"))
         path, name = grid_file(path), field or named
@@ -97,7 +100,7 @@ def plot(
         given = read_grid(Path(f"{path}?{name}") if name else path, USUAL_FIELDS, near)
         title = title or _title(given)
         if profile is None and ship is None:
-            figure = _map(path, given, limits, title, colour_range, azimuth)
+            figure = _map(path, given, limits, title, ends, azimuth)
         elif not given.geographic:
             raise InputError(f"{path}: has no longitudes and latitudes, which a profile needs. Draw it as a map.")
         else:
@@ -105,12 +108,17 @@ def plot(
             gravity = _unit(given).lower() == "mgal"
             points = read_points(files, columns, ship_options, gravity=gravity) if files else None
             error = _beside(path, given, f"{given.name}_error")
+            part = _part_of(given.field, limits)
             if profile is not None:
                 sections = [along_line(given.field, error, profile, points)]
             else:
                 assert points is not None
-                sections = along_cruise(given.field, error, points, Region.of(*limits) if limits else None)
-            figure = profile_figure(sections, given.field, style_of(given.name, _unit(given)), title, _unit(given))
+                sections = along_cruise(given.field, error, points, part if limits else None)
+            _check_ship(sections, given)
+            figure = profile_figure(
+                sections, given.field, style_of(given.name, _unit(given)), title, _unit(given), part, ends
+            )
+    figure.set_label(given.name)
     if output is not None:
         save_figure(figure, Path(output), PRINT_DPI)
     return figure
@@ -141,12 +149,33 @@ def _beside(path: Path, grid: GridFile, name: str) -> Field | None:
     return read_grid(Path(f"{path}?{name}")).field if name in grid.others else None
 
 
-def _map(
-    path: Path, grid: GridFile, limits: list[float], title: str, colour_range: Sequence[float] | None, azimuth: float
-) -> Figure:
+def _part_of(field: Field, limits: list[float]) -> Region:
+    """The region that is asked for, or else the grid's."""
+    if not limits:
+        return field.region
+    region = Region.of(*limits)
+    if limits[0] > limits[1] and region.east - region.west > max(180, 2 * np.ptp(field.lon)):
+        raise InputError(
+            f"the region runs east from {limits[0]:g} to {limits[1]:g}, round most of the globe. Give west first."
+        )
+    return region
+
+
+def _check_ship(sections: Sequence[Section], grid: GridFile) -> None:
+    """Warn if the ship's values lie farther from the grid's than those vary, as another quantity's would."""
+    ship, values = (np.concatenate(parts) for parts in zip(*((s.ship, s.values) for s in sections), strict=True))
+    spread = np.nanmax(grid.field.values) - np.nanmin(grid.field.values)
+    if ship.size and np.median(np.abs(ship - np.nanmedian(values))) > spread:
+        warn(
+            f"The ship's values, {ship.min():.4g} to {ship.max():.4g}, do not look like {grid.name}. "
+            "Draw the field that the ship measured, or choose another of its columns."
+        )
+
+
+def _map(path: Path, grid: GridFile, limits: list[float], title: str, ends: list[float], azimuth: float) -> Figure:
     field = grid.field
     if grid.geographic:
-        region = Region.of(*limits) if limits else field.region
+        region = _part_of(field, limits)
         figure, (panel,) = map_figure(region, [title], width_in=WIDTH_IN)
         field = field.cut(region)
     else:
@@ -158,12 +187,11 @@ def _map(
         field = replace(field, lon=field.lon[columns], lat=field.lat[rows], values=field.values[np.ix_(rows, columns)])
     if min(field.values.shape) < 2 or not (judged := judged_nodes(panel, field, False)).any():
         raise InputError(f"{path}: {grid.name} has no value in that region. The grid covers {grid.field.region}.")
-    style, scale = style_of(grid.name, _unit(grid), field.values[judged]), None
-    if ends := _numbers(colour_range, "colour range", "the lowest and the highest value", 2):
-        if ends[0] >= ends[1]:
-            raise InputError(f"the colour range is {ends[0]:g} to {ends[1]:g}; give the lowest value first.")
-        scale = style.between(*ends)
+    style = style_of(grid.name, _unit(grid), field.values[judged])
     distance = _beside(path, grid, "distance_to_data") if grid.geographic else None
     inland = bool(distance and lies_inland(distance))
+    if distance and not inland and not panel.sea(field.lon, field.lat[:, None])[judged].any():
+        warn("The whole map lies on land, where nothing was measured and the grid is only carried on from the sea.")
+    scale = style.between(*ends) if ends else None
     draw_field(panel, field, _unit(grid), style, inland=inland, light_deg=azimuth, scale=scale)
     return figure

@@ -29,17 +29,12 @@ from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
 from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import EGM96, load_reference, pack_gravity, unpack_gravity
-from altimetry.pipeline.run_folder import is_run_folder
+from altimetry.pipeline.run_folder import grid_file
 from altimetry.pipeline.stages.grid import NO_LONG_WAVES
 from altimetry.region import Region
 
 NEVER_NEGATIVE = ("_error", "distance_to_data", "resolution")  # a cubic could overshoot these below zero
 GRAVITY_BYTES = 400  # for each node: the transform is padded, and on a Mercator map
-
-
-def grid_file(path: Path) -> Path:
-    """A grid's file, given that or a run's folder."""
-    return path / "grid.nc" if is_run_folder(path) or (path / "grid.nc").is_file() else path
 
 
 def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, str]]:
@@ -130,6 +125,7 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
     hole = np.isnan(field.values)
     result = frame.assign({name: (dims, np.where(hole, np.nan, v), describe(name)) for name, v in fields.items()})
     result.attrs = {"tide_system": system} if (system := given.attrs["tide_system"]) else {}
+    result.attrs |= {"data_origin": given.attrs["data_origin"]} if "data_origin" in given.attrs else {}
     guarded({name: result[name].values for name in fields}, field, "gravity_anomaly", "give a geoid with fewer holes.")
     return conforming(result, "Gravity from a geoid", "gravity_from_geoid")
 

@@ -26,7 +26,8 @@ from altimetry.memory import require_memory
 from altimetry.notebook import shown_progress
 from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import LARGEST_TOPOGRAPHY_M, Level, level_of, load_reference, read_topography
-from altimetry.tools.fields import frame_as_stored, grid_file
+from altimetry.pipeline.run_folder import grid_file
+from altimetry.tools.fields import frame_as_stored
 
 DEFAULT_ERROR_M = {"surface": 0.05, "geoid": 0.10, "hydrography": 0.10}
 NODE_BYTES = 250  # some thirty fields and their filtered copies

@@ -193,3 +193,9 @@ def test_init_asks_for_the_automatic_spacing(tmp_path, capsys):
     assert altimetry.load_config(tmp_path / "job.toml").grid.spacing_arcmin == "auto"
     with pytest.raises(altimetry.InputError, match='"auto", or a number'):
         altimetry.load_config(job(tmp_path, "a.nc", grid={"spacing_arcmin": "fine"}))
+
+
+def test_heights_that_only_repeat_the_reference_are_warned_of(tmp_path):
+    write_survey(tmp_path, Region(-40, -38, 10, 12), ["seasat"], duration=3)
+    with pytest.warns(altimetry.AltimetryWarning, match="nothing that the reference geoid lacks"):
+        altimetry.run(tmp_path / "job.toml", until="fits")

@@ -13,7 +13,7 @@ from altimetry.ellipsoid import GEOD
 from altimetry.region import Region
 from altimetry.report.land import land_over, northing
 from altimetry.report.styles import LAND
-from tests.helpers import cli
+from tests.helpers import cli, stage, survey
 
 JAMAICA, SEA = (-77.3, 18.2), (-77.3, 17.0)
 
@@ -112,6 +112,35 @@ def test_what_is_made_from_simulated_data_says_so(cayman, tmp_path):
     assert altimetry.along_track_slopes(altimetry.edit_tracks(made)).data_origin == "simulated data"
 
 
+def test_a_profile_marks_land_and_doubts_a_ship_that_measured_something_else():
+    grid = grid_of(geoid=lambda lon, lat: lat - 38)
+    ship = pd.DataFrame({"lon": -77.3, "lat": [17.0, 17.2, 17.4], "faa": [80.0, 120.0, -90.0]})
+    with pytest.warns(AltimetryWarning, match="do not look like geoid"):
+        figure = altimetry.plot(grid, profile=[(-77.3, 16.6), (-77.3, 18.9)], ship=ship, colour_range=(-30, 0))
+    shore_km = figure.axes[0].collections[0].get_paths()[-1].vertices[:, 0].max()
+    assert shore_km == pytest.approx(110.7 * (18.46 - 16.6), abs=4)  # Jamaica's north coast
+    assert figure.axes[0].get_ylim() == (-30, 0)
+
+
+def test_plots_are_named_for_their_field_and_an_outdated_grid_is_warned_of(tmp_path, capsys):
+    region, out = Region(-69, -67.5, 14, 15.5), tmp_path / "out"
+    path = survey(tmp_path / "a.nc", region)
+    stage(tmp_path, "slopes", path, region=region)
+    assert "Run the job to its end" in cli(capsys, "plot", out)[1]
+    stage(tmp_path, "grid", path, region=region)
+    assert "out of date" not in cli(capsys, "plot", out)[1]
+    assert (out / "plots/gravity_anomaly.png").exists()
+    stage(tmp_path, "slopes", path, region=region, edit={"spike_sigmas": 3})
+    with pytest.warns(AltimetryWarning, match="out of date"):
+        altimetry.sample_grid(out, -68, 15)
+    assert "out of date" in cli(capsys, "validate", out, "--grid", out / "grid.nc")[1]
+
+
+def test_a_map_that_is_all_land_is_warned_of(cayman):
+    with pytest.warns(AltimetryWarning, match="lies on land"):
+        altimetry.plot(cayman / "out", region=(-77.7, -77.2, 18.05, 18.35))
+
+
 def test_a_plane_is_drawn_as_it_is():
     grid = altimetry.grid_points(
         [[0, 0, 1], [900, 0, 3], [0, 600, 1]], "biharmonic", (0, 900, 0, 600), 100, cartesian=True
@@ -124,6 +153,7 @@ def test_a_plane_is_drawn_as_it_is():
     [
         ({"field": "geiod"}, 'did you mean "geoid"'),
         ({"region": (10, 20, 0, 5)}, "no value in that region"),
+        ({"region": (-76, -79, 17, 19)}, "Give west first"),
         ({"region": (1, 2, 3)}, "west, east, south and north"),
         ({"profile": [(17, -78), (18, -77)]}, "lon before lat"),
         ({"profile": [(-78, 17)]}, "two or more"),

@@ -56,9 +56,11 @@ def chosen_name(path: Path, names: Collection[str], wanted: str, prefer: Sequenc
     """The variable named as in ``FILE?NAME``, else the first of `prefer` that is there, else the only one."""
     fields = [name for name in names if name != "filled"] or list(names)  # the mask that `fill` adds is no rival
     name = wanted or next((n for n in prefer if n in names), fields[0] if len(fields) == 1 else "")
+    if wanted and names and wanted not in names:
+        raise InputError(f"{path}: has no variable {wanted!r}; {suggest(wanted, names)}")
     if name not in names:
         cure = f"Write {path}?NAME; {suggest(name, names)}" if names else "It has no 2-D variable."
-        raise InputError(f"{path}: cannot tell which variable to use{f' (no {name!r})' * bool(name)}. {cure}")
+        raise InputError(f"{path}: cannot tell which variable to use. {cure}")
     return name
 
 

@@ -27,6 +27,11 @@ PAPER_FORCE_SPACING_KM = 10.0  # a third of the default filter: closer forces wo
 MISSED_BLOCK, MISSED_TILE = 0.2, 0.3
 # How far a tile's spectrum may stray from the job's, in logarithms. Roughness spans abyssal plains to trenches.
 ROUGHNESS_SPREAD, DEPTH_SPREAD, LONG_SHARE_SPREAD = 1.25, 0.45, 1.0
+BARE_URAD = 0.4  # a median roughness below this is none: real seas have ten times as much beyond EGM96
+NOTHING_ADDED = (
+    "The heights show nothing that the reference geoid lacks, so the map repeats it, and its resolution means "
+    "little. Check that they are measurements and not a model. To simulate more than EGM96 holds, use --depth-km."
+)
 
 
 def parts(job: Job) -> list[Product]:
@@ -136,7 +141,13 @@ def _finish(job: Job) -> dict[str, Any]:
         shown += ["roll_error_m", "phase_error_m"] if mission["swath"] else []
         shown += ["coast_error_m", "coast_bias_m", "coast_km"] if facts["coastal"] else []
         counts["noise"][mission["name"]] = {name: round(sizes[TERMS.index(name)], 3) for name in shown}
-    return {"counts": counts, "warnings": []}
+    bare = (
+        not paper
+        and job.config.reference.geoid != "none"
+        and fitted.any()
+        and np.nanmedian(fits.fit_roughness) < BARE_URAD
+    )
+    return {"counts": counts, "warnings": [NOTHING_ADDED] if bare else []}
 
 
 STAGE = Stage(
