@@ -49,7 +49,8 @@ def slow(tmp_path, tiny, monkeypatch):
         job, labels = Job(altimetry.load_config(tiny_job(tmp_path, tiny)), {"tracks": "0" * 16}), []
         settings = Compute(**SLURM | compute)
         with cluster_runner(settings, settings.cores, tmp_path) as (runner, _):
-            runner([SlowStep(job, "tracks", -1, 1, 1, count, seconds)], Tally(lambda label, *_: labels.append(label), 1))
+            reading = SlowStep(job, "tracks", -1, 1, 1, count, seconds)
+            runner([reading], Tally(lambda label, *_: labels.append(label), 1))
         assert len(list(tmp_path.glob("stages/tracks/*.nc"))) == count
         return "\n".join(labels)
 
