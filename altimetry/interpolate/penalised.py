@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, get_blas_funcs, get_lapack_funcs
 
 from altimetry.arrays import Array
 
@@ -14,18 +13,12 @@ LEAST_SIGMA = 1e-12  # a tighter prior holds a coefficient at zero no better, an
 SMALL_TRIANGLE = 48  # rows: LAPACK inverts a larger one at a fraction of the rate of a matrix product
 
 
-def _routine(name: str, array: Array) -> Any:
-    """The routine of LAPACK or BLAS for an array's precision."""
-    name = ("s" if array.dtype == np.float32 else "d") + name
-    return getattr(lapack, name, None) or getattr(blas, name)
-
-
 def cholesky(matrix: Array, diagonal: Array | float = 0.0) -> Array:
     """The lower factor of a symmetric matrix plus a diagonal, with the least jitter that rounding calls for."""
     for jitter in (0, 1e-12, 1e-9, 1e-6, 1e-3):
         total = np.array(matrix.T, order="F")
         np.einsum("ii->i", total)[...] = (matrix.diagonal() + diagonal) * (1 + jitter)
-        factor, failed = _routine("potrf", total)(total, lower=True, overwrite_a=True)
+        factor, failed = get_lapack_funcs("potrf", [total])(total, lower=True, overwrite_a=True)
         if not failed:
             return factor
     raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -41,7 +34,7 @@ def inverse_factor(factor: Array) -> Array:
 def _invert(triangle: Array) -> None:
     """In place, by halves: the inverse of [[A, 0], [B, C]] has A^-1 and C^-1, and -C^-1 B A^-1 below them."""
     if len(triangle) <= SMALL_TRIANGLE:
-        triangle[...] = _routine("trtri", triangle)(triangle, lower=True)[0]
+        triangle[...] = get_lapack_funcs("trtri", [triangle])(triangle, lower=True)[0]
         return
     first, last = slice(len(triangle) // 2), slice(len(triangle) // 2, None)
     _invert(triangle[first, first])
@@ -51,7 +44,8 @@ def _invert(triangle: Array) -> None:
 
 def plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Array:
     """The lower triangle of total + sign rows rows', made in the place of `total`."""
-    return _routine("syrk", rows)(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
+    syrk = get_blas_funcs("syrk", [rows])
+    return syrk(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
 
 
 def less_products(total: Array, rows: Array) -> Array:
@@ -89,7 +83,8 @@ class Posterior:
 
     def explained(self, rows: Array) -> Array:
         """R times some columns, by substitution: the sums of their squares nearly cancel the data's weights."""
-        return _routine("trsm", self.factor)(1.0, self.factor, rows.T, side=1, lower=True, trans_a=True).T
+        solve = get_blas_funcs("trsm", [self.factor])
+        return solve(1.0, self.factor, rows.T, side=1, lower=True, trans_a=True).T
 
     @property
     def freedom(self) -> Array:
@@ -106,7 +101,6 @@ def posterior(normal: Array, right: Array, sigma: Array) -> Posterior:
     """Solve (normal + 1 / sigma^2) x = right. Only the lower triangle of `normal` is read."""
     sigma = np.maximum(sigma, LEAST_SIGMA)
     factor = cholesky(normal.T, sigma**-2)
-    solve = _routine("trsv", factor)
-    return Posterior(
-        solve(factor, solve(factor, right, lower=True), lower=True, trans=True).astype(float), sigma, factor
-    )
+    solve = get_blas_funcs("trsv", [factor])
+    coefficients = solve(factor, solve(factor, right, lower=True), lower=True, trans=True)
+    return Posterior(coefficients.astype(float), sigma, factor)

@@ -183,7 +183,7 @@ def _map(path: Path, grid: GridFile, limits: list[float], title: str, ends: list
         if not (x[0] < x[-1] and y[0] < y[-1]):
             raise InputError("the region must be W/E/S/N with W < E and S < N.")
         figure, (panel,) = plane_figure(x, y, [title], 1, WIDTH_IN)
-        columns, rows = ((axis >= ends[0]) & (axis <= ends[-1]) for axis, ends in ((field.lon, x), (field.lat, y)))
+        columns, rows = ((axis >= span[0]) & (axis <= span[-1]) for axis, span in ((field.lon, x), (field.lat, y)))
         field = replace(field, lon=field.lon[columns], lat=field.lat[rows], values=field.values[np.ix_(rows, columns)])
     if min(field.values.shape) < 2 or not (judged := judged_nodes(panel, field, False)).any():
         raise InputError(f"{path}: {grid.name} has no value in that region. The grid covers {grid.field.region}.")

@@ -21,6 +21,7 @@ from altimetry.formats.grids.heights import (
     stated_ellipsoid,
 )
 from altimetry.formats.grids.read import metres_per_unit, read_grid, read_grid_as_stored
+from altimetry.formats.tracks.identity import inherited_origin
 from altimetry.formats.variables import describe
 from altimetry.frames import geographic_frame, grid_dims
 from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_waves
@@ -125,7 +126,7 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
     hole = np.isnan(field.values)
     result = frame.assign({name: (dims, np.where(hole, np.nan, v), describe(name)) for name, v in fields.items()})
     result.attrs = {"tide_system": system} if (system := given.attrs["tide_system"]) else {}
-    result.attrs |= {"data_origin": given.attrs["data_origin"]} if "data_origin" in given.attrs else {}
+    result.attrs |= inherited_origin(given.attrs)
     guarded({name: result[name].values for name in fields}, field, "gravity_anomaly", "give a geoid with fewer holes.")
     return conforming(result, "Gravity from a geoid", "gravity_from_geoid")
 

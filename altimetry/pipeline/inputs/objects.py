@@ -24,6 +24,7 @@ from altimetry.errors import InputError, known_as
 from altimetry.formats.decode.calendars import seconds_of_dates
 from altimetry.formats.decode.netcdf import LOCK, is_netcdf, opened
 from altimetry.formats.files import replacing
+from altimetry.formats.tracks.identity import inherited_origin
 from altimetry.profiles.passes import some_passes
 
 Source: TypeAlias = str | PathLike[str] | xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | ArrayLike
@@ -145,7 +146,7 @@ def _profiles_as_tracks(table: xr.Dataset) -> xr.Dataset:
         )
     _, first, number = np.unique(table.profile.values, return_index=True, return_inverse=True)
     tracks = table[["lon", "lat", "height"]].rename(point="record", height="ssh")
-    tracks.attrs = {name: value for name, value in table.attrs.items() if name == "data_origin"}
+    tracks.attrs = inherited_origin(table.attrs)
     missions = np.atleast_1d(table.attrs["missions"])[table.mission.values[first]]
     return tracks.assign({"pass": ("record", number), "pass_mission": ("passes", missions)})
 
