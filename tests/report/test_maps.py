@@ -141,6 +141,11 @@ def test_a_map_that_is_all_land_is_warned_of(cayman):
         altimetry.plot(cayman / "out", region=(-77.7, -77.2, 18.05, 18.35))
 
 
+def test_crossovers_are_drawn_on_request(cayman, tmp_path, capsys):
+    assert cli(capsys, "crossovers", cayman / "out", "--plot", tmp_path / "x.svg")[0] == 0
+    assert all(title in (tmp_path / "x.svg").read_text() for title in ("Crossovers before", "Histogram after bias"))
+
+
 def test_a_plane_is_drawn_as_it_is():
     grid = altimetry.grid_points(
         [[0, 0, 1], [900, 0, 3], [0, 600, 1]], "biharmonic", (0, 900, 0, 600), 100, cartesian=True
