@@ -13,17 +13,21 @@ from altimetry.formats import variables
 from altimetry.pipeline.config.load import nested_model
 from altimetry.pipeline.config.settings import Config
 
-RELEASED = json.loads((Path(__file__).parent / "data/interface_0.1.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in sorted((Path(__file__).parent / "data").glob("interface_*.json"))]
 
 
-@pytest.mark.parametrize(("name", "arguments"), RELEASED["names"].items())
+def released(kind):
+    return [item for release in RELEASES for item in release[kind].items()]
+
+
+@pytest.mark.parametrize(("name", "arguments"), released("names"))
 def test_names_keep_their_arguments_in_order(name, arguments):
     assert name in altimetry.__all__
     now = list(inspect.signature(getattr(altimetry, name)).parameters) if arguments else []
     assert [argument for argument in now if argument in arguments.split()] == arguments.split()
 
 
-@pytest.mark.parametrize(("command", "flags"), RELEASED["flags"].items())
+@pytest.mark.parametrize(("command", "flags"), released("flags"))
 def test_commands_keep_their_flags(command, flags):
     parameters = typer.main.get_command(app).commands[command].params
     assert set(flags.split()) <= {
@@ -38,10 +42,10 @@ def test_the_config_keeps_its_keys():
             if inner := nested_model(field.annotation):
                 yield from keys(inner, f"{prefix}{name}.")
 
-    assert set(RELEASED["keys"].split()) <= set(keys(Config))
+    assert {key for release in RELEASES for key in release["keys"].split()} <= set(keys(Config))
 
 
-@pytest.mark.parametrize(("table", "names"), RELEASED["variables"].items())
+@pytest.mark.parametrize(("table", "names"), released("variables"))
 def test_documented_variables_remain(table, names):
     assert set(names.split()) <= set(getattr(variables, table))
 
