@@ -172,6 +172,11 @@ class ReadOptions(TextOptions):
         description="For any variable or column, `[lowest, highest]`, outside which a record is rejected and counted: "
         "`{qual = [0, 0]}`.",
     )
+    keep_flags: list[int] = Field(
+        [],
+        description="SWOT level 3: values of `quality_flag` whose pixels are kept all the same, such as the outliers "
+        "`[5, 30]`. Heights then come from `ssha_unedited`.",
+    )
     units: str | None = Field(None, description="Units of the heights or slopes, where the file states none.")
     time_units: TimeUnits | None = Field(None, description='Such as "seconds since 1985-01-01".')
     quantity: Literal["height", "anomaly"] | None = Field(None, description="What the values are, if misjudged.")

@@ -86,6 +86,10 @@ class Posterior:
         solve = get_blas_funcs("trsm", [self.factor])
         return solve(1.0, self.factor, rows.T, side=1, lower=True, trans_a=True).T
 
+    def solved(self, right: Array) -> Array:
+        """The coefficients for another right-hand side."""
+        return _solved(self.factor, right)
+
     @property
     def freedom(self) -> Array:
         """The share of each coefficient's prior variance that the data explain."""
@@ -101,6 +105,9 @@ def posterior(normal: Array, right: Array, sigma: Array) -> Posterior:
     """Solve (normal + 1 / sigma^2) x = right. Only the lower triangle of `normal` is read."""
     sigma = np.maximum(sigma, LEAST_SIGMA)
     factor = cholesky(normal.T, sigma**-2)
+    return Posterior(_solved(factor, right), sigma, factor)
+
+
+def _solved(factor: Array, right: Array) -> Array:
     solve = get_blas_funcs("trsv", [factor])
-    coefficients = solve(factor, solve(factor, right, lower=True), lower=True, trans=True)
-    return Posterior(coefficients.astype(float), sigma, factor)
+    return solve(factor, solve(factor, right, lower=True), lower=True, trans=True).astype(float)

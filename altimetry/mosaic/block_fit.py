@@ -5,7 +5,7 @@ fit of their union is quicker, and it sees more data. Each tile then takes its o
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,9 @@ from altimetry.ellipsoid import RADIUS_KM, ground_scale, map_latitude, unit_vect
 from altimetry.interpolate.tiling import BLEND_REACH, cubic_weights
 from altimetry.mosaic.layout import MapPoints, enclosing, tile_boxes
 from altimetry.mosaic.noise import Noise, Passes
-from altimetry.mosaic.smoothing import FAINTEST, Model, Tile, fit_tile
+from altimetry.mosaic.ranging import without_ranging
+from altimetry.mosaic.sea import LAG_EDGES_DAYS, Scores, sea_statistics
+from altimetry.mosaic.smoothing import FAINTEST, Model, Solution, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum
 from altimetry.mosaic.surface import LAYERS, Frame, Surface
 from altimetry.mosaic.uncertainty import lattice_over, tile_surface
@@ -26,6 +28,8 @@ FEWEST_HEIGHTS = 20  # the plane and the biases take at least five, and fewer th
 # and by more than this share of their scatter along it, which a single curving track could otherwise pass for.
 APART_KM, APART_SHARE = 3, 0.05
 PASS_COLUMNS = ("profile", "mission", "along_km", "flights", "samples", "span_km", "sea_state", "coast_km")
+# Those that a block may lack, with what then stands for them.
+USUAL = {"cross_km": np.nan, "eddy_scale": 1.0, "persistence": 1.0, "unmapped_m": 0.0, "day": np.nan}
 # Modes within the data of a joint fit: beyond the first, separate fits are as quick. One that proves to need more
 # than the second would lose detail, and its tiles are fitted again apart.
 EXPECTED_MODES, NEEDED_MODES = 330, 520
@@ -40,16 +44,21 @@ class _Block:
         self._lon, self._lat = block.lon.values, block.lat.values
         self._points = MapPoints(block.x_km.values, block.y_km.values)
         self._height_m = block.height.values - block.reference.values
-        cross_km = block.cross_km.values if "cross_km" in block else np.full(len(self._lon), np.nan)
-        self._passes = Passes(*[*(block[name].values for name in PASS_COLUMNS), cross_km])
+        further = (np.nan_to_num(block.get(name, np.nan * self._lon), nan=usual) for name, usual in USUAL.items())
+        self._passes = Passes(*(block[name].values for name in PASS_COLUMNS), *further)
+        self.altitude_km = np.asarray(block.get("altitude_km", 0 * self._lon))
+        self.reference_urad = np.asarray(block.get("reference_urad", np.zeros((len(self._lon), 2))))
         self.boxes, self.blended = tile_boxes(block, "tile"), tile_boxes(block, "cell", BLEND_REACH)
         self.crossed, self.roughness_urad = block.tile_crossed.values, block.tile_roughness.values
 
+    def rows(self, numbers: Sequence[int]) -> Array:
+        """The heights in the box round some tiles, with the tracks before the swaths."""
+        rows = self._points.within(enclosing(self.boxes[numbers]))
+        return rows[np.argsort(np.isfinite(self._passes.cross_km[rows]), kind="stable")]
+
     def tile(self, numbers: Sequence[int]) -> Tile | None:
         """The data in the box round some tiles; None if they leave the cross-track slope unknown."""
-        box, blended = enclosing(self.boxes[numbers]), enclosing(self.blended[numbers])
-        rows = self._points.within(box)
-        rows = rows[np.argsort(np.isfinite(self._passes.cross_km[rows]), kind="stable")]
+        rows, blended = self.rows(numbers), enclosing(self.blended[numbers])
         if len(rows) < FEWEST_HEIGHTS or not (self.crossed[numbers].all() or self._side_by_side(rows)):
             return None
         x_km, y_km = (blended[::2] + blended[1::2]) / 2
@@ -72,15 +81,41 @@ def tiles_of(block: xr.Dataset) -> Iterator[Tile | None]:
     return (data.tile([number]) for number in range(block.sizes["tile"]))
 
 
-def fit_heights(block: xr.Dataset, model: Model, noise: Noise, area: Region) -> list[Surface | None]:
-    """A surface with errors for each tile of a block, of those that are laid out over an `area`."""
-    data, surfaces = _Block(block), dict[int, Surface | None]()
+@dataclass(frozen=True)
+class BlockFit:
+    """A surface for each tile, what ranging to the nearest point added to each height, and `Scores.lag_sums`."""
+
+    surfaces: list[Surface | None]
+    ranging_m: Array
+    lag_sums: Array
+
+
+def fit_heights(block: xr.Dataset, model: Model, noise: Noise, area: Region) -> BlockFit:
+    """Fit each tile of a block, of those that are laid out over an `area`."""
+    data, sizes = _Block(block), block.sizes
+    found = BlockFit([None] * sizes["tile"], np.zeros(sizes["point"], np.float32), np.zeros((2, len(LAG_EDGES_DAYS) - 1)))
     for numbers in _squares(block, area):
-        surfaces |= _fitted_together(data, numbers, model, noise)
-        for number in (number for number in numbers if number not in surfaces):
-            tile = data.tile([number])
-            surfaces[number] = tile_surface(tile, fit_tile(tile, model, noise), noise) if tile else None
-    return [surfaces[number] for number in range(block.sizes["tile"])]
+        together = _fitted_together(data, numbers, model, noise, found)
+        for number in numbers:
+            if number in together:
+                found.surfaces[number] = together[number]
+            elif tile := data.tile([number]):
+                found.surfaces[number] = _finished(data, [number], tile, fit_tile(tile, model, noise), noise, found)
+    return found
+
+
+def _finished(data: _Block, numbers: list[int], tile: Tile, solution: Solution, noise: Noise, found: BlockFit) -> Surface:
+    """The surface of a fit to some tiles. What else it shows is added to what has been `found`."""
+    scale, looks = solution.sea_scale, 0.0
+    if scores := Scores.of(solution.weighted, solution.posterior, noise.in_sea(scale)):
+        found.lag_sums[...] += scores.lag_sums(tile.at, noise)
+        scale, looks = scores.likeliest_scale(noise, scale), float(np.sum(scores.share**2))
+    rows, noise = data.rows(numbers), noise.in_sea(scale)
+    solution, ranging_m = without_ranging(solution, tile.at, data.reference_urad[rows], data.altitude_km[rows])
+    central = (np.abs(tile.at) <= tile.reach).all(axis=1)
+    found.ranging_m[rows[central]] = ranging_m[central]
+    surface = tile_surface(tile, solution, noise)
+    return replace(surface, statistics=surface.statistics | sea_statistics(tile.passes, noise, looks))
 
 
 def _squares(block: xr.Dataset, area: Region) -> list[list[int]]:
@@ -94,7 +129,7 @@ def _squares(block: xr.Dataset, area: Region) -> list[list[int]]:
     return [np.flatnonzero(group == k).tolist() for k in range(group.max() + 1)]
 
 
-def _fitted_together(data: _Block, numbers: list[int], model: Model, noise: Noise) -> dict[int, Surface]:
+def _fitted_together(data: _Block, numbers: list[int], model: Model, noise: Noise, found: BlockFit) -> dict[int, Surface]:
     """Each tile's part of one fit; nothing if they are better fitted apart."""
     roughness_urad = data.roughness_urad[numbers]
     alike = roughness_urad.max() < ALIKE * roughness_urad.min() and data.crossed[numbers].all()
@@ -110,7 +145,7 @@ def _fitted_together(data: _Block, numbers: list[int], model: Model, noise: Nois
     solution = fit_tile(tile, model, noise)
     if modes(solution.spectrum) > NEEDED_MODES:
         return {}
-    whole = tile_surface(tile, solution, noise)
+    whole = _finished(data, numbers, tile, solution, noise, found)
     return {number: _part(whole, tile.reach, data.blended[number], solution.basis.shortest) for number in numbers}
 
 

@@ -35,6 +35,10 @@ class Cells:
         )
         return cls(region, box, int(np.ceil(height / size)), int(np.ceil(width / size)))
 
+    @property
+    def size(self) -> int:
+        return self.rows * self.columns
+
     def position(self, x_km: Array, y_km: Array) -> tuple[Array, Array]:
         """Fractional row and column, counted from the south-west corner."""
         west, east, south, north = self.box_km
@@ -68,7 +72,7 @@ class Census:
     """Sums over any box of the map, from summed-area tables."""
 
     def __init__(self, cells: Cells, counts: Iterable[xr.Dataset]) -> None:
-        sums = np.zeros((cells.rows * cells.columns, 6))
+        sums = np.zeros((cells.size, 6))
         for part in counts:
             np.add.at(sums, part.cell.values, part.cell_poles.values)
         slopes = sums[:, _UPPER[0] == _UPPER[1]].sum(axis=1)

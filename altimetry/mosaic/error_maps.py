@@ -12,11 +12,14 @@ from altimetry.arrays import URAD_PER_M_PER_KM, Array
 from altimetry.ellipsoid import RADIUS_KM, unit_vectors
 from altimetry.mosaic.layout import east_of, overlapping, tile_boxes
 from altimetry.mosaic.spectrum import Spectrum
-from altimetry.mosaic.surface import LAYERS, SPECTRUM
+from altimetry.mosaic.surface import ERRORS, LAYERS, SPECTRUM
+from altimetry.mosaic.uncertainty import TO_EOTVOS, TO_MGAL
 from altimetry.region import Region
 
 SMOOTHING = 1.4  # the deviation of a tile's Gaussian weight, in half-widths of its cell: no plateau is left
 REACH = 4.5 * SMOOTHING  # beyond 4.5 deviations a tile's weight is under a twenty-thousandth of its peak
+SEA_FLOORS = (0.001, 0.2)  # in metres and microradians, so that a tile with none does not drag its neighbours to zero
+EDDY_WIDTH_KM = 50.0  # of the Gaussian covariance of the eddies that flights have in common
 
 
 def spectrum_levels(fits: xr.Dataset, tension: float) -> Array:
@@ -34,6 +37,21 @@ def spectrum_levels(fits: xr.Dataset, tension: float) -> Array:
         height, slope, gradient = (np.sqrt(spectrum.missed(noise, order)) for order in range(3))
         levels[row] = np.log([height, slope, slope, gradient, slope, spectrum.wavelength_km(noise)])[:, 0]
     return levels
+
+
+def sea_levels(fits: xr.Dataset) -> Array:
+    """For each tile, the logarithms of its eddies' rms and of their slope, to be smoothed like the others."""
+    return np.log(np.column_stack([fits.fit_variability.values, fits.fit_eddy_slope.values]).clip(SEA_FLOORS))
+
+
+def with_broad_error(errors: dict[str, Array], slope_urad: Array, width_km: float) -> dict[str, Array]:
+    """The errors with one more, which the fit cannot tell from the geoid: a surface with a Gaussian covariance.
+
+    `slope_urad` is the root sum of squares of its slopes east and north.
+    """
+    slope, each_urad = slope_urad / URAD_PER_M_PER_KM, slope_urad / np.sqrt(2)
+    sizes = slope * width_km / np.sqrt(2), each_urad, each_urad, TO_EOTVOS * 2 * slope / width_km, TO_MGAL * slope
+    return errors | {f"{name}_error": np.hypot(errors[f"{name}_error"], s) for name, s in zip(ERRORS, sizes, strict=True)}
 
 
 def smoothed_levels(tiles: xr.Dataset, levels: Array, x_km: Array, y_km: Array) -> Array:

@@ -4,7 +4,7 @@ They are white noise, noise that is correlated over a few km, ocean variability,
 into the echo. The first two rise and fall with the sea state.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -17,26 +17,42 @@ from altimetry.ellipsoid import RADIUS_KM
 # The sizes, for one flight, that describe a mission's errors. The config can fix those in `COMPONENTS`.
 COMPONENTS: tuple[str, ...] = ("noise_m", "ocean_variability_m", "orbit_error_m", "correlated_noise_m", "coast_error_m")
 COMPONENTS += ("roll_error_m", "phase_error_m")
-TERMS = (*COMPONENTS, "ocean_km", "correlated_km", "coast_km", "coast_bias_m")
-WHITE, OCEAN, ORBIT, CORRELATED, COAST, ROLL, PHASE, OCEAN_KM, CORRELATED_KM, COAST_KM, COAST_BIAS = range(len(TERMS))
+TERMS = (*COMPONENTS, "red_noise_m", "ripple_m", "ocean_km", "correlated_km", "coast_km", "coast_bias_m")
+WHITE, OCEAN, ORBIT, CORRELATED, COAST, ROLL, PHASE, RED, RIPPLE = range(9)
+OCEAN_KM, CORRELATED_KM, COAST_KM, COAST_BIAS = range(9, len(TERMS))
 # The "orbit error" of profiles that were integrated from slopes: so large that their level says nothing.
 FREE_M = 1000.0
 MATERN_RATE = 2.15  # makes the ocean's correlation fall to 1 / e over its length
 WALK_LENGTHS = 50  # an exponential covariance this many times longer than a tile is a random walk within it
 LAGS = 1500  # covariances are looked up at this many distances along the longest profile, at most
 LAGS_PER_HEIGHT = 6  # which places each height to about a twelfth of the step between heights
-NO_COAST_M = 1e-3  # a profile with less error than this from land is spared the work of adding it
+NEGLIGIBLE_M = 1e-3  # a profile with less error than this from land, or from eddies left in, is spared the work of adding it
 # Unresolved signal is taken as a ring of waves at this multiple of the limiting wavenumber. The ring has a width, so
 # its covariance dies away, over this many radians of the limiting wave.
 RING_WAVENUMBER, RING_FADE = 1.25, 5
 
 
+def eddy_correlation(lengths: Array) -> Array:
+    """Along a track, at distances in units of the eddies' length: Matern's, of order 3/2."""
+    return (1 + MATERN_RATE * lengths) * np.exp(-MATERN_RATE * lengths)
+
+
 @dataclass(frozen=True)
 class Noise:
-    """`sizes` has a row for each mission and a column for each of `TERMS`."""
+    """`sizes` has a row for each mission and a column for each of `TERMS`.
+
+    A mission is `scaled` if each tile finds for itself how much rougher or calmer its sea is than `sizes` says.
+    """
 
     sizes: Array
     from_slopes: Array
+    scaled: Array
+
+    def in_sea(self, scale: float) -> Self:
+        """The errors where the eddies are `scale` times their usual size."""
+        sizes = self.sizes.copy()
+        sizes[self.scaled, OCEAN] *= scale
+        return replace(self, sizes=sizes)
 
 
 @dataclass(frozen=True)
@@ -59,6 +75,9 @@ class Passes:
     Errors of different profiles are independent, so covariances are stacks of small matrices, padded to the length of
     the longest profile. `span_km` is the length of track that was averaged, `coast_km` the distance from land, and
     `cross_km` the distance from nadir, which is NaN except in a swath.
+
+    A swath's eddies are `eddy_scale` times its mission's usual, and outlast its cycles by `persistence`. A track has
+    further eddies of size `unmapped_m` where no anomaly map took them out. `day` is NaN for a stack.
     """
 
     profile: Array
@@ -70,6 +89,10 @@ class Passes:
     sea_state: Array
     coast_km: Array
     cross_km: Array
+    eddy_scale: Array
+    persistence: Array
+    unmapped_m: Array
+    day: Array
 
     def take(self, rows: Array | slice) -> Self:
         return type(self)(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
@@ -137,7 +160,8 @@ class Passes:
         # What depends only on the distance r between two heights: C(r) = ocean + correlated noise + unresolved signal.
         short = self._short_correlation(noise, apart_km)
         correlated = short * (sizes[:, CORRELATED] * sea_state) ** 2
-        by_lag = self._ocean_m2(noise, apart_km) + correlated + unresolved.covariance(apart_km)
+        eddies = self._ocean_correlation(noise, apart_km)
+        by_lag = eddies * self.variance_m2(noise, OCEAN)[:, None] + correlated + unresolved.covariance(apart_km)
 
         # Half of the orbit's variance is once a revolution, which tilts the profile: C_ij += t_i t_j.
         tilt = np.sqrt(self.variance_m2(noise, ORBIT) / 2)[:, None] * self._from_start_km / RADIUS_KM
@@ -145,17 +169,20 @@ class Passes:
 
         # Land adds correlated noise whose size c falls from the shore: C_ij += c_i c_j short(r).
         coast_m = self.padded(self.near_land(noise)) * sizes[:, COAST]
-        if len(coastal := np.flatnonzero(coast_m.max(axis=1) > NO_COAST_M)):
+        if len(coastal := np.flatnonzero(coast_m.max(axis=1) > NEGLIGIBLE_M)):
             covariance[coastal] += short.ravel()[index[coastal]] * coast_m[coastal, :, None] * coast_m[coastal, None, :]
+
+        # Eddies that the anomaly maps would have taken out, of size u: C_ij += u_i u_j ocean(r).
+        left_m = self.padded(self.unmapped_m) / np.sqrt(self.flights)[:, None]
+        if len(left := np.flatnonzero(left_m.max(axis=1) > NEGLIGIBLE_M)):
+            covariance[left] += eddies.ravel()[index[left]] * left_m[left, :, None] * left_m[left, None, :]
         return covariance
 
-    def _ocean_m2(self, noise: Noise, apart_km: Array) -> Array:
-        """The covariance of ocean variability, with shape (profiles, distances)."""
-        ratio = apart_km * MATERN_RATE / noise.sizes[:, OCEAN_KM, None]
-        matern = (1 + ratio) * np.exp(-ratio)  # of order 3/2
-        walk = WALK_LENGTHS * np.exp(-ratio / MATERN_RATE / WALK_LENGTHS)  # what noise in slopes becomes in heights
-        by_mission = np.where(noise.from_slopes[:, None], walk, matern)
-        return by_mission[self.mission] * self.variance_m2(noise, OCEAN)[:, None]
+    def _ocean_correlation(self, noise: Noise, apart_km: Array) -> Array:
+        """The covariance of ocean variability of unit size, with shape (profiles, distances)."""
+        lengths = apart_km / noise.sizes[:, OCEAN_KM, None]
+        walk = WALK_LENGTHS * np.exp(-lengths / WALK_LENGTHS)  # what noise in slopes becomes in heights
+        return np.where(noise.from_slopes[:, None], walk, eddy_correlation(lengths))[self.mission]
 
     def _short_correlation(self, noise: Noise, apart_km: Array) -> Array:
         """The covariance of correlated noise of unit size, once averaged and stacked; shape (profiles, distances).

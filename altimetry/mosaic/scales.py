@@ -73,7 +73,7 @@ class Scales:
 
     @classmethod
     def of(cls, cells: Cells, parts: Iterable[xr.Dataset]) -> Self:
-        sums = np.zeros((cells.rows * cells.columns, 3))
+        sums = np.zeros((cells.size, 3))
         for part in parts:
             np.add.at(sums, part.scale_cell.values, part.scale_sums.values)
         layers = sums.T.reshape(3, cells.rows, cells.columns)

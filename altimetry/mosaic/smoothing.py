@@ -24,6 +24,7 @@ from altimetry.arrays import URAD_PER_M_PER_KM, Array, divide, quantile
 from altimetry.interpolate.cosines import Cosines, shortest_within
 from altimetry.interpolate.penalised import Posterior, posterior
 from altimetry.mosaic.noise import COAST, COAST_BIAS, CORRELATED, CORRELATED_KM, Noise, Passes, Unresolved
+from altimetry.mosaic.sea import Scores
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
 from altimetry.mosaic.weighting import DATA, UNKNOWNS, Weighted, parts_of
@@ -37,6 +38,7 @@ MODES_PER_HEIGHT = 0.4  # more would add only what lies between distant tracks, 
 # A tile is fitted again if its spectrum calls for waves this much shorter, which is half as many modes again.
 REFIT = 0.8
 MISJUDGED = 3  # or if the noise, with the signal that the modes omit, proves wrong by this factor in variance
+SEA_MISJUDGED, SEA_LOOKS = 1.35, 2  # its tracks are weighed again if the eddies prove this far off, at most so often
 QUIET_PERCENT = 20  # that noise is taken from the quieter heights, since they carry the fit
 COVERAGE_SQUARES = 6  # along each side of a tile, to measure the area with data: finer ones would fall between tracks
 # Priors, wide enough to leave the data free, of the terms beside the modes.
@@ -109,6 +111,7 @@ class Solution:
     posterior: Posterior
     level_m: float
     weighted: Weighted
+    sea_scale: float  # of the eddies that were assumed, over their usual size
 
     @property
     def modes(self) -> slice:
@@ -126,18 +129,18 @@ class Solution:
         return slice(0, self.plane.stop)
 
 
-def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = None) -> Solution:
+def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = None, sea_scale: float = 1.0) -> Solution:
     """Fit with the modes that the data seem able to see; and again with more, if the signal proves to reach further."""
     spectrum = start or model.prior.usual.like(tile.roughness_urad)
     noise_power = tile.noise_power(noise)
     basis = basis_for(tile, model, noise_power, spectrum)
-    solution = _solve(tile, basis, model.prior, noise, spectrum)
+    solution = _solve(tile, basis, model.prior, noise, spectrum, sea_scale)
     finer = basis_for(tile, model, noise_power, solution.spectrum)
     assumed_m2, found_m2 = (s.variance_below(basis.shortest) for s in (spectrum, solution.spectrum))
     white_m2 = quantile(solution.weighted.nominal_m2, QUIET_PERCENT / 100)
     misjudged = not 1 / MISJUDGED < (found_m2 + white_m2) / (assumed_m2 + white_m2) < MISJUDGED
     if finer.shortest < REFIT * basis.shortest or misjudged:
-        return _solve(tile, finer, model.prior, noise, solution.spectrum)
+        return _solve(tile, finer, model.prior, noise, solution.spectrum, solution.sea_scale)
     return solution
 
 
@@ -157,13 +160,13 @@ def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) 
     return Cosines(width_km, height_km, shortest_km)
 
 
-def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spectrum: Spectrum) -> Solution:
-    """Solve, move the spectrum towards the likeliest, weigh down outliers, and repeat until nothing changes."""
+def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spectrum: Spectrum, sea_scale: float) -> Solution:
+    """Solve, move the sea and the spectrum towards the likeliest, weigh down outliers, and repeat until nothing changes."""
     level_m, k, modes = float(tile.height_m.mean()), basis.wavenumber, slice(basis.size)
     table, fixed_sigma = _design(tile, basis, noise, level_m, _precision(tile, basis, noise, spectrum))
     unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest)
-    weighted = Weighted(tile.passes, table, noise, unresolved)
-    sums = weighted.normal_equations()
+    weighted = Weighted(tile.passes, table, noise.in_sea(sea_scale), unresolved)
+    sums, sea_looks = weighted.normal_equations(), SEA_LOOKS * noise.scaled[tile.passes.mission].any()
     rounds, cleanings, settled = 1, 0, SETTLED_IF_SPARSE if basis.shortest > SPARSE_KM else SETTLED
     while True:
         # The prior: S = diag(sigma^2), in which a mode's variance is its share of the power P(k).
@@ -172,6 +175,14 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
         fit = posterior(sums[UNKNOWNS, UNKNOWNS], sums[DATA, UNKNOWNS], sigma)
         if rounds == ROUNDS:
             break
+        # The sea: before the outliers, or a rough one would pass for stray passes.
+        if sea_looks and (scores := Scores.of(weighted, fit, noise.in_sea(sea_scale))):
+            found = scores.likeliest_scale(noise, sea_scale)
+            if not 1 / SEA_MISJUDGED < found / sea_scale < SEA_MISJUDGED:
+                weighted = Weighted(tile.passes, table, noise.in_sea(found), unresolved, weighted)
+                sums, sea_scale, sea_looks = weighted.normal_equations(), found, sea_looks - 1
+                continue
+        sea_looks = 0
         # The outliers: C grows where the misfit d - A x stands out.
         if outliers := weighted.reweigh(fit.coefficients):
             sums = weighted.normal_equations()
@@ -184,7 +195,7 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
         if not outliers and _felt_change2(spectrum.power(k), likelier.power(k), freedom) < settled**2:
             break
         spectrum, rounds = likelier, rounds + 1
-    return Solution(basis, spectrum, fit, level_m, weighted)
+    return Solution(basis, spectrum, fit, level_m, weighted, sea_scale)
 
 
 def _felt_change2(power: Array, new_power: Array, freedom: Array) -> float:

@@ -19,6 +19,8 @@ ERRORS = ("geoid", "east_slope", "north_slope", "vertical_gravity_gradient", "gr
 LAYERS = (*(f"{name}_error" for name in ERRORS), "resolution")
 SPECTRUM = ("roughness", "depth", "long_share")  # the statistics that make a `Spectrum`
 STATISTICS = (*SPECTRUM, "misfit", "condition", "data", "downweighted", "level_error", "resolution")
+STATISTICS += ("variability", "eddy_slope")
+SURFACE_DIMENSIONS = ("tile", "force", "lattice_node")  # of the table
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The errors of one stacked swath within a tile, and its share of the tile's normal equations.
 
-Beside white noise, they are smooth surfaces: large eddies, small ones, and what calibration left. Each has a
-covariance that is a function along the swath times one across it, and so is a short sum of products of eigenvectors.
+Beside white noise, they are smooth surfaces: eddies of three sizes, what calibration left, and the columns' offsets.
+Each has a covariance that is a function along the swath times one across it, and so is a short sum of products of eigenvectors.
 With U those surfaces and D the weights of the white noise, C^-1 = D - D U (1 + U' D U)^-1 U' D (Woodbury). That is
 D - G' G, where L L' = 1 + U' D U and G = L^-1 U' D, so no matrix of pixels by pixels is ever formed.
 """
@@ -21,16 +21,23 @@ from altimetry.mosaic.noise import (
     OCEAN_KM,
     ORBIT,
     PHASE,
+    RED,
+    RIPPLE,
     ROLL,
     Noise,
     Passes,
     Unresolved,
 )
 from altimetry.mosaic.whitening import DRAGGED, HARMLESS, rescaled, residual_of
+from altimetry.profiles.swath_columns import RIPPLE_KM, edge_error_m, gaussian_correlation
 
 HALF_WIDTH_KM = 60.0  # the errors of calibration are stated at the swath's outer edge
 SIDE_MIDDLE_KM, SIDE_HALF_KM = 35.0, 25.0  # each side of SWOT's swath runs from 10 to 60 km off nadir
 CALIBRATION_KM = 400.0  # the Gaussian over which they change along the swath: about the distance between crossovers
+RED_KM = 4.5  # the Gaussian of the red noise: fronts, internal waves and the wet air, too small to count as eddies
+# An edge column's offset wanders along the swath over this Gaussian, by about its own size, and this share of it is
+# left after the stack has taken out its mean.
+EDGE_KM, EDGE_LEFT = 30.0, 0.2
 KNOT_KM = 0.5  # pixels are placed to this, which no smooth error feels
 NEGLIGIBLE = 0.05  # a surface with less than this share of the variance that the white noise puts into it
 MOST_SURFACES = 150  # for each kind of error: more would follow smaller eddies, at a cost that grows as their square
@@ -40,10 +47,14 @@ STRAY_SIGMAS = 4.0  # for the amplitude of a calibration surface: one sound one 
 
 @dataclass(frozen=True)
 class Product:
-    """A covariance between pixels: `along` between their lines, times `across` between their columns."""
+    """A covariance between pixels: `along` between their lines, times `across` between their columns.
+
+    Each pixel's error is `scale` times as large as that says.
+    """
 
     along: Array
     across: Array
+    scale: Array | float = 1.0
 
 
 class WeightedSwath:
@@ -67,26 +78,33 @@ class WeightedSwath:
         from_land_m = passes.near_land(noise) * noise.sizes[passes.mission[0], COAST]
         return passes.white_m2(noise) + from_land_m**2 / passes.samples
 
-    def smooth_errors(self, noise: Noise) -> list[Product]:
-        """Calibration and orbit, large eddies, and small eddies, for the stack."""
+    def calibration(self, noise: Noise) -> Product:
+        """What calibration and the orbit leave in the stack."""
         sizes, cross = noise.sizes[self.passes.mission[0]], self._cross_km
-
-        def gaussian(places_km: Array, width_km: float) -> Array:
-            return np.exp(-0.5 * ((places_km - places_km[:, None]) / width_km) ** 2)
-
         # Roll tilts the whole swath. Phase and timing errors give each side its own offset, tilt and bend.
         within, same_side = (np.abs(cross) - SIDE_MIDDLE_KM) / SIDE_HALF_KM, np.outer(cross, cross) > 0
         shapes = np.array([np.ones(len(cross)), within, within**2 - 1 / 3])  # the bend has zero mean
         roll = sizes[ROLL] ** 2 * np.outer(cross, cross) / HALF_WIDTH_KM**2
         phase = sizes[PHASE] ** 2 / 2 * same_side * (shapes.T @ shapes)
-        across = roll + phase
-        products = [Product(gaussian(self._along_km, CALIBRATION_KM), self._doubt * (across + sizes[ORBIT] ** 2))]
-        for size_m, width_km in (
-            (sizes[OCEAN], sizes[OCEAN_KM] / np.sqrt(2)),
-            (sizes[CORRELATED], sizes[CORRELATED_KM]),
+        across = self._doubt * (roll + phase + sizes[ORBIT] ** 2) / self.passes.flights[0]
+        return Product(gaussian_correlation(self._along_km, CALIBRATION_KM), across)
+
+    def smooth_errors(self, noise: Noise) -> list[Product]:
+        """All of them, with the calibration first."""
+        passes, along, cross = self.passes, self._along_km, self._cross_km
+        sizes, flights, persistence = noise.sizes[passes.mission[0]], passes.flights[0], passes.persistence[0]
+        products = [self.calibration(noise)]
+        for size_m, width_km, scale in (  # small eddies do not last as long as large ones
+            (sizes[OCEAN], sizes[OCEAN_KM] / np.sqrt(2), passes.eddy_scale * persistence**0.5),
+            (sizes[CORRELATED], sizes[CORRELATED_KM], passes.eddy_scale * persistence**0.25),
+            (sizes[RED], RED_KM, 1.0),
         ):
-            products.append(Product(gaussian(self._along_km, width_km), size_m**2 * gaussian(cross, width_km)))
-        return [Product(p.along, p.across / self.passes.flights[0]) for p in products]
+            across = size_m**2 / flights * gaussian_correlation(cross, width_km)
+            products.append(Product(gaussian_correlation(along, width_km), across, scale))
+        edges_m2 = np.diag(edge_error_m(cross) ** 2)
+        fixed_m2 = sizes[RIPPLE] ** 2 * gaussian_correlation(cross, RIPPLE_KM) + EDGE_LEFT**2 * edges_m2
+        columns = (CALIBRATION_KM, fixed_m2), (EDGE_KM, edges_m2 / flights)
+        return products + [Product(gaussian_correlation(along, km), across) for km, across in columns if across.any()]
 
     def _surfaces(self) -> tuple[Array, int]:
         """U transposed, and how many of its first rows are calibration."""
@@ -98,10 +116,10 @@ class WeightedSwath:
             along_m2, along = np.linalg.eigh(product.along)
             across_m2, across = np.linalg.eigh(product.across)
             variance_m2 = np.outer(along_m2.clip(0), across_m2.clip(0))
-            count = min(MOST_SURFACES, (variance_m2 > floor_m2).sum())
+            count = min(MOST_SURFACES, (variance_m2 * np.mean(product.scale**2) > floor_m2).sum())
             i, j = np.unravel_index(np.argsort(-variance_m2, axis=None)[:count], variance_m2.shape)
             by_line, by_column = along.T[i] * np.sqrt(variance_m2[i, j])[:, None], across.T[j]
-            surfaces.append(by_line[:, self._line] * by_column[:, self._column])
+            surfaces.append(by_line[:, self._line] * by_column[:, self._column] * product.scale)
         # A last row of zeros keeps the matrices from being empty when every surface is negligible.
         return np.vstack([*surfaces, np.zeros((1, len(self._line)))]), len(surfaces[0])
 
@@ -151,34 +169,26 @@ class WeightedSwath:
         """For each term, each pixel's share of a' C_t a - trace(P C_t), and C_t a, where C_t is what its nudge adds.
 
         `pull` is a. The swath's part of P is C^-1 - half' half, and so D less the squares of the rows of G and half.
+        Only white noise, the coast and the calibration are found so: the rest is measured before the fit.
         """
         rows = np.vstack([pull, self._loose, half])  # so that a a' - P = rows' rows - D
-        # Lay those out as lines by columns, where a product covariance acts on each axis separately.
-        lines, columns = len(self._along_km), len(self._cross_km)
-        places = self._line * columns + self._column, np.arange(len(pull))
-        gather = sparse.csr_array((np.ones(len(pull)), places), (lines * columns, len(pull)))
-        rasters = (gather @ rows.T).astype(np.float32).reshape(lines, columns, -1)
-        pull_raster, weight = ((gather @ values).reshape(lines, columns) for values in (pull, 1 / self.white_m2))
-        turned = np.ascontiguousarray(rasters.transpose(1, 0, 2))
+        # The calibration's covariance is a product, and only its factor across the swath depends on the terms.
+        before, count = self.calibration(noise), len(self._cross_km)
+        along_m2, along = np.linalg.eigh(before.along)
+        along = (along * np.sqrt(along_m2.clip(0)))[:, along_m2 > 1e-9 * along_m2.max()][self._line]
+        by_column = sparse.csr_array((np.ones(len(pull)), (self._column, np.arange(len(pull)))), (count, len(pull)))
+        sums = [by_column @ (rows * shape).T for shape in along.T]
+        # This is the derivative of a' C a - trace(P C) by each entry of that factor.
+        rate = sum(part @ part.T for part in sums) - np.diag(by_column @ (1 / self.white_m2))
+        pulled = np.column_stack([part[:, 0] for part in sums])
 
-        def rate(ordered: Array, weights: Array, other: Array) -> Array:
-            """The derivative of a' C a - trace(P C) by each entry of one factor of a product, given the other."""
-            flat = ordered.reshape(len(ordered), -1)
-            from_rows = (other.astype(np.float32) @ ordered).reshape(flat.shape) @ flat.T
-            return from_rows - np.diag(weights @ other.diagonal())
-
-        products = self.smooth_errors(noise)
-        rates = [Product(rate(rasters, weight, p.across), rate(turned, weight.T, p.along)) for p in products]
         excess = np.einsum("ij,ij->j", rows, rows) - 1 / self.white_m2  # the diagonal of a a' - P
         gains, pushes = {}, {}
         for term, other in nudged.items():
-            gain, push = 0.0, np.zeros((lines, columns))
-            for old, new, by in zip(products, self.smooth_errors(other), rates, strict=True):
-                gain += np.vdot(new.along - old.along, by.along) + np.vdot(new.across - old.across, by.across)
-                push += new.along @ pull_raster @ new.across - old.along @ pull_raster @ old.across
+            across_m2 = self.calibration(other).across - before.across
             change_m2 = self.independent_m2(other) - self.independent_m2(noise)
-            gains[term] = excess * change_m2 + gain / len(pull)
-            pushes[term] = change_m2 * pull + push[self._line, self._column]
+            gains[term] = excess * change_m2 + np.vdot(across_m2, rate) / len(pull)
+            pushes[term] = change_m2 * pull + np.vecdot((across_m2 @ pulled)[self._column], along)
         return gains, pushes
 
 

@@ -14,6 +14,7 @@ TO_URAD, TO_MGAL, TO_EOTVOS = URAD_PER_M_PER_KM, 981.0, 9810.0
 
 
 def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
+    """`noise` is that in the tile's own sea."""
     basis, spectrum, weighted = solution.basis, solution.spectrum, solution.weighted
     coefficients = solution.posterior.coefficients
     amplitudes, plane = coefficients[solution.modes], coefficients[solution.plane]

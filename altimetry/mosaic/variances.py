@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, ORBIT, TERMS, WHITE, Noise
+from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, OCEAN, ORBIT, TERMS, WHITE, Noise
 from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum
 from altimetry.mosaic.weighting import UNKNOWNS
@@ -32,6 +32,8 @@ _SEARCH = {
     "coast_error_m": (1.5, 1.0, 1e-3),
     "roll_error_m": (1.0, 0.9, 2e-3),
     "phase_error_m": (1.0, 0.9, 2e-3),
+    "red_noise_m": (0.0, 0.0, 1e-4),
+    "ripple_m": (0.0, 0.0, 1e-4),
     "ocean_km": (0.3, 0.3, 30.0),
     "correlated_km": (0.4, 0.3, 0.3),
     "coast_km": (0.3, 0.3, 1.0),
@@ -56,6 +58,7 @@ def first_guess(noise_m: float, step_km: float, high_rate: bool, swath: bool) ->
     """
     usual = {"noise_m": noise_m, "ocean_variability_m": 0.06, "ocean_km": 100.0, "coast_km": 2.5, "coast_bias_m": 0.0}
     usual |= {"orbit_error_m": 0.05, "coast_error_m": 0.2, "roll_error_m": 0.03, "phase_error_m": 0.015}
+    usual |= {"red_noise_m": 0.002 * swath, "ripple_m": 0.0}
     if swath:  # what is correlated is small eddies
         usual |= {"correlated_noise_m": 0.01, "correlated_km": 14.0, "orbit_error_m": 0.02, "ocean_km": 70.0}
     elif high_rate:  # and here the radar's footprint
@@ -84,23 +87,27 @@ def thinned(tile: Tile, coastal: bool) -> Tile:
 
 
 def estimate_noise(
-    tiles: Sequence[Tile], model: Model, first: Noise, fixed: Array, high_rate: Array
+    tiles: Sequence[Tile], model: Model, first: Noise, fixed: Array, high_rate: Array, largest: Array
 ) -> tuple[Noise, Model]:
-    """Refine `first`, except where `fixed`; and centre the model's prior on the shape of these tiles' spectra."""
+    """Refine `first`, except where `fixed` and up to the `largest` sizes; and centre the model's prior on the shape of
+    these tiles' spectra. The white noise of `high_rate` missions is known already."""
     spread = np.where(fixed, 0, SPREAD)
     spread[high_rate, WHITE] = np.minimum(spread[high_rate, WHITE], HIGH_RATE_WHITE_SPREAD)
     moved = np.zeros(first.sizes.shape)  # from the first guess, in logarithms or metres
     moved[:, ORBIT] = ~fixed[:, ORBIT] * np.log(np.where(high_rate, *ORBIT_START))
-    noise = _moved(first, moved)
-    prior = model.prior
+    with np.errstate(divide="ignore"):
+        lowest, highest = np.log(SMALLEST[POSITIVE] / first.sizes[:, POSITIVE]), np.log(largest / first.sizes)[:, POSITIVE]
+    lowest, highest = np.where(fixed[:, POSITIVE], 0, [np.minimum(lowest, 0), np.maximum(highest, lowest)])
+    moved[:, POSITIVE] = moved[:, POSITIVE].clip(lowest, highest)
+    noise, prior, sea_scales = _moved(first, moved), model.prior, np.ones(len(tiles))
     spectra: list[Spectrum | None] = [None] * len(tiles)
     for _ in range(ROUNDS if tiles else 0):
         # Fit each tile, and sum the slope and the curvature of the log likelihood.
         slope, curvature = np.zeros(moved.size), np.zeros((moved.size, moved.size))
         for number, tile in enumerate(tiles):
-            solution = fit_tile(tile, model, noise, spectra[number])
-            spectra[number] = solution.spectrum
-            more_slope, more_curvature = _evidence(tile, solution, noise)
+            solution = fit_tile(tile, model, noise, spectra[number], sea_scales[number])
+            spectra[number], sea_scales[number] = solution.spectrum, solution.sea_scale
+            more_slope, more_curvature = _evidence(tile, solution, noise.in_sea(solution.sea_scale), ~fixed.all(axis=0))
             slope, curvature = slope + more_slope, curvature + more_curvature
         # Move the prior of the spectra towards their median.
         median = np.median([spectrum.terms for spectrum in spectra if spectrum], axis=0)
@@ -110,9 +117,10 @@ def estimate_noise(
         spread[:, COAST_BIAS] = ~fixed[:, COAST_BIAS] * noise.sizes[:, COAST]  # no bias without a scatter to match
         step = _newton_step(slope, curvature, moved.ravel(), spread.ravel()).reshape(moved.shape)
         before, moved = moved, moved + step.clip(-LONGEST_STEP, LONGEST_STEP)
-        with np.errstate(divide="ignore"):
-            lowest = np.log(SMALLEST[POSITIVE] / first.sizes[:, POSITIVE]).clip(max=0)
-        moved[:, POSITIVE] = np.maximum(moved[:, POSITIVE], lowest)
+        # What the tiles' seas have in common is the mission's.
+        usual_sea = np.log(sea_scales).mean()
+        moved[noise.scaled, OCEAN], sea_scales = moved[noise.scaled, OCEAN] + usual_sea, sea_scales / np.exp(usual_sea)
+        moved[:, POSITIVE] = moved[:, POSITIVE].clip(lowest, highest)
         noise = _moved(first, moved)
         # A term that the data hardly see may wander without changing any fit.
         felt = np.abs((moved - before).ravel() * slope) > 1
@@ -136,8 +144,8 @@ def _moved(noise: Noise, by: Array) -> Noise:
     return replace(noise, sizes=sizes)
 
 
-def _evidence(tile: Tile, solution: Solution, noise: Noise) -> tuple[Array, Array]:
-    """The slope and the curvature of one tile's log likelihood, by every term of every mission."""
+def _evidence(tile: Tile, solution: Solution, noise: Noise, free: Array) -> tuple[Array, Array]:
+    """The slope and the curvature of one tile's log likelihood, by the `free` terms of every mission."""
     passes, weighted = tile.passes, solution.weighted
     # P = W - H' H, with W the inverse covariance and H = R A' W, where R' R is the posterior covariance.
     residual_m = residual_of(solution.posterior.coefficients) @ weighted.table
@@ -146,7 +154,7 @@ def _evidence(tile: Tile, solution: Solution, noise: Noise) -> tuple[Array, Arra
 
     # For each term and height: the gain, its share of (a' C_t a - trace(P C_t)) / 2, and the push, C_t a / sqrt(2).
     coastal = (np.abs(passes.coast_km) < COASTAL_KM).any()
-    terms = [term for term in range(COAST_BIAS) if coastal or term not in (COAST, COAST_KM)]
+    terms = [term for term in range(COAST_BIAS) if free[term] and (coastal or term not in (COAST, COAST_KM))]
     nudged = {term: _moved(noise, NUDGE * np.eye(len(TERMS))[term]) for term in terms}
     gains, pushes = np.zeros((2, len(TERMS), len(pull)))
     for rows, part in weighted.parts:

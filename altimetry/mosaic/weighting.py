@@ -22,12 +22,14 @@ def parts_of(passes: Passes) -> Iterator[tuple[slice, bool]]:
 class Weighted:
     """`table` is the transposed design matrix, with the data as its last row. The parts' errors are unrelated."""
 
-    def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
-        self.table = table
-        self.parts = [
-            (rows, (WeightedSwath if swath else WeightedPasses)(passes.part(rows), table[:, rows], noise, unresolved))
-            for rows, swath in parts_of(passes)
-        ]
+    def __init__(
+        self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved, earlier: "Weighted | None" = None
+    ) -> None:
+        """The swaths of an `earlier` weighing are kept as they are."""
+        self.table, self.parts = table, list[tuple[slice, WeightedPasses | WeightedSwath]]()
+        for number, (rows, swath) in enumerate(parts_of(passes)):
+            kind, own = WeightedSwath if swath else WeightedPasses, (passes.part(rows), table[:, rows])
+            self.parts.append(earlier.parts[number] if earlier and swath else (rows, kind(*own, noise, unresolved)))
         self.nominal_m2 = self.white_m2
 
     @property

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from altimetry.arrays import MAD_TO_SIGMA, Array, quantile
-from altimetry.interpolate.penalised import cholesky, less_products, plus_products
-from altimetry.mosaic.noise import PHASE, ROLL, Noise, Passes, Unresolved
+from altimetry.arrays import MAD_TO_SIGMA, Array, divide, group_mean, quantile
+from altimetry.interpolate.penalised import Posterior, cholesky, less_products, plus_products
+from altimetry.mosaic.noise import PHASE, RED, RIPPLE, ROLL, Noise, Passes, Unresolved
 
 OUTLIER_SIGMAS = 3.5  # one sound height in 2000 is this far out, and it is only down-weighted
 PATCH_SIGMAS = 2.3  # rms of three heights in a row, as under a rain cell: about as rare by chance as one of 3.5
@@ -17,6 +17,7 @@ GROSS = 2  # this many times either limit is never chance, and bends the fit rou
 LOOSE_M = 1.0  # the orbit error that is allowed while looking for stray profiles: so wide that offsets bend nothing
 STRAY_M = 0.5  # in that loose fit, an offset this far from its mission's median is more than usual eddies explain
 FREED = 10  # such a profile's offset gets this many times its square as variance, which leaves it all but free
+LEAST_LEFT = 0.02  # of a score's variance, which rounding would decide if the fit took up more
 
 
 def residual_of(coefficients: Array) -> Array:
@@ -84,7 +85,26 @@ class WeightedPasses:
 
     def weigh(self, rows: Array) -> Array:
         """C^-1 times each row."""
-        return (self.inverse() @ self.passes.padded(rows.T))[self.passes.filled].T
+        white, ones = self.root @ self.passes.padded(rows.T), self.passes.padded(self._ones)[:, :, None]
+        white -= ones * (ones.transpose(0, 2, 1) @ white) / self._offset_precision[:, None, None]
+        return (self.root.transpose(0, 2, 1) @ white)[self.passes.filled].T
+
+    def scores(self, fit: Posterior) -> tuple[Array, Array]:
+        """Each profile's offset and tilt from a fit, in deviations, as two rows; and their weights.
+
+        For a shape u, the weight is u' C^-1 u, and the score is u' C^-1 (d - A x) over the root of its variance. That
+        is the weight, less what the fit takes up: the square of R A' C^-1 u.
+        """
+        passes, kept = self.passes, 1 / self.offset_m2 / self._offset_precision
+        from_middle_km = passes.along_km - group_mean(passes.owner, passes.along_km)[passes.owner]
+        tilt = (self.root @ passes.padded(from_middle_km)[:, :, None])[passes.filled][:, 0]
+        freed = tilt - self._ones * (np.bincount(passes.owner, tilt * self._ones) / self._offset_precision)[passes.owner]
+        weight = np.array([kept * self._offset_weight, np.bincount(passes.owner, tilt * freed)])
+        tilted = np.add.reduceat(self.whitened * freed.astype(self.whitened.dtype), passes.first, axis=1)
+        sums = np.hstack([self._sums.T * kept.astype(tilted.dtype), tilted])
+        absorbed = np.square(fit.explained(sums[:-1])).sum(axis=0)
+        variance = np.maximum(weight.ravel() - absorbed, LEAST_LEFT * weight.ravel())
+        return divide(residual_of(fit.coefficients) @ sums, np.sqrt(variance), 0).reshape(2, -1), weight
 
     def evidence(
         self, pull: Array, half: Array, noise: Noise, nudged: dict[int, Noise]
@@ -104,7 +124,7 @@ class WeightedPasses:
             return whole
 
         before, gains, pushes = covariance(noise), {}, {}
-        for term in nudged.keys() - {ROLL, PHASE}:
+        for term in nudged.keys() - {ROLL, PHASE, RED, RIPPLE}:
             change = covariance(nudged[term]) - before
             gains[term] = np.einsum("ijk,ijk->ij", excess, change)[passes.filled]
             pushes[term] = (change @ rows[:, :, :1])[passes.filled][:, 0]

@@ -16,6 +16,7 @@ from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.stagefile import check_format_version, join_tables, loaded_bytes
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory, spare_bytes
+from altimetry.mosaic.surface import SURFACE_DIMENSIONS
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.lag import awaited
@@ -203,5 +204,5 @@ def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     elif stage == "tiles":
         table = run.plan(stage).read("tile").copy(deep=True)
     else:
-        table = join_tables([part.read() for part in run.products(stage)])
+        table = join_tables([part.read(*SURFACE_DIMENSIONS) for part in run.products(stage)])
     return described(table)

@@ -29,6 +29,7 @@ from altimetry.pipeline.engine.schedulers import refuse_starting_worker, schedul
 from altimetry.pipeline.engine.store import STAGES, checksum, make_key, read_json, write_json
 from altimetry.pipeline.inputs.objects import handed_over, with_files
 from altimetry.pipeline.run_folder import open_stage
+from altimetry.pipeline.stages.ocean_models import map_files
 from altimetry.pipeline.stages.tracks import plan_batches
 from altimetry.pipeline.stale_report import mark_if_stale
 
@@ -119,11 +120,12 @@ def plan_job(config: Config) -> tuple[Job, dict[str, Any]]:
     def stamps(table: Settings) -> list[Any]:
         return [file_stamp(value) if isinstance(value, Path) else value for _, value in table]
 
+    maps = list(map(file_stamp, map_files(config)))
     depends_on = {
         "tracks": inputs,
-        "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs], stamps(config.reference)],
+        "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs], stamps(config.reference), maps],
         "tiles": [config.tiles, stamps(config.coast)],
-        "fits": [config.fit, [block.model_dump(include=set(COMPONENTS)) for block in config.inputs]],
+        "fits": [config.fit, [block.model_dump(include={"altitude_km", *COMPONENTS}) for block in config.inputs]],
         "grid": config.grid,
     }
     keys, key = {}, code_version()

@@ -9,7 +9,8 @@ import numpy as np
 from altimetry.arrays import Array
 
 Quantity = Literal["height", "anomaly", "slope"]
-_COLUMNS = ("time_s", "lon", "lat", "value", "cycle", "pass_number", "missions", "pass_row", "from_slopes")
+CARRIED = ("from_slopes", "slope_corrected", "topography_m")  # the columns of numbers that only some files have
+_COLUMNS = ("time_s", "lon", "lat", "value", "cycle", "pass_number", "missions", "pass_row", *CARRIED)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Records:
     missions: Array | None = None  # each record's mission, in a file that may hold several
     pass_row: Array | None = None  # each record's pass, in a file whose passes are already split
     from_slopes: Array | None = None  # true where a height is an integral of slopes, and so has no level
+    slope_corrected: Array | None = None  # true where the product has corrected a height for the surface's slope
+    topography_m: Array | None = None  # the product's model of the mean dynamic topography, which a height includes
 
     def __len__(self) -> int:
         return len(self.lon)

@@ -19,6 +19,8 @@ from altimetry.arrays import Array, column_median, divide, robust_sigma
 from altimetry.ellipsoid import RADIUS_KM, lon_lat, step_km, unit_vectors
 from altimetry.profiles.pixels import as_raster, box_mean, local_noise_m, smoothed, usual_noise_m
 from altimetry.profiles.stack import OUTLIER_WEIGHT, track_frame
+from altimetry.profiles.swath_changes import ChangeMeter, Changes
+from altimetry.profiles.swath_columns import column_offsets_m, edge_error_m
 
 TEMPLATE_CYCLES = 7  # their median is what every cycle is checked against; three of them may be wrong at a place
 LONG_PIXELS = 4.0  # the Gaussian that parts the long waves from the short, at about 40 km: there eddies overtake noise
@@ -33,6 +35,7 @@ NEW_LINE = 0.7  # of the lines' spacing from any known line: over a half, so tha
 PARABOLA_DAMPING = (1e-9, 1e-3, 1e-2)  # of the offset, tilt and bend, which a side with few columns cannot tell apart
 SPREAD_LINES = 3 * CALIBRATION_LINES  # longer than the shape's own filter, so that a cycle's weight changes slowly
 FADE_POWER = 4  # of the share of known pixels round about: at the edge of a gap, a cycle keeps a sixteenth of its vote
+UNMAPPED_VOTE = 0.3  # the share of the eddies' variance that anomaly maps leave, about
 # For the printed count only: a swath is badly calibrated if over this share of it keeps under this weight.
 POOR_WEIGHT, POOR_SHARE = 0.5, 0.2
 
@@ -118,10 +121,22 @@ def _cover(values: Array) -> Array:
     return gaussian_filter(np.isfinite(values) * 1.0, FADE_PIXELS, mode="constant")
 
 
-def stack_cycles(
-    read: Callable[[int], xr.Dataset], numbers: Sequence[int], canvas: Canvas, usual_noise: float
-) -> tuple[xr.Dataset, Counter[str]]:
-    """One track's stacked pixels, and counts of what was left out. `read` gives the pixels and lines of a pass."""
+@dataclass(frozen=True)
+class Stack:
+    """One track's stacked pixels, counts of what was left out, and what was learnt of its errors.
+
+    `ripple_m` is what is left of the fixed ripple, and `tilt_m` the rms of a usual cycle's long waves across the swath.
+    """
+
+    points: xr.Dataset
+    counts: Counter[str]
+    changes: Changes
+    ripple_m: float
+    tilt_m: float
+
+
+def stack_cycles(read: Callable[[int], xr.Dataset], numbers: Sequence[int], canvas: Canvas, usual_noise: float) -> Stack:
+    """`read` gives the pixels and lines of a pass, whose `numbers` come in order of time."""
     sample = [numbers[k] for k in np.unique(np.linspace(0, len(numbers) - 1, TEMPLATE_CYCLES).astype(int))]
     template_m, witnesses, calm_m2 = _template(canvas.anomaly_m(read(number)) for number in sample)
     coverable = _cover(np.where(witnesses, 0, np.nan))
@@ -129,7 +144,8 @@ def stack_cycles(
 
     counts: Counter[str] = Counter()
     weight_sum, samples, long_sum, vote_sum, vote_squares = np.zeros((5, *canvas.shape))
-    sums = np.zeros((*canvas.shape, 5))  # of the short waves with the mean surface, the distance from nadir, and place
+    sums = np.zeros((*canvas.shape, 6))  # of the short waves, the mean surface, the distance from nadir, and place
+    meter = ChangeMeter(canvas.shape)
     for number in numbers:
         cycle = read(number)
         at, anomaly_m = canvas.places(cycle), canvas.anomaly_m(cycle)
@@ -148,17 +164,22 @@ def stack_cycles(
 
         weight = (trust / usual_m**2)[at]
         vectors = unit_vectors(cycle.lon.values, cycle.lat.values)
-        np.add.at(
-            sums, at, weight[:, None] * np.column_stack([cycle.ssh.values - long_m[at], cycle.cross_km.values, vectors])
-        )
+        surface_m, cross_km = cycle.mean_surface.values, cycle.cross_km.values
+        terms = [cycle.ssh.values - surface_m - long_m[at], surface_m, cross_km, vectors]
+        np.add.at(sums, at, weight[:, None] * np.column_stack(terms))
         np.add.at(weight_sum, at, weight)
         np.add.at(samples, at, ~wrong[at])
 
         calibrated = np.minimum(divide(np.array(tolerated_m2), np.nan_to_num(spread_m2), 1), 1)[:, None] ** 2
         cover = divide(_cover(anomaly_m), coverable, 1)
         vote = calibrated * cover.clip(0, 1) ** FADE_POWER
+        if "held" in cycle:  # a cycle from which no anomaly map took the eddies
+            vote *= UNMAPPED_VOTE + (1 - UNMAPPED_VOTE) * cycle.held.values.mean()
         long_sum, vote_sum, vote_squares = long_sum + vote * long_m, vote_sum + vote, vote_squares + vote**2
 
+        doubtful = wrong | (noise_m > usual_m)
+        doubtful[at] |= edge_error_m(cross_km) > 0
+        meter.add(np.where(doubtful, np.nan, anomaly_m), cycle.time.values.mean() / 86400)
         counts["pixels that disagree with their stack"] += int(wrong.sum())
         counts["pixels down-weighted as noisy"] += int((noise_m > usual_m)[at].sum())
         counts["swaths down-weighted as badly calibrated"] += int(np.mean(calibrated[at[0]] < POOR_WEIGHT) > POOR_SHARE)
@@ -166,10 +187,14 @@ def stack_cycles(
         counts.update({"passes stacked": len(numbers), "stacks": 1})
 
     seen = samples > 0
-    means = sums[seen] / weight_sum[seen, None]
-    lon, lat = lon_lat(means[:, 2:])
+    means = divide(sums, (weight_sum * seen)[:, :, None])
+    anomaly_m, surface_m, cross_km = means[..., 0] + divide(long_sum, vote_sum, 0), means[..., 1], means[..., 2]
+    offsets_m, ripple_m = column_offsets_m(anomaly_m, cross_km)
+    changes, (lon, lat) = meter.changes(surface_m), lon_lat(means[seen, 3:])
     floats = {
-        "cross_km": means[:, 1],
+        "cross_km": cross_km[seen],
+        "eddies_m": changes.eddies_m[seen],
+        "persistence": np.full(len(lon), changes.persistence),
         "flights": np.median(divide(vote_sum**2, vote_squares, 1)[seen]) * np.ones(len(lon)),
         "samples": samples[seen],
         "span_km": np.full(len(lon), np.median(np.diff(canvas.along_km))),
@@ -178,7 +203,8 @@ def stack_cycles(
     columns = {
         "lon": lon,
         "lat": lat,
-        "height": means[:, 0] + divide(long_sum, vote_sum, 0)[seen],
+        "height": (anomaly_m + surface_m - offsets_m)[seen],
         "along_km": canvas.along_km[np.nonzero(seen)[0]],
     } | {name: values.astype(np.float32) for name, values in floats.items()}
-    return xr.Dataset({name: ("point", column) for name, column in columns.items()}), counts
+    points = xr.Dataset({name: ("point", column) for name, column in columns.items()})
+    return Stack(points, counts, changes, ripple_m, float(np.sqrt(calm_m2)))

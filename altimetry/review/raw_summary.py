@@ -38,6 +38,10 @@ def options_for(path: Path, config: Path | None) -> ReadOptions:
     return blocks[0] if blocks else ReadOptions()
 
 
+def _carried(topography_m: Array | None) -> str:
+    return "none is carried" if topography_m is None else span(topography_m, "m")
+
+
 def _summarise_swath(swath: Swath) -> tuple[dict[str, Any], list[str]]:
     kept = np.isfinite(swath.height_m)
     facts = {
@@ -55,6 +59,7 @@ def _summarise_swath(swath: Swath) -> tuple[dict[str, Any], list[str]]:
         "from nadir": span(np.abs(swath.cross_km[kept]), "km", 0),
         "height": span(swath.height_m[kept], "m"),
         "anomaly": span((swath.height_m - swath.mean_surface_m)[kept], "m"),
+        "dynamic topography": _carried(swath.topography_m),
         "dropped": dict(swath.dropped),
     }
     return facts, list(swath.notes)
@@ -79,6 +84,7 @@ def summarise_file(path: Path, options: ReadOptions) -> tuple[dict[str, Any], li
         "longitude": span(records.lon),
         "latitude": span(records.lat),
         records.quantity: span(records.value, "microradian" if records.quantity == "slope" else "m"),
+        "dynamic topography": _carried(records.topography_m),
         "dropped": dict(records.dropped),
     }
     warnings = list(records.notes)

@@ -17,6 +17,7 @@ from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.heights import SEA_NAMES, in_tide_system, read_surface
 from altimetry.formats.grids.icgem import is_icgem
 from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.tracks.carried import LARGEST_TOPOGRAPHY_M
 from altimetry.formats.variables import describe
 from altimetry.geodesy import circulation
 from altimetry.geodesy.circulation import TIDE_SYSTEMS, Estimate
@@ -25,7 +26,7 @@ from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
 from altimetry.notebook import shown_progress
 from altimetry.pipeline.inputs.objects import Source, handed_over
-from altimetry.pipeline.inputs.references import LARGEST_TOPOGRAPHY_M, Level, level_of, load_reference, read_topography
+from altimetry.pipeline.inputs.references import Level, level_of, load_reference, read_topography
 from altimetry.pipeline.run_folder import grid_file
 from altimetry.tools.fields import frame_as_stored
 

@@ -59,7 +59,7 @@ def _step(tracks: Sources, until: str, **tables: Any) -> xr.Dataset:
     tables["edit"] = {"margin_km": WIDEST_MARGIN_KM if np.abs(lat).max() > LATITUDE_LIMIT else 0} | tables["edit"]
     tables["region"] = _region_table((west, min(lon.max() + 0.1, west + 360), south, north))
     fixed = {
-        "reference": {"geoid": "none"},
+        "reference": {"geoid": "none", "dynamic_topography": "none"},
         "grid": {"spacing_arcmin": "auto"},
         "compute": {"scheduler": "synchronous"},
     }

@@ -18,6 +18,7 @@ from altimetry.formats.files import first_bytes
 
 LOCK = threading.RLock()  # HDF5 is not thread-safe
 _KEPT = threading.local()  # `files`: those that this thread keeps open, by path
+MOST_KEPT = 8
 _ATTRIBUTES: dict[int, tuple[Any, dict[str, Any]]] = {}  # of the items of open files, by their identity
 
 
@@ -28,7 +29,7 @@ def is_netcdf(path: Path) -> bool:
 
 @contextmanager
 def kept_open() -> Iterator[None]:
-    """Meanwhile, have `opened` open each file only once: that is most of the time that a small file takes."""
+    """Meanwhile, have `opened` keep the last few files open: opening is most of the time that a small file takes."""
     before, _KEPT.files = getattr(_KEPT, "files", None), {}
     try:
         yield
@@ -55,6 +56,8 @@ def _handle(path: Path) -> Iterator[netCDF4.Dataset]:
             _close(file)
         else:
             kept[path] = file
+            if len(kept) > MOST_KEPT:
+                _close(kept.pop(next(name for name in kept if name != path)))
 
 
 @contextmanager

@@ -10,6 +10,7 @@ FULL_COLUMNS = (69, 71)
 NEAR_KM, FAR_KM = 10.0, 60.0  # each half of the swath is meant to span these distances from nadir
 GAP_KM = (5.0, 2 * NEAR_KM + 3 * PIXEL_KM)  # the least and the most between the innermost heights of the two halves
 MEASURED_LINES = 50
+AGREEING_PERCENT = 90  # of the pixels must lie where the file says that they do
 
 
 def column_distances_km(lon: Array, lat: Array) -> Array:
@@ -21,6 +22,21 @@ def column_distances_km(lon: Array, lat: Array) -> Array:
     step_km = np.full(steps_km.shape[1], np.nanmedian(steps_km) if seen.any() else PIXEL_KM)
     step_km[seen] = np.nanmedian(steps_km[:, seen], axis=0)
     return np.append(0.0, np.cumsum(step_km))
+
+
+def agrees_with_positions(cross_km: Array, distance_km: Array) -> bool:
+    """Whether stated distances from nadir step as the columns do, either way, and put nadir where it can be."""
+    known = np.isfinite(cross_km)
+    if not known.any():
+        return True
+    for from_left_km in (distance_km, distance_km[-1] - distance_km):
+        nadir_km = (from_left_km - cross_km)[known]
+        stray_km = np.percentile(np.abs(nadir_km - np.median(nadir_km)), AGREEING_PERCENT)
+        off_centre_km = abs(np.median(nadir_km) - distance_km[-1] / 2)
+        centred = off_centre_km < 1.5 * PIXEL_KM or len(distance_km) not in FULL_COLUMNS
+        if stray_km < min(PIXEL_KM, distance_km[-1] / 8 + 1e-6) and centred:
+            return True
+    return False
 
 
 def columns_run_leftwards(lon: Array, lat: Array) -> bool:

@@ -99,4 +99,5 @@ def _swath(
         pass_number=int(pixels.pass_number[0]),
         dropped=+dropped,
         extent=extent,
+        topography_m=None if pixels.topography_m is None else spread(pixels.topography_m),
     )

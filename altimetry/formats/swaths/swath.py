@@ -32,3 +32,4 @@ class Swath:
     notes: tuple[str, ...] = ()
     simulated: bool = False  # the file says so
     extent: tuple[float, float, float, float] | None = None  # west, east, south and north of the whole file
+    topography_m: Array | None = None  # for each pixel, the product's model of the mean dynamic topography

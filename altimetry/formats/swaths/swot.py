@@ -22,6 +22,7 @@ from altimetry.formats.swaths.file import SwathFile
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot_heights import Heights, add_terms, choose_terms
 from altimetry.formats.tracks import datum
+from altimetry.formats.tracks.carried import TOPOGRAPHY, topography_in_metres
 from altimetry.formats.tracks.groups import regrouped
 from altimetry.formats.tracks.identity import global_number, is_simulated
 from altimetry.formats.tracks.read import LARGEST
@@ -81,7 +82,7 @@ def read_swath(
         rules = [(NO_POSITION, np.isnan(lon))]
         if region:
             rules.append((OUTSIDE, ~region.contains(lon, lat)))
-        rules += _rejections(file, terms, lines, heights, cross_km)
+        rules += _rejections(file, terms, lines, heights, cross_km, options)
         for name, limits in options.limits.items():
             if name not in file.variables:
                 raise InputError(f"{path}: has no variable {name!r} for limits; {suggest(name, file.variables)}")
@@ -89,6 +90,7 @@ def read_swath(
         kept, dropped = sift(rules, lon.shape)
         dropped[OUTSIDE if region else NO_POSITION] += (file.shape[0] - len(lines)) * file.shape[1]
         notes = [*layouts.flag_notes(file.variables, attrs, terms), *datum.tide_notes([file.variables[terms.measured]])]
+        topography_m, faults = _topography_m(file, lines)
 
     shift_m = height_shift_m(lat, *ellipsoid)
     nadir_lon, nadir_lat = geometry.nadir_positions(lon[flown], lat[flown], cross_km[flown])
@@ -106,9 +108,10 @@ def read_swath(
         cycle=_label(path, attrs, "cycle"),
         pass_number=_label(path, attrs, "pass"),
         dropped=+dropped,
-        notes=tuple(filter(None, (*heights.notes, geometry_note, *notes))),
+        notes=tuple(filter(None, (*heights.notes, geometry_note, *notes, *faults))),
         simulated=is_simulated(attrs),
         extent=extent,
+        topography_m=None if topography_m is None else topography_m[flown, rightwards],
     )
     return replace(swath, mission=mission_name(options.mission)) if options.mission else swath
 
@@ -145,6 +148,13 @@ def _swath_file(path: Path, variables: Mapping[str, Any], options: ReadOptions) 
     return SwathFile(path, variables, dimensions, shape, names[0], names[1])
 
 
+def _topography_m(file: SwathFile, lines: Array) -> tuple[Array | None, list[str]]:
+    for name in filter(TOPOGRAPHY.fullmatch, file.variables):
+        if set(file.variables[name].dimensions) == set(file.dimensions):
+            return topography_in_metres(file.valid(name, lines), file.units(name), name)
+    return None, []
+
+
 def _line_times_s(file: SwathFile, lines: Array, options: ReadOptions) -> Array:
     if "time" not in file.variables:
         return np.full(len(lines), np.nan)
@@ -163,7 +173,7 @@ def _cross_track_km(
     distance_km = geometry.column_distances_km(lon, lat)
     if len(distance_km) > 1 and np.median(np.diff(distance_km)) < geometry.PIXEL_KM / 4:
         raise InputError(f"{file.path}: its pixels are as close as in the 250 m Unsmoothed product. {_USE_2_KM}")
-    stated_km = _stated_cross_km(file, terms, lines)
+    stated_km, note = _stated_cross_km(file, terms, lines, distance_km)
     if np.isfinite(rises := np.diff(stated_km, axis=1)).any():
         sign = -1 if np.nanmedian(rises) < 0 else 1
     else:
@@ -171,31 +181,39 @@ def _cross_track_km(
     rightwards = slice(None, None, sign)
     from_left_km = distance_km if sign > 0 else distance_km[-1] - distance_km
 
-    note = ""
     if np.isfinite(stated_km).any():
         nadir_km = float(np.nanmedian(from_left_km - stated_km))
     elif file.shape[1] in geometry.FULL_COLUMNS:
         nadir_km = from_left_km[file.shape[1] // 2]
     else:  # the gap is sought in the whole file, because a coast may hide it in the region
         filled = np.isfinite(file.valid(terms.measured, np.arange(file.shape[0]))).sum(axis=0)
-        nadir_km, note = geometry.nadir_distance_km(from_left_km[rightwards], filled[rightwards])
+        nadir_km, assumed = geometry.nadir_distance_km(from_left_km[rightwards], filled[rightwards])
+        note = "; ".join(filter(None, (note, assumed)))
     return np.where(np.isfinite(stated_km), stated_km, from_left_km - nadir_km), rightwards, note
 
 
-def _stated_cross_km(file: SwathFile, terms: layouts.HeightSum, lines: Array) -> Array:
+def _stated_cross_km(file: SwathFile, terms: layouts.HeightSum, lines: Array, distance_km: Array) -> tuple[Array, str]:
+    """The file's own distances from nadir, as far as its positions bear them out; else NaN. And a note on a fault."""
+    unknown = np.full((len(lines), file.shape[1]), np.nan)
     if CROSS_TRACK not in file.variables:
-        return np.full((len(lines), file.shape[1]), np.nan)
+        return unknown, ""
     unit = file.units(CROSS_TRACK) or ("m" if terms.level == 2 else "km")
     if (factor := unit_factor(unit, METRES)) is None:
         raise InputError(f"{file.path}: {CROSS_TRACK} is in {unit!r}, which is not a length. Fetch the file again.")
-    return file.valid(CROSS_TRACK, lines) * factor / 1000
+    stated = file.valid(CROSS_TRACK, lines)
+    if geometry.agrees_with_positions(stated * factor / 1000, distance_km):
+        return stated * factor / 1000, ""
+    for true_unit, km in (("km", 1), ("m", 0.001)):  # level 3 before version 2 labels km as m
+        if geometry.agrees_with_positions(stated * km, distance_km):
+            return stated * km, f"{CROSS_TRACK} is labelled {unit}, but was read as {true_unit}, as the positions show"
+    return unknown, f"{CROSS_TRACK} disagrees with the pixels' positions, which were used in its place"
 
 
 def _rejections(
-    file: SwathFile, terms: layouts.HeightSum, lines: Array, heights: Heights, cross_km: Array
+    file: SwathFile, terms: layouts.HeightSum, lines: Array, heights: Heights, cross_km: Array, options: ReadOptions
 ) -> Iterator[tuple[str, Array]]:
     """Each reason to drop pixels, the most telling first."""
-    flagged = dict(layouts.flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines)))
+    flagged = dict(layouts.flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines), options.keep_flags))
     if layouts.NOT_OCEAN in flagged:
         yield layouts.NOT_OCEAN, flagged.pop(layouts.NOT_OCEAN)
     # The products flag the nadir gap and the edges as bad, though nothing is wrong there.
@@ -203,13 +221,13 @@ def _rejections(
     slack_km = geometry.PIXEL_KM / 2
     in_gap, beyond_edge = from_nadir_km < geometry.NEAR_KM - slack_km, from_nadir_km > geometry.FAR_KM + slack_km
     yield layouts.MISSING, empty & (in_gap | beyond_edge)
+    if terms.level == 3:  # it sets the other instrument's heights in the middle of the gap
+        central = from_nadir_km < geometry.PIXEL_KM + slack_km
+        yield "from the nadir altimeter", central & (empty & in_gap).any(axis=1, keepdims=True)
     yield from flagged.items()
     if heights.on_given_surface:
         yield "off the mean surface", ~empty & np.isnan(heights.mean_surface_m)
     yield layouts.MISSING, np.isnan(heights.height_m + heights.mean_surface_m)
-    if terms.level == 3:  # it sets the other instrument's heights in the middle of the gap
-        central = from_nadir_km < geometry.PIXEL_KM + slack_km
-        yield "from the nadir altimeter", central & (empty & in_gap).any(axis=1, keepdims=True)
     yield "impossible height", np.abs(heights.height_m) > LARGEST["height"]
 
 

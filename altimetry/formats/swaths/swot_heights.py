@@ -15,6 +15,7 @@ from altimetry.formats.swaths.swot_layouts import (
     CROSSOVER,
     MISSING,
     OPTIONAL_TIDE,
+    UNEDITED,
     HeightSum,
     flagged_pixels,
     height_sums,
@@ -38,6 +39,11 @@ class Heights:
 def choose_terms(file: SwathFile, lines: Array, options: ReadOptions) -> HeightSum:
     """The best sum for which the file has every term, somewhere if not on these lines."""
     sums, surface_given = height_sums(file.variables), options.mean_surface is not None
+    if options.keep_flags and sums[0].level == 3 and not (sums := [s for s in sums if s.measured == UNEDITED]):
+        raise InputError(
+            f"{file.path}: lacks {UNEDITED}, which alone has the pixels that keep_flags asks for. Fetch the Expert "
+            "product with that variable, or remove keep_flags."
+        )
     present = [terms for terms in sums if set(terms.needs(surface_given)) <= set(file.variables)]
     if not present:
         lacking = [name for name in sums[0].needs(surface_given) if name not in file.variables]
@@ -48,7 +54,7 @@ def choose_terms(file: SwathFile, lines: Array, options: ReadOptions) -> HeightS
         if all(file.has_values(name, lines) for name in terms.needs(surface_given)):
             return terms
     best = present[0]
-    if _all_flagged(file, best, lines):  # a cut over land or ice has no heights, and nothing wrong with it
+    if _all_flagged(file, best, lines, options):  # a cut over land or ice has no heights, and nothing wrong with it
         return best
     empty = [name for name in best.needs(surface_given) if not file.has_values(name, lines)]
     raise _term_error(file, best, empty, "has only fill values in")
@@ -76,6 +82,8 @@ def add_terms(
     source = " - ".join([" + ".join([terms.measured, *terms.added]), *subtracted])
 
     notes, given = [terms.note], False
+    if options.keep_flags and terms.level == 2:
+        notes.append("keep_flags is for level 3, and was not used on level 2")
     has_own = offered(terms.mean_surface)
     surface_is_given = bool(options.mean_surface) and not has_own
     if has_own:
@@ -98,10 +106,10 @@ def add_terms(
     return Heights(measured_m, height_m, surface_m, source, tuple(filter(None, notes)), given, surface_is_given)
 
 
-def _all_flagged(file: SwathFile, terms: HeightSum, lines: Array) -> bool:
+def _all_flagged(file: SwathFile, terms: HeightSum, lines: Array, options: ReadOptions) -> bool:
     """Whether flags reject every pixel, leaving aside those that only say that a term is absent."""
     rejected = np.isnan(file.positions(lines)[0])
-    for reason, bad in flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines)):
+    for reason, bad in flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines), options.keep_flags):
         if reason not in (BAD_CROSSOVER, MISSING):
             rejected |= bad
     return bool(rejected.all())

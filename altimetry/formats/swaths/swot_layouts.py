@@ -1,7 +1,7 @@
 """SWOT's swath products: how they are known, which variables add up to the height, and which flags reject a pixel."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +16,13 @@ CROSSOVER = "height_cor_xover"
 SURFACE_FLAG, LEVEL3_FLAG = "ancillary_surface_classification_flag", "quality_flag"
 TIDES_AND_LOADING = ("solid_earth_tide", "ocean_tide_fes", "internal_tide_hret", "pole_tide", "dac")
 OPTIONAL_TIDE = "ocean_tide_non_eq"  # only version D takes it off its anomaly
+UNEDITED = "ssha_unedited"
 _DENOISED = "the anomaly is denoised, which may have altered wavelengths under 50 km; prefer ssha_unfiltered"
 # Best first, each with its note. `ssha` and `ssha_noiseless` are the names before version 2.0.
 LEVEL3_ANOMALIES = {
     "ssha_unfiltered": "",
     "ssha": "",
-    "ssha_unedited": "",
+    UNEDITED: "",
     "ssha_filtered": _DENOISED,
     "ssha_noiseless": _DENOISED,
 }
@@ -109,13 +110,17 @@ def flag_notes(variables: Mapping[str, Any], attrs: Mapping[str, Any], terms: He
 
 
 def flagged_pixels(
-    variables: Mapping[str, Any], terms: HeightSum, read: Callable[[str], Array]
+    variables: Mapping[str, Any], terms: HeightSum, read: Callable[[str], Array], kept: Sequence[int]
 ) -> Iterator[tuple[str, Array]]:
-    """Each reason and the pixels that it rejects, the most telling first. A flag that is fill rejects nothing."""
+    """Each reason and the pixels that it rejects, the most telling first. A flag that is fill rejects nothing.
+
+    Nor do the values of level 3's flag that are to be `kept`.
+    """
     quality = quality_name(variables, terms)
     if terms.level == 3:
         if quality:
             flag = read(quality)
+            flag = np.where(np.isin(flag, kept), np.nan, flag)
             yield from ((reason, np.isin(flag, values)) for reason, values in LEVEL3_FLAGS.items())
             yield BAD, np.isfinite(flag) & ~np.isin(flag, LEVEL3_KEPT)
         return

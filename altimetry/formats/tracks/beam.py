@@ -1,7 +1,7 @@
 """One set of records in an open netCDF file, and the flags and limits that reject some of them."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,9 +51,9 @@ class Beam:
         order = np.argsort([lead.dimensions.index(dim) for dim in dims])
         return np.broadcast_to(decode(self.variables[name]).transpose(order).reshape(shape), lead.shape).ravel()
 
-    def companions(self) -> list[str]:
+    def companions(self, among: Iterable[str] | None = None) -> list[str]:
         """The variables with no role that have a value for each record, nearest first."""
-        others = [name for name in self.variables if name not in self.roles.values()]
+        others = [name for name in (self.variables if among is None else among) if name not in self.roles.values()]
         near = nearest_first(others, lead_of(self.roles))
         return [name for name in near if on_records(self.variables[name], self.lead) == self.lead.dimensions]
 

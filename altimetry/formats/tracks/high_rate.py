@@ -64,6 +64,7 @@ def high_rate_records(
         rules[reason] = rules.get(reason, False) | (anomaly_m < lowest_m) | (anomaly_m > highest_m)
 
     kept_m = np.where(_rejected(rules, len(lon)), np.nan, heights.height_m)
+    corrected = records_1hz.slope_corrected is not None and heights.uncorrected is None
     records = replace(
         records_1hz,
         time_s=timing.time_s,
@@ -72,6 +73,8 @@ def high_rate_records(
         value=heights.height_m,
         cycle=labels(timing.held(records_1hz.cycle), len(lon)),
         pass_number=labels(timing.held(records_1hz.pass_number), len(lon)),
+        topography_m=None if records_1hz.topography_m is None else timing.interpolated(records_1hz.topography_m),
+        slope_corrected=np.ones(len(lon), bool) if corrected else None,
         source=heights.source,
         quantity="height",
         notes=(

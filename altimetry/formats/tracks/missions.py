@@ -66,6 +66,10 @@ _OWN_FLAG_MASKS = {
     "swot": 65384,
     "topex": 16360,
 }
+# The usual height of each satellite, in km.
+_ALTITUDES_KM = {"geos3": 840, "seasat": 800, "geosat": 800, "gfo": 800, "cryosat2": 725, "sentinel3": 815, "swot": 890}
+_ALTITUDES_KM |= dict.fromkeys(("topex", "poseidon", "jason", "jason1", "jason2", "jason3", "sentinel6"), 1336)
+_ALTITUDES_KM |= dict.fromkeys(("ers1", "ers2", "envisat", "saral"), 795) | {"hy2a": 970}
 _ABBREVIATIONS = {
     "cryosat2": "c2|cs2",
     "envisat": "n1|en1|env",
@@ -99,6 +103,11 @@ def family(mission: str) -> str:
 
 def limits_for(mission: str) -> Limits:
     return LIMITS | _OWN_LIMITS.get(family(mission), {})
+
+
+def altitude_km(mission: str) -> float:
+    """Zero for a mission that is not known."""
+    return _ALTITUDES_KM.get(family(mission) or mission_name(mission), 0)
 
 
 def rads_flag_mask(mission: str) -> int:

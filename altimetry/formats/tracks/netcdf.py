@@ -20,6 +20,7 @@ from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.swot_layouts import is_swot_swath
 from altimetry.formats.tracks import datum
 from altimetry.formats.tracks.beam import Beam
+from altimetry.formats.tracks.carried import with_carried
 from altimetry.formats.tracks.groups import nearest_first, regrouped
 from altimetry.formats.tracks.high_rate import high_rate_records
 from altimetry.formats.tracks.identity import global_number, is_simulated, stated_mission
@@ -34,7 +35,7 @@ from altimetry.formats.tracks.unread import unread_records, unused_notes
 from altimetry.formats.tracks.values import BYTES_PER_RECORD, MAX_RECORDS, labels, measured_values
 from altimetry.formats.tracks.windows import ragged_numbers, require_whole_labels, windowed
 from altimetry.memory import require_memory
-from altimetry.profiles.records import Records
+from altimetry.profiles.records import CARRIED, Records
 
 BY_MISSION = ("RADS flags", RANGE_COUNT, RANGE_RMS, BACKSCATTER)  # the rules in which missions differ most
 
@@ -81,7 +82,8 @@ def read_track_netcdf(path: Path, options: ReadOptions, rows: slice | None = Non
         count, notes = unread_records(beams) if product is CF and not (rows and rows.start) else (0, [])
         beams = [replace(beam, variables=windowed(variables, beam.lead, rows)) for beam in beams] if rows else beams
         _check_size(path, *(beam.lead for beam in beams))
-        parts = [_with_datum(beam, _stored(beam, product, options), product, sure, options) for beam in beams]
+        parts = [with_carried(beam, _stored(beam, product, options)) for beam in beams]
+        parts = [_with_datum(beam, part, product, sure, options) for beam, part in zip(beams, parts, strict=True)]
         _refuse_blank(beams[0], parts)
         records = _joined([_edited(beam, part, product, options) for beam, part in zip(beams, parts, strict=True)])
     dropped = records.dropped + Counter({"in a group or on a dimension that was not read": count})
@@ -218,6 +220,9 @@ def _joined(parts: Sequence[Records]) -> Records:
         ]
     names = "time_s", "lon", "lat", "value", "cycle", "pass_number"
     columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    for name in CARRIED:
+        carried = [getattr(part, name) for part in parts]
+        columns[name] = None if any(column is None for column in carried) else np.concatenate(carried)
     beam = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     passes, number = np.unique(np.c_[beam, columns["cycle"], columns["pass_number"]], axis=0, return_inverse=True)
     if len(np.unique(passes[:, 1:], axis=0)) < len(passes):

@@ -89,6 +89,8 @@ def saved_records(path: Path, variables: Mapping[str, Any], options: ReadOptions
         source,
         pass_row=row,
         from_slopes=from_slopes[row],
+        slope_corrected=of_passes(variables, "pass_slope_corrected", 0)[row] != 0,
+        topography_m=numbers(variable("mean_topography")) if "mean_topography" in variables else None,
     )
     if "mission" in options.columns:
         return replace(records, missions=texts(variable("mission")))

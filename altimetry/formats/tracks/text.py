@@ -17,6 +17,7 @@ from altimetry.formats.decode.declared import tide_system_in
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
+from altimetry.formats.tracks.carried import TOPOGRAPHY, topography_in_metres
 from altimetry.formats.tracks.datum import notes_on_tide_system
 from altimetry.formats.tracks.rads_text import rads_rules
 from altimetry.formats.tracks.rules import sift, sifted
@@ -60,6 +61,10 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         number = table.segment if number is None else np.unique(both, axis=0, return_inverse=True)[1]
     satellite = re.search(r"\b(?:satellite|mission) *[=:] *([\w/-]+)", table.preamble, re.I)
     ellipsoid = ELLIPSOIDS["topex"] if rads else None if options.ellipsoid else table.stated_ellipsoid()
+    topography_m, carried = None, [k for k, label in enumerate(table.labels) if TOPOGRAPHY.fullmatch(label)][:1]
+    for k in carried:
+        topography_m, faults = topography_in_metres(table.numbers(k, missing.SEA_HEIGHT), table.unit(k) or stated, table.name(k))
+        notes += faults
     times = RowTimes(table, columns, options.time_units)
     time_s = times.seconds()
     lon, lat = (table.degrees(columns[axis], axis) for axis in AXES)
@@ -71,7 +76,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     else:
         notes += times.notes
         used = {column for role, column in columns.items() if role not in ("time", "date", *CALENDAR)} | times.used
-        used = used.union(map(table.column, options.limits), *(table.spelling(columns[a], a).further for a in AXES))
+        used = used.union(carried, map(table.column, options.limits), *(table.spelling(columns[a], a).further for a in AXES))
         table.note_unused(used, times=True)
     records = Records(
         time_s,
@@ -88,6 +93,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         notes=tuple(notes),
         simulated=bool(re.search(r"^\W*simulated\b", table.preamble, re.I | re.M)),
         missions=table.texts(columns["mission"]) if "mission" in columns else None,
+        topography_m=topography_m,
     )
     if quantity == "slope" and "azimuth" in columns and not rads:
         kept = sift(rejected.items(), (count,))[0]

@@ -22,16 +22,13 @@ Patterns = Annotated[list[FilePath], BeforeValidator(lambda v: [v] if isinstance
 
 
 def _word_or_path(value: Any) -> Any:
-    """Forgive the letter case of "none". A file of that name is written "./none"."""
-    return "none" if isinstance(value, str) and value.strip().lower() == "none" else value
+    """Forgive the letter case of "none" and "auto". A file of such a name is written "./none"."""
+    return value.strip().lower() if isinstance(value, str) and value.strip().lower() in ("none", "auto") else value
 
 
-FileOrNone = Annotated[
-    Literal["none"] | FilePath,
-    Field(union_mode="left_to_right"),
-    BeforeValidator(_word_or_path),
-    PlainSerializer(str, when_used="json"),
-]
+_WORD_FIRST = Field(union_mode="left_to_right"), BeforeValidator(_word_or_path), PlainSerializer(str, when_used="json")
+FileOrNone = Annotated[Literal["none"] | FilePath, *_WORD_FIRST]
+FileOrWord = Annotated[Literal["auto", "none"] | FilePath, *_WORD_FIRST]
 
 
 class RegionSettings(Settings):
@@ -59,9 +56,16 @@ class Input(ReadOptions):
     slope_sigma_urad: float | None = Field(
         None, gt=0, description="Uncertainty of one flight's slopes: Seasat 2, GEOS-3 10, others from their noise."
     )
+    altitude_km: float | None = Field(
+        None,
+        ge=0,
+        le=2000,
+        description="Of a nadir altimeter, whose heights are corrected for the slope of the surface; by default the "
+        "mission's. 0 applies no correction.",
+    )
     noise_m: float | None = Field(None, ge=0.001, le=100, description="White noise of one height; else estimated.")
     ocean_variability_m: float | None = Field(
-        None, ge=0, le=100, description="Size of errors that are correlated over 100 km of a pass; else estimated."
+        None, ge=0, le=100, description="Size of the eddies, the same everywhere; else estimated as a map."
     )
     orbit_error_m: float | None = Field(None, ge=0.001, le=100, description="Size of the orbit error; else estimated.")
     correlated_noise_m: float | None = Field(
@@ -152,9 +156,19 @@ class Reference(Settings):
     ellipsoid: Literal["wgs84", "grs80", "topex"] | None = Field(
         None, description="Ellipsoid of a geoid grid; by default the file's, else WGS84."
     )
-    dynamic_topography: FilePath | None = Field(
-        None, description="A grid of the ocean's mean dynamic topography, removed for good: `geoid` then lacks it."
+    dynamic_topography: FileOrWord = Field(
+        "auto",
+        description="The ocean's mean dynamic topography, which `geoid` then lacks: `auto` for what the inputs carry, "
+        "a grid, or `none`. Up to `format_version` 2 the default is `none`.",
     )
+    sea_level_anomaly: Patterns = Field(
+        [], description="Maps of the anomaly in time, as Copernicus's level 4, which are taken out of the heights."
+    )
+
+    @field_validator("dynamic_topography", mode="before")
+    @classmethod
+    def _nothing_is_none(cls, value: Any) -> Any:
+        return "none" if value is None else value
 
     @model_validator(mode="after")
     def _degree_applies(self) -> Self:
@@ -208,6 +222,13 @@ class Config(Settings):
     coast: CoastSettings = CoastSettings()
     grid: Grid = Grid()
     compute: Compute = Compute()
+
+    @model_validator(mode="after")
+    def _as_its_version_meant(self) -> Self:
+        """Before version 3, no topography was removed unless a grid was named."""
+        if self.format_version < 3 and "dynamic_topography" not in self.reference.model_fields_set:
+            self.__dict__["reference"] = self.reference.model_copy(update={"dynamic_topography": "none"})
+        return self
 
     @model_validator(mode="after")
     def _grid_fits(self) -> Self:

@@ -75,7 +75,7 @@ class Step:
 def _stored_objects(job: Job) -> list[Path]:
     """The inputs that were handed over in memory, and so have only just been written."""
     config = job.config
-    values = [path for block in config.inputs for path in block.paths]
+    values = [path for block in config.inputs for path in block.paths] + config.reference.sea_level_anomaly
     values += [value for table in (*config.inputs, config.reference, config.coast) for _, value in table]
     return [value for value in values if isinstance(value, Path) and value.parent == job.directory / "objects"]
 

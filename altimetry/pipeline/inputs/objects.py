@@ -122,6 +122,9 @@ def with_files(config: Mapping[str, Any], handover: Handover) -> dict[str, Any]:
     for name, keys in (("reference", ("geoid", "dynamic_topography")), ("coast", ("mask",))):
         if name in settings:
             settings[name] = swapped(settings[name], *keys)
+    if isinstance(table := settings.get("reference"), Mapping) and table.get("sea_level_anomaly") is not None:
+        maps = [handover.file(source, "sea_level_anomaly", "sla") for source in listed(table["sea_level_anomaly"])]
+        settings["reference"] = dict(table) | {"sea_level_anomaly": maps}
     return settings
 
 

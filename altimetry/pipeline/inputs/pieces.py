@@ -17,7 +17,7 @@ from altimetry.formats.packing import CHUNK_ROWS
 from altimetry.formats.stagefile import join_tables, stretches_of
 from altimetry.pipeline.engine.store import Product
 from altimetry.profiles.passes import split_passes
-from altimetry.profiles.records import Records
+from altimetry.profiles.records import CARRIED, Records
 
 # How far to look each way for the start of a pass: over half a revolution, in seconds and in rows at 40 Hz.
 REACH = {"time": 4200.0, "row": 170_000.0}
@@ -39,7 +39,7 @@ def window_table(records: Records, first_row: int) -> xr.Dataset:
     in_group = np.arange(count) - run_limits(run_starts(*(label[order] for label in labels)))[0]
     starts = np.flatnonzero(in_group % CHUNK_ROWS == 0)
     columns = {"time": records.time_s, "lon": records.lon, "lat": records.lat, "value": records.value}
-    columns |= {} if records.from_slopes is None else {"from_slopes": records.from_slopes}
+    columns |= {name: getattr(records, name) for name in CARRIED if getattr(records, name) is not None}
     table = xr.Dataset({name: ("record", values[order]) for name, values in columns.items()})
     table["row"] = "record", first_row + order
     for key in REACH:
@@ -149,5 +149,7 @@ class Pieces:
             missions=names[page] if len(set(names[wanted])) > 1 else None,
             pass_row=labels[page, SAVED_PASS] if labels[0, SAVED_PASS] >= 0 else None,
             from_slopes=table.from_slopes.values > 0 if "from_slopes" in table else None,
+            slope_corrected=table.slope_corrected.values > 0 if "slope_corrected" in table else None,
+            topography_m=table.topography_m.values if "topography_m" in table else None,
         )
         return records, table.row.values

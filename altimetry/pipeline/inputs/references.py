@@ -13,6 +13,7 @@ from altimetry.formats.grids.heights import LARGEST_GEOID_M, SURFACE_MARKS, read
 from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.icgem import is_icgem, read_icgem
 from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.tracks.carried import LARGEST_TOPOGRAPHY_M
 from altimetry.geodesy.gravity import GravityField
 from altimetry.geodesy.harmonics import analyse
 from altimetry.geodesy.reference import (
@@ -29,7 +30,6 @@ from altimetry.region import Region
 EGM96 = Path(__file__).parents[2] / "data" / "egm96.nc"
 # Global geoids have as few as four nodes to their shortest wave, on which a cubic spline would put false curvature.
 SPLINE_DEGREE = 5
-LARGEST_TOPOGRAPHY_M = 5.0
 LARGEST_ZERO_DEGREE_M = 5.0  # those in use are under 1 m; more is a slip of units
 
 

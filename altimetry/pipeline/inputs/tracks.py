@@ -34,6 +34,7 @@ from altimetry.region import Region
 UNSTATED = "{} table(s) name no ellipsoid, and were taken for WGS84; if not, set ellipsoid"
 _KINDS = {"time": "f8", "lon": "f8", "lat": "f8", "ssh": "f8", "pass": "i4", "pass_file": "U1", "pass_mission": "U1"}
 _KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?", "pass_swath": "?"}
+_KINDS |= {"pass_slope_corrected": "?"}
 _NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
 
 
@@ -71,7 +72,8 @@ class Reading:
     """What reading some files gave, and what it cost."""
 
     read: int = 0
-    inside: int = 0
+    inside: int = 0  # usable records in the region
+    covered: int = 0  # pixels there, usable or not
     unstated: int = 0  # tables of heights that name no ellipsoid
     simulated: int = 0  # files that say so
     flat: int = 0  # files whose values look like anomalies
@@ -167,6 +169,7 @@ class Reading:
             height_m, number = integrate_slopes(records, number)
         if from_slopes is None:
             from_slopes = np.full(len(records), records.quantity == "slope")
+        corrected = np.zeros(len(records), bool) if records.slope_corrected is None else records.slope_corrected
         first = np.flatnonzero(run_starts(number))
         self.dropped += records.dropped
         self.notes.update(records.notes)
@@ -183,7 +186,9 @@ class Reading:
                 "pass_number": records.pass_number[first],
                 "pass_from_slopes": from_slopes[first],
                 "pass_swath": np.zeros(len(first), bool),
+                "pass_slope_corrected": corrected[first],
             }
+            | ({} if records.topography_m is None else {"mean_topography": records.topography_m.astype(np.float32)})
         )
         self.passes += len(first)
 
@@ -195,6 +200,7 @@ class Reading:
         self.extent += [list(swath.extent)] if swath.extent else []
         self.dropped += swath.dropped
         self.notes.update(swath.notes)
+        self.covered += int(region.contains(swath.lon, swath.lat).sum()) if region else 0
         if not len(line):
             return
         lon, lat, cross_km = swath.lon[at], swath.lat[at], swath.cross_km[at]
@@ -224,7 +230,9 @@ class Reading:
                 "pass_number": [swath.pass_number],
                 "pass_from_slopes": [False],
                 "pass_swath": [True],
+                "pass_slope_corrected": [False],
             }
+            | ({} if swath.topography_m is None else {"mean_topography": swath.topography_m[at].astype(np.float32)})
         )
 
     def tracks(self) -> xr.Dataset:
@@ -244,7 +252,11 @@ def _joined(tables: list[dict[str, Any]]) -> xr.Dataset:
     def dimension(name: str) -> str:
         return "passes" if name.startswith("pass_") else "lines" if name.startswith("line_") else "record"
 
-    return xr.Dataset({name: (dimension(name), np.concatenate([t[name] for t in tables])) for name in tables[0]})
+    def column(table: dict[str, Any], name: str) -> Any:
+        return table[name] if name in table else np.full(len(table["lon"]), np.nan, np.float32)
+
+    names = dict.fromkeys(name for table in tables for name in table)
+    return xr.Dataset({name: (dimension(name), np.concatenate([column(t, name) for t in tables])) for name in names})
 
 
 def described(table: xr.Dataset) -> xr.Dataset:

@@ -12,7 +12,7 @@ from altimetry.frames import node_frame
 from altimetry.pipeline.engine.job import Job, Stage
 from altimetry.pipeline.engine.store import checksum
 from altimetry.pipeline.run_folder import SEA_MEDIANS, sea_medians
-from altimetry.pipeline.stages import gravity, guard, levels, nodes, reference, spacing, tracks
+from altimetry.pipeline.stages import gravity, guard, levels, nodes, ocean_models, reference, spacing, tracks
 
 NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "
@@ -20,7 +20,7 @@ NO_LONG_WAVES = (
 )
 STILL_IN = (
     "This is the mean sea surface: it still contains the ocean's dynamic topography, of up to a metre or two. "
-    "Set [reference] dynamic_topography to take that out."
+    "Set [reference] dynamic_topography to a grid to take that out."
 )
 
 
@@ -47,8 +47,8 @@ def _finish(job: Job) -> dict[str, Any]:
         raise guard.no_value_error(job, unfitted)
     warnings, grid_nodes = spacing.product(job).facts()["warnings"], spacing.canvas(job).nodes
     warnings += tie["warnings"] + guard.warnings(job, [*nodes.blocks(job), *gravity.blocks(job)])
-    removed = config.reference.dynamic_topography
-    content = f"The ocean's mean dynamic topography in {removed.name} has been taken out." if removed else STILL_IN
+    removed = ocean_models.product(job).facts()["source"]
+    content = f"The ocean's mean dynamic topography in {removed} has been taken out." if removed else STILL_IN
     notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}
     if unfitted:
         warnings.append(
@@ -63,7 +63,8 @@ def _finish(job: Job) -> dict[str, Any]:
         warnings.append(NO_LONG_WAVES)
         notes["gravity_anomaly"] = {"comment": NO_LONG_WAVES}
         notes["gravity_anomaly_error"] = {"comment": "Leaves out the missing long wavelengths."}
-    notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any dynamic topography."}
+    notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any topography left in it."}
+    notes["mean_sea_surface"] = {"standard_name": "sea_surface_height_above_reference_ellipsoid"}
 
     frame = node_frame(grid_nodes).assign_attrs(
         reference.product(job).facts()["stated"] | tracks.origin(job.store("tracks").summary()["counts"]),
@@ -72,7 +73,7 @@ def _finish(job: Job) -> dict[str, Any]:
         method=config.fit.method,
         reference_geoid=reference.name_of(config),
         land_mask=getattr(config.coast.mask, "name", config.coast.mask) or "GLOBE",
-        dynamic_topography_removed=removed.name if removed else "no",
+        dynamic_topography_removed=removed or "no",
         tide_system="mean_tide",
         comment=" ".join(warnings),
     )

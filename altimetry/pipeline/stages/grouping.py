@@ -20,6 +20,7 @@ UNKNOWN_NOISE_M = 0.1  # for a mission whose passes are all too short to measure
 NEVER_NOISY_M = 0.1  # a quieter pass is kept however quiet the rest are, since its weight allows for its noise
 MOST_GATES = 4_000_000  # in one search, at about 150 bytes each: ten years of one satellite over the whole ocean
 READ_OF_PASSES = ("records", "noise", "pass_mission", "pass_swath", "pass_from_slopes", "pass_step", "pass_columns")
+READ_OF_PASSES += ("pass_day", "pass_slope_corrected")
 
 
 def _listing(job: Job) -> Product:
@@ -52,17 +53,19 @@ def _list_passes(job: Job, _: int, product: Product) -> None:
 
 def _missions(passes: xr.Dataset) -> tuple[Array, list[dict[str, Any]]]:
     """A code for each pass's mission. Input blocks are kept apart, as each can have its own noise."""
-    keys = list(zip(*(passes[name].values.tolist() for name in ("input", "pass_mission", "pass_swath")), strict=True))
+    apart = "input", "pass_mission", "pass_swath", "pass_slope_corrected"
+    keys = list(zip(*(passes[name].values.tolist() for name in apart), strict=True))
     codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
     mission = np.array([codes[key] for key in keys])
     listed = []
-    for (block, name, swath), code in codes.items():
+    for (block, name, swath, corrected), code in codes.items():
         noise_m = passes.noise.values[(mission == code) & (passes.records.values > 0)]
         noise_m = noise_m[np.isfinite(noise_m)]
         steps_km = passes.pass_step.values[(mission == code) & (passes.records.values > 0)]
         step_km = float(np.median(steps_km)) if len(steps_km) else HIGH_RATE_KM
-        shared = sum(key[1:] == (name, swath) for key in codes) > 1
-        label = f"{name} nadir" if not swath and any(key[1:] == (name, True) for key in codes) else name
+        shared = sum(key[1:] == (name, swath, corrected) for key in codes) > 1
+        label = f"{name} nadir" if not swath and any(key[1:3] == (name, True) for key in codes) else name
+        label += ", corrected for slope" if corrected and any(key[1:] == (name, swath, False) for key in codes) else ""
         listed.append(
             {
                 "name": f"{label} (input {block + 1})" if shared else label,
@@ -72,6 +75,7 @@ def _missions(passes: xr.Dataset) -> tuple[Array, list[dict[str, Any]]]:
                 "step_km": step_km,
                 "high_rate": step_km < HIGH_RATE_KM,
                 "swath": bool(swath),
+                "slope_corrected": bool(corrected),
                 "from_slopes": bool(passes.pass_from_slopes.values[mission == code].any()),
             }
         )

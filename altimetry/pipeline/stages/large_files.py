@@ -113,7 +113,7 @@ class LargeFile:
         if not cuts["whole"]:
             totals, table = self.totals.facts(), self.products("piece")[number].read(rows={}).drop_vars("noise")
             columns = {str(name): column.values for name, column in table.items()}
-            columns |= {name: columns[name] > 0 for name in ("pass_from_slopes", "pass_swath")}
+            columns |= {name: columns[name] > 0 for name in ("pass_from_slopes", "pass_swath", "pass_slope_corrected")}
             reading = Reading() if number else _reading(totals["counts"])
             return replace(reading, tables=[columns], passes=table.sizes["passes"]), totals["usual_m"]
         if number:

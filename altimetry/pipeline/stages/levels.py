@@ -12,10 +12,11 @@ from altimetry.mosaic.blend import Piece, pieces_over
 from altimetry.mosaic.layout import enclosing, tile_boxes
 from altimetry.mosaic.level import levelled_patches, sampled_patches, solve_levels, summarise_block
 from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM
+from altimetry.mosaic.surface import SURFACE_DIMENSIONS
 from altimetry.mosaic.tie import tie_mesh, tie_to_heights
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
-from altimetry.pipeline.stages import fits, reference, slopes, tiles
+from altimetry.pipeline.stages import fits, noise, reference, slopes, tiles
 
 # At least about an eddy's size, so that patches are nearly independent; longer only if they are too many.
 PATCH_KM = (70.0, 400.0)
@@ -34,13 +35,14 @@ def _summaries(job: Job) -> list[Product]:
 
 
 def pieces(job: Job, box: Array) -> Iterator[Piece]:
-    return pieces_over(box, (part.read() for part in tiles.blocks_over(job, box, "fits")))
+    return pieces_over(box, (part.read(*SURFACE_DIMENSIONS) for part in tiles.blocks_over(job, box, "fits")))
 
 
 def _summarise(job: Job, number: int, product: Product) -> None:
     block, layout = tiles.blocks(job)[number].read("tile", "point"), job.plan("tiles").facts()
     block = reference.as_fitted(job.config, block)
-    sizes = fits.noise(job).sizes[block.mission.values]
+    block["height"] = block.height - fits.parts(job)[number].read("point").get("ranging_error", 0)
+    sizes = noise.errors(job).sizes[block.mission.values]
     from_land_m = np.hypot(sizes[:, COAST], sizes[:, COAST_BIAS]) * np.exp(
         -np.abs(block.coast_km.values) / sizes[:, COAST_KM]
     )

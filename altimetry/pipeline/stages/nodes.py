@@ -9,15 +9,16 @@ from altimetry.arrays import URAD_PER_M_PER_KM, Array
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, normal_gravity_m_s2
 from altimetry.geodesy.coast import on_land, shore_points
 from altimetry.geodesy.gravity import TO_EOTVOS
+from altimetry.geodesy.topography import WIDTH_KM, Topography
 from altimetry.mosaic.blend import blend_grid
 from altimetry.mosaic.distance import distance_km
-from altimetry.mosaic.error_maps import smoothed_levels, with_long_waves
+from altimetry.mosaic.error_maps import EDDY_WIDTH_KM, smoothed_levels, with_broad_error, with_long_waves
 from altimetry.mosaic.layout import REACH_LIMITS_KM
 from altimetry.mosaic.surface import LAYERS
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.coasts import job_coast
-from altimetry.pipeline.stages import guard, levels, reference, spacing, tiles
+from altimetry.pipeline.stages import guard, levels, ocean_models, reference, spacing, tiles
 from altimetry.region import Region
 
 NEAR_KM = 25.0  # half the least default reach: an empty node this near to data is counted as lacking a fit
@@ -88,16 +89,35 @@ def _surface(job: Job, lon: Array, lat: Array, y_km: Array) -> tuple[dict[str, A
     return fields | {"vertical_gravity_gradient": -TO_EOTVOS * normal_gravity_m_s2(rows) * laplacian}, mosaic
 
 
+def _errors(
+    job: Job, mosaic: dict[str, Array], topography: Topography | None, lon: Array, lat: Array, y_km: Array
+) -> dict[str, Array]:
+    """The tiles' errors with those that no tile can see, and the sea's variability."""
+    sea = spacing.product(job).read().sea_level.values
+    variability_m, eddies_urad = np.exp(smoothed_levels(job.plan("tiles").read("tile"), sea, lon * KM_PER_DEGREE, y_km))
+    errors = {name: mosaic[name] for name in LAYERS}
+    tilt_urad, region = job.plan("grid").facts()["tilt_error_urad"], job.config.region.limits()
+    errors["geoid_error"] = with_long_waves(mosaic, region, lon, lat, tilt_urad)
+    shared = np.sqrt(job.store("fits").summary()["flight_correlation"])
+    errors = with_broad_error(errors, shared * eddies_urad, EDDY_WIDTH_KM)
+    if topography:
+        errors = with_broad_error(errors, topography.slope_error_urad.at(lon, lat[:, None]), WIDTH_KM)
+    if mapped_m := ocean_models.mapped_variability_m(job):
+        variability_m = np.hypot(variability_m, mapped_m.at(lon, lat[:, None]))
+    return errors | {"ocean_variability": variability_m}
+
+
 def _evaluate(job: Job, number: int, product: Product) -> None:
     canvas = spacing.canvas(job)
     (rows, columns), wide = canvas.windows[number], canvas.wide
     lon, lat = wide.lon[columns], wide.lat[rows]
     fields, mosaic = _surface(job, lon, lat, wide.y_km[rows])
-    fields["resolution"] = mosaic["resolution"]
+    fields |= {"resolution": mosaic["resolution"], "mean_sea_surface": fields["geoid"]}
+    if topography := ocean_models.topography(job):
+        fields["dynamic_topography"] = topography.height_m.at(lon, lat[:, None])
+        fields["mean_sea_surface"] = fields["geoid"] + fields["dynamic_topography"]
     if job.config.fit.method != "sandwell1987":
-        tilt_urad = job.plan("grid").facts()["tilt_error_urad"]
-        fields |= {name: mosaic[name] for name in LAYERS}
-        fields["geoid_error"] = with_long_waves(mosaic, canvas.nodes.region, lon, lat, tilt_urad)
+        fields |= _errors(job, mosaic, topography, lon, lat, wide.y_km[rows])
     distance = _data_distance_km(job, lon, lat)
     fields = {name: np.where(distance <= mosaic["reach_km"], values, np.nan) for name, values in fields.items()}
     fields |= {"distance_to_data": distance, "distance_to_coast": _coast_distance_km(job, lon, lat)}

@@ -2,8 +2,10 @@
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import map_coordinates
 
 from altimetry.arrays import Array
+from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.geodesy.gravity import GravityField
 from altimetry.mosaic.layout import HALO_KM
 from altimetry.pipeline.config.settings import Config
@@ -14,15 +16,14 @@ from altimetry.pipeline.inputs.references import (
     SPLINE_DEGREE,
     Level,
     load_reference,
-    pack_fields,
     pack_gravity,
-    read_topography,
-    require_cover,
     unpack_field,
     unpack_gravity,
 )
-from altimetry.pipeline.stages import panels
+from altimetry.pipeline.stages import ocean_models, panels
 from altimetry.region import Region
+
+SLOPE_STEP_KM = 5.0  # the lattice from which slopes are interpolated: far quicker than the spline at every height
 
 
 def product(job: Job) -> Product:
@@ -56,26 +57,33 @@ def _prepare(job: Job, _: int, out: Product) -> None:
             }
         shared = panels.plan(reference)
         table, complete = pack_gravity(reference.field) if shared is None else shared, reference.complete
-    if path := settings.dynamic_topography:
-        topography = read_topography(path, warnings.append).field
-        require_cover(path, topography, region)
-        table = table.merge(pack_fields(topography=topography.cut(config.data_region)))
     out.write(table, complete=complete, warnings=warnings, stated=stated, panels=table.sizes.get("panel", 0))
 
 
 def removed_m(job: Job, lon: Array, lat: Array) -> dict[str, Array]:
     """The whole `reference` that is taken out of the heights, and its part that is dynamic `topography`, if any."""
-    table = product(job).read("geoid_row", "geoid_column", "topography_row", "topography_column")
+    table = product(job).read("geoid_row", "geoid_column")
     if product(job).facts()["panels"]:
         geoid_m = _panels(job).geoid_m(lon, lat)
     elif "geoid" in table:
         geoid_m = unpack_field(table, "geoid", SPLINE_DEGREE).continued_at(lon, lat)
     else:
         geoid_m = np.zeros(len(lon))
-    if "topography" not in table:
+    if not (topography := ocean_models.topography(job)):
         return {"reference": geoid_m}
-    topography_m = unpack_field(table, "topography").continued_at(lon, lat)
+    topography_m = topography.height_m.continued_at(lon, lat)
     return {"reference": geoid_m + topography_m, "topography": topography_m}
+
+
+def slopes_urad(job: Job, lon: Array, lat: Array) -> Array:
+    """The reference's slopes east and north, to a percent or so, with shape (places, 2)."""
+    area = Region(lon.min(), lon.max(), lat.min(), lat.max()).widened(SLOPE_STEP_KM) if len(lon) else None
+    if not area or not (known := restored(job, area)):
+        return np.zeros((len(lon), 2))
+    step_deg = SLOPE_STEP_KM / KM_PER_DEGREE
+    axes = [np.arange(low, high + step_deg, step_deg) for low, high in ((area.west, area.east), (area.south, area.north))]
+    at = (lat - area.south) / step_deg, (lon - area.west) / step_deg
+    return np.column_stack([map_coordinates(v, at, order=1) for v in known.geoid.slopes_urad(axes[0], axes[1][:, None])])
 
 
 def as_fitted(config: Config, data: xr.Dataset) -> xr.Dataset:

@@ -1,25 +1,26 @@
 """Stage 2: stack, differentiate and filter. Passes are regrouped so that one task has all flights of a ground track."""
 
-from collections import Counter
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import Array, run_slices, run_starts
+from altimetry.arrays import Array, group_mean, run_slices, run_starts
 from altimetry.ellipsoid import unit_vectors
 from altimetry.errors import InputError
 from altimetry.formats.packing import CHUNK_ROWS
 from altimetry.formats.stagefile import join_tables, stretches_of
+from altimetry.interpolate.field import Field
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.scales import Scales
+from altimetry.mosaic.swath_sizes import Measured
 from altimetry.pipeline.engine.job import Job, Phase, Stage
 from altimetry.pipeline.engine.store import Product
-from altimetry.pipeline.stages import by_area, grouping, reference, tracks
+from altimetry.pipeline.stages import by_area, grouping, ocean_models, reference, tracks
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
 from altimetry.profiles.stack import stack_passes
-from altimetry.profiles.swath_stack import Canvas, stack_cycles
+from altimetry.profiles.swath_stack import Canvas, Stack, stack_cycles
 
 SLOPES_PER_PIXEL = 0.5  # what a pixel counts for in the layout, east and north in turn: as dense as tracks ever are
 
@@ -57,15 +58,15 @@ def _gather(job: Job, plan: xr.Dataset, numbers: Array) -> xr.Dataset:
         starts, stops = first_row[mine], first_row[mine] + counts[mine]
         # To read through a short gap is quicker than to skip it.
         ends = np.where(np.r_[starts[1:] - stops[:-1] < CHUNK_ROWS, False], np.roll(starts, -1), stops)
-        table = tracks.part(job, source[mine.start]).read(
-            names=("lon", "lat", "ssh", "along_km"), rows={"record": stretches_of(starts, ends)}
-        )
+        part, rows = source[mine.start], stretches_of(starts, ends)
+        table = tracks.part(job, part).read(names=("lon", "lat", "ssh", "along_km"), rows={"record": rows})
+        table = ocean_models.less_anomaly(job, part, rows, table)
         wanted = np.repeat(np.tile([True, False], len(starts)), np.column_stack([counts[mine], ends - stops]).ravel())
         tables.append(table.isel(record=wanted))
     return join_tables(tables).assign({"pass": ("record", np.repeat(numbers, counts))})
 
 
-def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> tuple[xr.Dataset, Counter[str]]:
+def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> Stack:
     """The stack of some cycles, which are read one at a time."""
     source, first_row, counts = (plan[name].values for name in ("pass_source", "pass_first_row", "records"))
 
@@ -78,26 +79,47 @@ def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> tuple[xr.Datase
         return table.isel(lines=table.line_pass.values == number - np.searchsorted(source, source[number]))
 
     def cycle(number: int) -> xr.Dataset:
-        rows = {"record": [slice(first_row[number], first_row[number] + counts[number])]}
-        return tracks.part(job, source[number]).read("record", rows=rows).merge(lines(number))
+        rows = [slice(first_row[number], first_row[number] + counts[number])]
+        pixels = tracks.part(job, source[number]).read("record", rows={"record": rows})
+        return ocean_models.less_anomaly(job, source[number], rows, pixels).merge(lines(number))
 
     lead = plan.pass_profile.values[numbers[0]]
     order = sorted(numbers.tolist(), key=lambda number: number != lead)
     nadirs = (unit_vectors(table.line_lon.values, table.line_lat.values) for table in map(lines, order))
     canvas = Canvas.of(nadirs, plan.pass_step.values[lead], int(plan.pass_columns.values[numbers].max()))
-    points, stacked = stack_cycles(cycle, order, canvas, plan.pass_usual_noise.values[lead])
-    return points.assign(profile=("point", np.full(points.sizes["point"], lead, np.int32))), stacked
+    in_time = numbers[np.argsort(plan.pass_day.values[numbers], kind="stable")].tolist()
+    stack = stack_cycles(cycle, in_time, canvas, plan.pass_usual_noise.values[lead])
+    stack.points["profile"] = "point", np.full(stack.points.sizes["point"], lead, np.int32)
+    return stack
+
+
+def _unmapped_m(variability_m: Field, cells: Cells, leader: Array, records: xr.Dataset, points: xr.Dataset) -> Array:
+    """The size of the eddies that are left in each height because the anomaly maps did not reach its records."""
+
+    def label(number: Array, table: xr.Dataset) -> Array:
+        return leader[number].astype(np.int64) * cells.size + cells.holding(table.lon.values, table.lat.values)
+
+    labels, index = np.unique(label(records["pass"].values, records), return_inverse=True)
+    share2 = group_mean(index, (1 - records.held.values) ** 2)
+    share2 = share2[np.searchsorted(labels, label(points.profile.values, points)).clip(max=len(labels) - 1)]
+    return (np.sqrt(share2) * variability_m.at(points.lon.values, points.lat.values)).astype(np.float32)
 
 
 def _make_part(job: Job, number: int, product: Product) -> None:
     config, plan = job.config, job.plan("slopes").read()
     wanted, cells = plan.pass_part.values == number, Cells.over(config.data_region)
+    learnt: dict[str, Any] = {}
     if swath := bool(plan.pass_swath.values[wanted].any()):
-        points, counts = stacked_swath(job, plan, np.flatnonzero(wanted))
+        stack = stacked_swath(job, plan, np.flatnonzero(wanted))
+        points, counts, changes = stack.points, stack.counts, stack.changes
+        learnt["measured"] = Measured(changes.variance_m2, changes.weight, stack.ripple_m, stack.tilt_m)
+        learnt |= {"mission": plan.pass_mission_code.values[wanted][0], "lifetime_evidence": changes.lifetime_evidence}
     else:
         records = _gather(job, plan, np.flatnonzero(wanted))
         records["averaging_km"] = "record", scales(job).averaging_km(records.lon.values, records.lat.values)
         points, counts = stack_passes(records, plan, config.slopes.repeat_km)
+        if variability_m := ocean_models.mapped_variability_m(job):
+            points["unmapped_m"] = "point", _unmapped_m(variability_m, cells, plan.pass_profile.values, records, points)
     mission, lon, lat = plan.pass_mission_code.values.astype(np.int16), points.lon.values, points.lat.values
     points["mission"] = "point", mission[points.profile.values]
     points.update({name: ("point", values) for name, values in reference.removed_m(job, lon, lat).items()})
@@ -129,7 +151,17 @@ def _make_part(job: Job, number: int, product: Product) -> None:
     slopes["slope_lon"] = "slope_point", config.data_region.unwrap(slopes.slope_lon.values)
     table = by_area.shelve(points.merge(slopes)).merge(census)
     span_m = [points.height.values.min(), points.height.values.max()] if len(lon) else []
-    product.write(table, counts=counts, step_km=np.median(np.abs(steps)) if len(steps) else None, span_m=span_m)
+    step_km = np.median(np.abs(steps)) if len(steps) else None
+    product.write(table, counts=counts, step_km=step_km, span_m=span_m, **learnt)
+
+
+def measured(job: Job) -> dict[int, Measured]:
+    """What the stacks of each mission of swaths have measured of its errors, by its code."""
+    stacks = [facts for part in parts(job) if "measured" in (facts := part.facts())]
+    return {
+        code: Measured.pooled([facts["measured"] for facts in stacks if facts["mission"] == code])
+        for code in sorted({facts["mission"] for facts in stacks})
+    }
 
 
 def _finish(job: Job) -> dict[str, Any]:
@@ -141,15 +173,18 @@ def _finish(job: Job) -> dict[str, Any]:
         )
     known = reference.product(job).facts()
     counts |= {name.replace("_", " "): words for name, words in known["stated"].items()}
+    ocean = ocean_models.product(job).facts()
+    counts, warnings = counts | ocean["counts"], known["warnings"] + ocean["warnings"]
     ends_m = [end for part in parts(job) for end in part.facts()["span_m"]]
     names = [mission["name"] for mission in missions(job)]
-    return {"counts": counts, "warnings": known["warnings"], "missions": names, "span_m": [min(ends_m), max(ends_m)]}
+    return {"counts": counts, "warnings": warnings, "missions": names, "span_m": [min(ends_m), max(ends_m)]}
 
 
 STAGE = Stage(
     "slopes",
     [
         *reference.PHASES,
+        *ocean_models.PHASES,
         Phase("mapping scales", lambda job: [_scales_product(job)], _map_scales, True),
         *grouping.PHASES,
         Phase("stacking", parts, _make_part),

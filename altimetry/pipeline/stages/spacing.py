@@ -10,7 +10,7 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
 from altimetry.formats.stagefile import join_tables
 from altimetry.geodesy.gravity import HALO, coarse_stride
-from altimetry.mosaic.error_maps import spectrum_levels
+from altimetry.mosaic.error_maps import sea_levels, spectrum_levels
 from altimetry.pipeline.config.settings import MAX_NODES, Config
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
@@ -88,6 +88,7 @@ def _suited_arcmin(config: Config, resolved_arcmin: float) -> float:
 def _choose(job: Job, _: int, out: Product) -> None:
     config, fitted = job.config, join_tables([part.read("tile") for part in fits.parts(job)])
     levels = spectrum_levels(fitted, config.fit.tension)[np.argsort(fitted.tile_id.values)]
+    sea = sea_levels(fitted)[np.argsort(fitted.tile_id.values)]
     fitted = fitted.isel(tile=fitted.fit_forces.values > 0)
     resolved_km, scale = fitted.fit_resolution.values, fitted.tile_scale.values
     if config.grid.projection == "geographic":  # rows are farther apart than columns
@@ -103,7 +104,7 @@ def _choose(job: Job, _: int, out: Product) -> None:
             f'Set [grid] spacing_arcmin to "auto" or to {suited:g}.'
         )
     out.write(
-        xr.Dataset({"spectrum_level": (("tile", "field"), levels)}),
+        xr.Dataset({"spectrum_level": (("tile", "field"), levels), "sea_level": (("tile", "sea_term"), sea)}),
         spacing_arcmin=suited if spacing == "auto" else spacing,
         warnings=warnings,
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from altimetry.arrays import group_mean
 from altimetry.errors import InputError
 from altimetry.formats.containers import is_packed, passed_over_note
 from altimetry.formats.options import ReadOptions
@@ -19,6 +20,7 @@ from altimetry.mosaic.scales import sum_by_cell
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.job import Job, Phase, Stage, code_version, file_stamp
 from altimetry.pipeline.engine.store import Product, make_key
+from altimetry.pipeline.inputs.losses import nothing_left_error
 from altimetry.pipeline.inputs.tracks import UNSTATED, Reading, matching_files, unseen
 from altimetry.pipeline.stages import large_files
 from altimetry.profiles.edit import REASONS, edit_tracks
@@ -31,7 +33,7 @@ BATCH_BYTES = 30_000_000
 FEWEST_PIECES = 3  # a file that would have fewer is read whole, which is quicker
 MOST_RECORDS = 2_000_000_000  # in a file: if it is unsorted, every one of its pieces opens every window
 SIMULATED = "files that say they are simulated"
-LATER_SETTINGS = {"paths", "slope_sigma_urad", *COMPONENTS}  # keys of a block that reading does not depend on
+LATER_SETTINGS = {"paths", "slope_sigma_urad", "altitude_km", *COMPONENTS}  # keys of a block that reading does not depend on
 
 
 def plan_batches(config: Config) -> dict[str, Any]:
@@ -124,11 +126,14 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
     else:
         reading, usual_noise_m = Reading.of(map(Path, batch["files"]), options, region, edit.margin_km, skip), None
     tracks = _edited(job.config, reading, usual_noise_m)
+    tracks["pass_day"] = "passes", group_mean(tracks["pass"].values, tracks.time.values / 86400, tracks.sizes["passes"])
     rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
     product.write(
         tracks,
         read=reading.read,
         inside=reading.inside,
+        covered=reading.covered,
+        topography="mean_topography" in tracks and bool(np.isfinite(tracks.mean_topography.values).any()),
         flat=reading.flat,
         simulated=reading.simulated,
         unstated=reading.unstated,
@@ -193,16 +198,15 @@ def _finish(job: Job) -> dict[str, Any]:
         counts["assumed"] = UNSTATED.format(unstated)
     require_usable_swaths(job)
     region, extent = job.config.region.limits(), np.array([box for f in facts for box in f["extent"]])
-    if len(extent) and not any(f["inside"] for f in facts):
+    inside, covered = (any(f[name] for f in facts) for name in ("inside", "covered"))
+    if len(extent) and not inside and not covered:
         raise InputError(
             f"the region {region} (west/east/south/north) holds no data. The data lie at longitudes "
             f"{extent[:, 0].min():.1f} to {extent[:, 1].max():.1f} and latitudes {extent[:, 2].min():.1f} to "
             f"{extent[:, 3].max():.1f}: change [region]; or, if longitude and latitude are swapped, set columns."
         )
-    if not counts["records kept"]:
-        reasons = ", ".join(f"{reason}: {count}" for reason, count in total(facts, "dropped").items())
-        first = plan["batches"][0]["files"][0]
-        raise InputError(f"no usable record is left in {first} or any other input ({reasons}). Check [edit].")
+    if not counts["records kept"] or not inside:
+        raise nothing_left_error(plan["batches"][0]["files"][0], total(facts, "dropped"))
     warnings = [f"In {count} file(s): {note}." for note, count in total(facts, "notes").items()]
     if plan["passed_over"]:
         warnings.append(f"In the input folders, {passed_over_note(plan['passed_over'])}.")

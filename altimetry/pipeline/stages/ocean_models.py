@@ -1,0 +1,222 @@
+"""Phases of the `slopes` stage: what models say of the sea. That is its mean topography, and maps of its eddies."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import distance_transform_edt, gaussian_filter
+
+from altimetry.arrays import Array, divide
+from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
+from altimetry.formats.decode.netcdf import kept_open
+from altimetry.formats.grids.series import map_times_s, read_map
+from altimetry.formats.stagefile import join_tables
+from altimetry.geodesy.anomaly_maps import sampled_anomaly
+from altimetry.geodesy.topography import UNKNOWN_KM, Samples, Topography, given_topography, joined_topography
+from altimetry.interpolate.field import Field
+from altimetry.mosaic.census import Cells
+from altimetry.pipeline.config.settings import Config
+from altimetry.pipeline.engine.job import Job, Phase
+from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.inputs.references import pack_fields, read_topography, require_cover, unpack_field
+from altimetry.pipeline.inputs.tracks import matching_files, unseen
+from altimetry.pipeline.stages import tracks
+from altimetry.region import Region
+
+FILES_PER_TASK = 200  # of maps, whose times are listed
+HELD = 0.5  # a record counts as within the maps if this much of their value was applied
+VARIANCE_CELLS = 3  # the Gaussian over which the maps' own variance is averaged, in cells of about 10 km
+NONE_CARRIED = "nothing: the inputs carry no dynamic topography, so geoid is the mean sea surface"
+NONE_WANTED = 'nothing: dynamic_topography is "none", so geoid is the mean sea surface'
+MAPS_MISS = (
+    "The maps in sea_level_anomaly cover {:.0%} of the records, in time and place. The rest were kept, with their "
+    "eddies and a larger error. The maps run from {} to {}: add maps for the other dates, and check their area."
+)
+
+
+def map_files(config: Config) -> list[Path]:
+    patterns = config.reference.sea_level_anomaly
+    return unseen((path for pattern in patterns for path in matching_files(pattern, [])), set())
+
+
+def _planned_maps(job: Job) -> list[str]:
+    return job.store("slopes").product("mapfiles").facts()["files"] if job.config.reference.sea_level_anomaly else []
+
+
+def _find_maps(job: Job, _: int, product: Product) -> None:
+    product.write(xr.Dataset(), files=map_files(job.config))
+
+
+def _listings(job: Job) -> list[Product]:
+    return job.numbered("slopes", "maptimes", -(-len(_planned_maps(job)) // FILES_PER_TASK))
+
+
+def _list_times(job: Job, number: int, product: Product) -> None:
+    first = number * FILES_PER_TASK
+    times_s = [map_times_s(Path(path)) for path in _planned_maps(job)[first : first + FILES_PER_TASK]]
+    columns = {
+        "map_time": np.concatenate(times_s),
+        "map_file": first + np.repeat(np.arange(len(times_s)), list(map(len, times_s))),
+        "map_number": np.concatenate([np.arange(len(time_s)) for time_s in times_s]),
+    }
+    product.write(xr.Dataset({name: ("map", column) for name, column in columns.items()}))
+
+
+def _maps(job: Job) -> tuple[xr.Dataset, int]:
+    """The maps in order of time, and how many were passed over since an earlier file has a map of the same time."""
+    maps = join_tables([listing.read() for listing in _listings(job)])
+    first = np.unique(maps.map_time.values, return_index=True)[1]
+    return maps.isel(map=first), maps.sizes["map"] - len(first)
+
+
+def _carries(job: Job, part: Product) -> bool:
+    return job.config.reference.dynamic_topography == "auto" and part.facts()["topography"]
+
+
+def _samplings(job: Job) -> list[Product]:
+    """One for each part of the tracks, if the job has any model to sample."""
+    parts = tracks.parts(job)
+    wanted = job.config.reference.sea_level_anomaly or any(_carries(job, part) for part in parts)
+    return job.numbered("slopes", "sampled", len(parts) if wanted else 0)
+
+
+def _sums(prefix: str, label: Array, *columns: Array) -> xr.Dataset:
+    """The count of rows with each label, and their sums of some columns."""
+    labels, index = np.unique(label, return_inverse=True)
+    sums = np.column_stack([np.bincount(index, column, len(labels)) for column in (np.ones(len(index)), *columns)])
+    return xr.Dataset({f"{prefix}_label": (prefix, labels), f"{prefix}_sums": ((prefix, f"{prefix}_term"), sums)})
+
+
+def _sample(job: Job, number: int, product: Product) -> None:
+    part, cells, table, outside = tracks.parts(job)[number], Cells.over(job.config.data_region), xr.Dataset(), 0
+    records = part.read(names=("time", "lon", "lat", "pass", "mean_topography", "pass_mission"), rows={})
+    lon, lat = records.lon.values, records.lat.values
+    cell, (names, mission) = cells.holding(lon, lat), np.unique(records.pass_mission.values, return_inverse=True)
+    if _carries(job, part):
+        known = np.isfinite(height_m := records.mean_topography.values)
+        label = mission[records["pass"].values] * cells.size + cell
+        table = _sums("carried", label[known], lon[known], lat[known], height_m[known])
+    if job.config.reference.sea_level_anomaly and len(lon):
+        anomaly_m, held = _anomaly_at(job, records.time.values, lon, lat)
+        inside, outside = held > 1 - 1e-6, int((held < HELD).sum())
+        table = table.merge(_sums("mapped", cell[inside], anomaly_m[inside], anomaly_m[inside] ** 2))
+        table["anomaly"], table["held"] = (("record", v.astype(np.float32)) for v in (anomaly_m, held))
+    product.write(table, missions=names, records=len(lon), outside=outside)
+
+
+def _anomaly_at(job: Job, time_s: Array, lon: Array, lat: Array) -> tuple[Array, Array]:
+    maps, files, area = _maps(job)[0], _planned_maps(job), Region(lon.min(), lon.max(), lat.min(), lat.max())
+    file, number = maps.map_file.values, maps.map_number.values
+    with kept_open():
+        return sampled_anomaly(
+            maps.map_time.values, lambda k: read_map(Path(files[file[k]]), int(number[k]), area), time_s, lon, lat
+        )
+
+
+def product(job: Job) -> Product:
+    return job.store("slopes").product("ocean")
+
+
+def _carried_models(job: Job) -> dict[str, Samples]:
+    """Each mission's topography, as its means in small cells."""
+    count, tables = Cells.over(job.config.data_region).size, dict[str, xr.Dataset]()
+    for sampling in _samplings(job):
+        if "carried_label" in (table := sampling.read("carried")):
+            mission, cell = np.divmod(table.carried_label.values, count)
+            for code in np.unique(mission):
+                name, own = sampling.facts()["missions"][code], table.assign(carried_label=("carried", cell))
+                both = join_tables([own.isel(carried=mission == code), *([tables[name]] if name in tables else [])])
+                summed = _sums("carried", both.carried_label.values, *both.carried_sums.values.T)
+                tables[name] = summed.isel(carried_term=slice(1, None))
+    sums = {name: table.carried_sums.values.T for name, table in sorted(tables.items())}
+    return {name: Samples(*(totals[1:] / totals[0])) for name, totals in sums.items()}
+
+
+def _topography(job: Job, warnings: list[str]) -> tuple[Topography | None, str]:
+    """The surface to remove, and its source in words; or None, and why."""
+    config, setting = job.config, job.config.reference.dynamic_topography
+    if isinstance(setting, Path):
+        grid = read_topography(setting, warnings.append).field
+        require_cover(setting, grid, config.region.limits())
+        return given_topography(grid, config.data_region), setting.name
+    if not (models := _carried_models(job)):
+        return None, NONE_WANTED if setting == "none" else NONE_CARRIED
+    topography, shares, away_km = joined_topography(list(models.values()), config.data_region)
+    used = np.concatenate([part.read("scale_cells").scale_cell.values for part in tracks.parts(job)])
+    x_km, y_km = Cells.over(config.data_region).centres_km(np.unique(used))
+    if (far := np.mean(away_km.at(x_km / KM_PER_DEGREE, map_latitude(y_km)) > UNKNOWN_KM)) > 0.01:
+        warnings.append(
+            f"{far:.0%} of the area with data lies over {UNKNOWN_KM:g} km from any input that carries a dynamic "
+            "topography, so currents there are mapped as gravity. Set [reference] dynamic_topography to a grid."
+        )
+    named = [f"{name} ({share:.0%})" if len(models) > 1 else name for name, share in zip(models, shares, strict=True)]
+    return topography, f"the inputs of {', '.join(named)}"
+
+
+def _mapped_variability(job: Job) -> Field:
+    """The rms of the maps about their mean, at the records; carried on to where no record is within them."""
+    cells = Cells.over(job.config.data_region)
+    sums = np.zeros((cells.size, 3))
+    for sampling in _samplings(job):
+        if "mapped_label" in (table := sampling.read("mapped")):
+            sums[table.mapped_label.values] += table.mapped_sums.values
+    layers = sums.T.reshape(3, cells.rows, cells.columns)
+    count, total, squares = gaussian_filter(layers, (0, VARIANCE_CELLS, VARIANCE_CELLS), mode="nearest")
+    variance_m2 = divide(squares, count, 0) - divide(total, count, 0) ** 2
+    if count.any():
+        variance_m2 = variance_m2[tuple(distance_transform_edt(count == 0, None, False, True))]
+    x_km, y_km = cells.centres_km(np.arange(cells.columns))[0], cells.centres_km(cells.columns * np.arange(cells.rows))[1]
+    return Field(x_km / KM_PER_DEGREE, map_latitude(y_km), np.sqrt(variance_m2.clip(0)), 1)
+
+
+def _join(job: Job, _: int, out: Product) -> None:
+    warnings, fields = list[str](), {}
+    topography, source = _topography(job, warnings)
+    counts: dict[str, int | str] = {"removed": f"the mean dynamic topography in {source}" if topography else source}
+    if topography:
+        fields = {"topography": topography.height_m, "doubt": topography.slope_error_urad}
+    if job.config.reference.sea_level_anomaly:
+        fields["mapped"], (maps, doubled) = _mapped_variability(job), _maps(job)
+        records, outside = (sum(s.facts()[name] for s in _samplings(job)) for name in ("records", "outside"))
+        counts |= {"anomaly maps": maps.sizes["map"], "records outside the anomaly maps": outside}
+        counts |= {"anomaly maps passed over, as their times came twice": doubled} if doubled else {}
+        if outside > records / 2:
+            dates = maps.map_time.values[[0, -1]].astype("datetime64[s]").astype("datetime64[D]")
+            warnings.append(MAPS_MISS.format(1 - outside / records, *dates))
+    out.write(pack_fields(**fields), counts=counts, warnings=warnings, source=source if topography else None)
+
+
+def _field(job: Job, name: str, degree: int) -> Field | None:
+    table = product(job).read(f"{name}_row", f"{name}_column")
+    return unpack_field(table, name, degree) if name in table else None
+
+
+def topography(job: Job) -> Topography | None:
+    """The mean dynamic topography that is taken out of all heights, if any."""
+    height_m, error_urad = _field(job, "topography", 3), _field(job, "doubt", 1)
+    return Topography(height_m, error_urad) if height_m and error_urad else None
+
+
+def mapped_variability_m(job: Job) -> Field | None:
+    """The size of the eddies that the anomaly maps hold, if there are any maps."""
+    return _field(job, "mapped", 1)
+
+
+def less_anomaly(job: Job, part: int, rows: list[slice], records: xr.Dataset) -> xr.Dataset:
+    """Some `rows` of a part of the tracks, with the maps' anomaly taken out of `ssh`, and how far the maps `held`."""
+    if not job.config.reference.sea_level_anomaly:
+        return records
+    sampled = _samplings(job)[part].read("record", rows={"record": rows})
+    return records.assign(ssh=records.ssh - sampled.anomaly, held=sampled.held)
+
+
+def _finding(job: Job) -> list[Product]:
+    return [job.store("slopes").product("mapfiles")] if job.config.reference.sea_level_anomaly else []
+
+
+PHASES = [
+    Phase("finding the anomaly maps", _finding, _find_maps, True, kept=False, rare=True),
+    Phase("listing the anomaly maps", _listings, _list_times, kept=False, rare=True),
+    Phase("sampling the ocean models", _samplings, _sample, kept=False, rare=True),
+    Phase("joining the ocean models", lambda job: [product(job)], _join, True),
+]
