@@ -30,6 +30,7 @@ NEGLIGIBLE_M = 1e-3  # a profile with less error than this from land, or from ed
 # Unresolved signal is taken as a ring of waves at this multiple of the limiting wavenumber. The ring has a width, so
 # its covariance dies away, over this many radians of the limiting wave.
 RING_WAVENUMBER, RING_FADE = 1.25, 5
+LEAK, HARMLESS_POWER = 0.3, 2.0  # the share of that power that leaks, beyond this many times the noise's
 
 
 def eddy_correlation(lengths: Array) -> Array:
@@ -57,10 +58,19 @@ class Noise:
 
 @dataclass(frozen=True)
 class Unresolved:
-    """Signal that is too short for a tile's forces, and so acts as noise."""
+    """Signal that is too short for a tile's forces, and so acts as noise. `power` is that at its longest wave."""
 
     variance_m2: float = 0.0
     wavelength_km: float = 1.0
+    power: float = 0.0
+
+    def as_white_m2(self, white_m2: Array, pixel_km: float) -> Array:
+        """What it adds to a swath's white noise.
+
+        It lies in a narrow band, so where it is far above that noise, it leaks into the fit as if it had that power at
+        all wavelengths. A tile that has grown to reach a swath's edge would otherwise swing wildly beyond it.
+        """
+        return self.variance_m2 + LEAK * (self.power / pixel_km**2 - HARMLESS_POWER * white_m2).clip(0)
 
     def covariance(self, apart_km: Array) -> Array:
         """That of a narrow ring of waves just short of the limit, since the spectrum falls steeply."""

@@ -164,7 +164,7 @@ def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spect
     """Solve, move the sea and the spectrum towards the likeliest, weigh down outliers, and repeat until nothing changes."""
     level_m, k, modes = float(tile.height_m.mean()), basis.wavenumber, slice(basis.size)
     table, fixed_sigma = _design(tile, basis, noise, level_m, _precision(tile, basis, noise, spectrum))
-    unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest)
+    unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest, spectrum.power(k).min())
     weighted = Weighted(tile.passes, table, noise.in_sea(sea_scale), unresolved)
     sums, sea_looks = weighted.normal_equations(), SEA_LOOKS * noise.scaled[tile.passes.mission].any()
     rounds, cleanings, settled = 1, 0, SETTLED_IF_SPARSE if basis.shortest > SPARSE_KM else SETTLED

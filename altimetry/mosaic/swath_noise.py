@@ -68,7 +68,8 @@ class WeightedSwath:
         self._along_km, self._line = _knots(passes.along_km)
         self._cross_km, self._column = _knots(passes.cross_km)
         self._doubt = 1.0  # multiplies the variance of the calibration, if this swath's is out of the ordinary
-        self.nominal_m2 = self.white_m2 = self.independent_m2(noise) + unresolved.variance_m2
+        own_m2 = self.independent_m2(noise)
+        self.nominal_m2 = self.white_m2 = own_m2 + unresolved.as_white_m2(own_m2, passes.span_km[0])
         self._products = plus_products(table / np.sqrt(self.white_m2))
         self._eliminate()
 
@@ -169,26 +170,33 @@ class WeightedSwath:
         """For each term, each pixel's share of a' C_t a - trace(P C_t), and C_t a, where C_t is what its nudge adds.
 
         `pull` is a. The swath's part of P is C^-1 - half' half, and so D less the squares of the rows of G and half.
-        Only white noise, the coast and the calibration are found so: the rest is measured before the fit.
+        The eddies' lengths are measured before the fit, and get no evidence here.
         """
         rows = np.vstack([pull, self._loose, half])  # so that a a' - P = rows' rows - D
-        # The calibration's covariance is a product, and only its factor across the swath depends on the terms.
-        before, count = self.calibration(noise), len(self._cross_km)
-        along_m2, along = np.linalg.eigh(before.along)
-        along = (along * np.sqrt(along_m2.clip(0)))[:, along_m2 > 1e-9 * along_m2.max()][self._line]
-        by_column = sparse.csr_array((np.ones(len(pull)), (self._column, np.arange(len(pull)))), (count, len(pull)))
-        sums = [by_column @ (rows * shape).T for shape in along.T]
-        # This is the derivative of a' C a - trace(P C) by each entry of that factor.
-        rate = sum(part @ part.T for part in sums) - np.diag(by_column @ (1 / self.white_m2))
-        pulled = np.column_stack([part[:, 0] for part in sums])
+        # Lay those out as lines by columns, where a product covariance acts on each axis separately.
+        lines, columns = len(self._along_km), len(self._cross_km)
+        places = self._line * columns + self._column, np.arange(len(pull))
+        gather = sparse.csr_array((np.ones(len(pull)), places), (lines * columns, len(pull)))
 
+        def rate_across(product: Product) -> Array:
+            """The derivative of a' C a - trace(P C) by each entry of the factor across the swath."""
+            rasters = (gather @ (rows * product.scale).T).astype(np.float32).reshape(lines, columns, -1)
+            turned = np.ascontiguousarray(rasters.transpose(1, 0, 2))
+            flat, weight = turned.reshape(columns, -1), (gather @ (product.scale**2 / self.white_m2)).reshape(lines, -1)
+            return (product.along.astype(np.float32) @ turned).reshape(flat.shape) @ flat.T - np.diag(weight.sum(axis=0))
+
+        products, rates = self.smooth_errors(noise), dict[int, Array]()
         excess = np.einsum("ij,ij->j", rows, rows) - 1 / self.white_m2  # the diagonal of a a' - P
         gains, pushes = {}, {}
-        for term, other in nudged.items():
-            across_m2 = self.calibration(other).across - before.across
-            change_m2 = self.independent_m2(other) - self.independent_m2(noise)
-            gains[term] = excess * change_m2 + np.vdot(across_m2, rate) / len(pull)
-            pushes[term] = change_m2 * pull + np.vecdot((across_m2 @ pulled)[self._column], along)
+        for term in nudged.keys() - {OCEAN_KM, CORRELATED_KM}:
+            change_m2 = self.independent_m2(nudged[term]) - self.independent_m2(noise)
+            gains[term], pushes[term] = excess * change_m2, change_m2 * pull
+            for k, (old, new) in enumerate(zip(products, self.smooth_errors(nudged[term]), strict=True)):
+                if (across_m2 := new.across - old.across).any():
+                    rates[k] = rates[k] if k in rates else rate_across(old)
+                    gains[term] += np.vdot(across_m2, rates[k]) / len(pull)
+                    pulled = (gather @ (pull * old.scale)).reshape(lines, columns)
+                    pushes[term] += old.scale * (old.along @ pulled @ across_m2)[self._line, self._column]
         return gains, pushes
 
 

@@ -32,7 +32,7 @@ _SEARCH = {
     "coast_error_m": (1.5, 1.0, 1e-3),
     "roll_error_m": (1.0, 0.9, 2e-3),
     "phase_error_m": (1.0, 0.9, 2e-3),
-    "red_noise_m": (0.0, 0.0, 1e-4),
+    "red_noise_m": (1.0, 0.9, 1e-4),
     "ripple_m": (0.0, 0.0, 1e-4),
     "ocean_km": (0.3, 0.3, 30.0),
     "correlated_km": (0.4, 0.3, 0.3),
@@ -107,7 +107,7 @@ def estimate_noise(
         for number, tile in enumerate(tiles):
             solution = fit_tile(tile, model, noise, spectra[number], sea_scales[number])
             spectra[number], sea_scales[number] = solution.spectrum, solution.sea_scale
-            more_slope, more_curvature = _evidence(tile, solution, noise.in_sea(solution.sea_scale), ~fixed.all(axis=0))
+            more_slope, more_curvature = _evidence(tile, solution, noise.in_sea(solution.sea_scale), ~fixed[tile.passes.mission].all(axis=0))
             slope, curvature = slope + more_slope, curvature + more_curvature
         # Move the prior of the spectra towards their median.
         median = np.median([spectrum.terms for spectrum in spectra if spectrum], axis=0)
@@ -155,6 +155,8 @@ def _evidence(tile: Tile, solution: Solution, noise: Noise, free: Array) -> tupl
     # For each term and height: the gain, its share of (a' C_t a - trace(P C_t)) / 2, and the push, C_t a / sqrt(2).
     coastal = (np.abs(passes.coast_km) < COASTAL_KM).any()
     terms = [term for term in range(COAST_BIAS) if free[term] and (coastal or term not in (COAST, COAST_KM))]
+    if len(passes.first) == 1:  # under a lone swath, nothing tells a smooth error from the geoid
+        terms = [term for term in terms if term in (COAST, COAST_KM)]
     nudged = {term: _moved(noise, NUDGE * np.eye(len(TERMS))[term]) for term in terms}
     gains, pushes = np.zeros((2, len(TERMS), len(pull)))
     for rows, part in weighted.parts:

@@ -44,6 +44,7 @@ class Changes:
     eddies_m: Array
     persistence: float
     lifetime_evidence: Array
+    from_anomaly: bool = False
 
 
 def bends(values: Array, lag: int) -> Array:
@@ -85,7 +86,7 @@ class ChangeMeter:
             unknown = np.zeros(len(LIFETIMES_DAYS))
             persistence = 1 + (len(days) - 1) * mean_correlation(days, likeliest_days()) * freedom.any()
             eddies_m = _local_m(_clipped(anomaly_m2, trust), trust, bound_m2)
-            return Changes(bound_m2, trust.sum(axis=(1, 2)), eddies_m, persistence, unknown)
+            return Changes(bound_m2, trust.sum(axis=(1, 2)), eddies_m, persistence, unknown, True)
 
         scatter_m2 = divide(self._squares - divide(self._sum**2, self._count, 0), freedom, 0).clip(0)
         evidence = self._lifetime_evidence(days, _mean(scatter_m2, freedom), freedom[LASTING].mean(axis=0).sum())

@@ -12,7 +12,7 @@ from altimetry.mosaic.layout import MapPoints, tile_boxes
 from altimetry.mosaic.noise import COAST, COAST_BIAS, COMPONENTS, OCEAN, PHASE, ROLL, TERMS, Noise
 from altimetry.mosaic.smoothing import Model, Tile
 from altimetry.mosaic.spectrum import USUAL_DEPTH_KM, Spectrum, SpectrumPrior
-from altimetry.mosaic.swath_sizes import MEASURED, measured_sizes
+from altimetry.mosaic.swath_sizes import BOUNDED, MEASURED, measured_sizes
 from altimetry.mosaic.variances import COASTAL_KM, estimate_noise, first_guess, thinned
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
@@ -74,14 +74,14 @@ def _sample(job: Job, usual_eddies_m: Array) -> list[Tile]:
     sample: list[Tile] = []
     for number in np.union1d(chosen, extra):
         block = heights(job, number, usual_eddies_m)
-        count = block.sizes["tile"]
-        share = SAMPLE_TILES // len(chosen)
-        rows = set(((np.arange(share) + 0.5) * count / share).astype(int))
         points = MapPoints(block.x_km.values, block.y_km.values)
         mission = block.mission.values
         held = np.array(
             [np.bincount(mission[points.within(box)], minlength=counts.shape[1]) for box in tile_boxes(block, "cell")]
         )
+        # A tile with no data of its own has grown to reach some, and has too few modes to follow them.
+        filled, share = np.flatnonzero(held.any(axis=1)), SAMPLE_TILES // len(chosen)
+        rows = set(filled[((np.arange(share) + 0.5) * len(filled) / share).astype(int)] if len(filled) else [])
         rows |= set(held.argmax(axis=0)[held[sorted(rows)].sum(axis=0) < MISSED_TILE * held.max(axis=0)])
         sample += [thinned(tile, False) for tile in tiles_of(block.isel(tile=sorted(rows))) if tile]
     return sample
@@ -113,6 +113,8 @@ def _plan(job: Job, _: int, product: Product) -> None:
     for code, measured in slopes.measured(job).items():
         first[code] = measured_sizes(first[code], measured, missions[code]["step_km"])
         fixed[code, MEASURED], largest[code, [ROLL, PHASE]] = True, TILT_BOUND * measured.tilt_m
+        if measured.from_anomaly > 0.5:  # where swaths cross, the fit may find less
+            fixed[code, BOUNDED], largest[code, BOUNDED] = ~np.isnan(given[code, BOUNDED]), first[code, BOUNDED]
         usual_eddies_m[code] = measured.eddies_m if np.isnan(given[code, OCEAN]) else np.nan
     from_slopes = np.array([m["from_slopes"] for m in missions])
     noise = Noise(np.where(np.isnan(given), first, given), from_slopes, ~fixed[:, OCEAN] & ~from_slopes)
