@@ -27,6 +27,9 @@ SURROUND_KM = 200.0  # of unknown geoid that is put round a grid
 BACKGROUND_KM = 150.0  # a Gaussian this wide passes nothing that a reference lacks, but ocean currents' heights
 # Cutting off simulated surveys spoils this share of the anomaly at the edge, and half as much this far inside it.
 EDGE_SHARE, EDGE_KM = 0.35, 6.0
+# Land is rougher than the sea floor that gave a tile its spectrum. So the geoid errs there by about this many times
+# what the tile says, and with one sign over a whole island. What lies within this distance counts in a node's slopes.
+LAND_FACTOR, SHORE_KM = 2.0, 5.0
 COARSE_NODES = 1_000_000  # in the one transform that spans the whole region, which one task must hold
 HALO = 24  # coarse nodes round a block: well beyond the smoothing of the long waves, so the rest pulls little farther
 SECOND_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
@@ -181,6 +184,23 @@ def short_waves(rest: Field) -> tuple[Array, Array]:
     wide, inside = surrounded(rest, False, 0)
     anomaly, gradient = gravity_from_geoid(Field(wide.lon, wide.lat, faded(wide)))
     return anomaly[inside], gradient[inside]
+
+
+def land_pull_mgal(error_m: Field, reach_nodes: int) -> Array:
+    """The error that the geoid's `error_m` on land, which is zero at sea, leaves in the anomaly round about.
+
+    A bump N of area a pulls with g N a / (2 pi r^3) at the distance r.
+    """
+    if not error_m.values.any():
+        return np.zeros(error_m.values.shape)
+    steps_km, offsets = _steps_km(error_m), np.arange(-reach_nodes, reach_nodes + 1)
+    away_km = np.hypot(steps_km[0] * offsets[:, None], steps_km[1] * offsets)
+    kernel = steps_km.prod() / (2 * np.pi) / np.hypot(away_km, max(SHORE_KM, steps_km.max())) ** 3
+    kernel *= 1 - smoothstep(2 * np.hypot(offsets[:, None], offsets) / reach_nodes - 1)[0]
+    size = [fft.next_fast_len(side + 2 * reach_nodes, real=True) for side in error_m.values.shape]
+    pull = fft.irfft2(fft.rfft2(error_m.values, size) * fft.rfft2(kernel, size), size)
+    inside = tuple(slice(reach_nodes, reach_nodes + side) for side in error_m.values.shape)
+    return LAND_FACTOR * TO_MGAL * normal_gravity_m_s2(error_m.lat)[:, None] * pull[inside].clip(0)
 
 
 def unknown_pull_mgal(anomaly: Field, open_sides: tuple[tuple[bool, bool], ...], reach_nodes: int) -> Array:

@@ -22,7 +22,7 @@ WHITE, OCEAN, ORBIT, CORRELATED, COAST, ROLL, PHASE, RED, RIPPLE = range(9)
 OCEAN_KM, CORRELATED_KM, COAST_KM, COAST_BIAS = range(9, len(TERMS))
 # The "orbit error" of profiles that were integrated from slopes: so large that their level says nothing.
 FREE_M = 1000.0
-MATERN_RATE = 2.15  # makes the ocean's correlation fall to 1 / e over its length
+MATERN_RATE = 2.9  # makes the ocean's correlation fall to 1 / e over its length
 WALK_LENGTHS = 50  # an exponential covariance this many times longer than a tile is a random walk within it
 LAGS = 1500  # covariances are looked up at this many distances along the longest profile, at most
 LAGS_PER_HEIGHT = 6  # which places each height to about a twelfth of the step between heights
@@ -34,8 +34,9 @@ LEAK, HARMLESS_POWER = 0.3, 2.0  # the share of that power that leaks, beyond th
 
 
 def eddy_correlation(lengths: Array) -> Array:
-    """Along a track, at distances in units of the eddies' length: Matern's, of order 3/2."""
-    return (1 + MATERN_RATE * lengths) * np.exp(-MATERN_RATE * lengths)
+    """Along a track, at distances in units of the eddies' length: Matern's, of order 5/2."""
+    ratio = MATERN_RATE * lengths
+    return (1 + ratio + ratio**2 / 3) * np.exp(-ratio)
 
 
 @dataclass(frozen=True)

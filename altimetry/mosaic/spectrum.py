@@ -13,6 +13,12 @@ from altimetry.arrays import URAD_PER_M_PER_KM, Array
 
 PIVOT = 2 * np.pi / 40  # the wave that the bends of a pass feel most
 KNEE = 2 * np.pi / 110  # the shortest wave of EGM96, and about that of any reference that owes nothing to altimetry
+# Longer waves say little of the roughness and the depth: a reference and the lithosphere's flexure have taken an unknown
+# share of them. Counted in full, they would flatten the spectrum, and so overstate the waves too short to be seen.
+TELLING = 2 * np.pi / 60
+# Between these wavelengths the relief's spectrum turns steeper than Kaula's rule, by about k^-2. Data that resolve them
+# have that in their depth; for those that do not, it is allowed for in the gradient's error.
+CORNER_KM = (30.0, 13.0)
 # Gives the tension a scale: at 0.5, it prevails over bending in waves longer than 2 pi times this.
 TENSION_LENGTH_KM = 25.0
 USUAL_ROUGHNESS_URAD, USUAL_DEPTH_KM = 5.0, 4.0  # of the deep ocean
@@ -98,6 +104,14 @@ class Spectrum:
         power = self._tabulated
         return (power * noise[:, None] / (power + noise[:, None])) @ _RINGS[order]
 
+    def steepening(self, resolved_km: float) -> float:
+        """The share of the Laplacian's error variance that is left if the spectrum steepens unseen within `CORNER_KM`."""
+        resolved, power = 2 * np.pi / resolved_km, self._tabulated
+        first, last = (1 + (CORNER_KM[0] * k / (2 * np.pi)) ** 2 for k in (resolved, WAVENUMBERS.clip(max=2 * np.pi / CORNER_KM[1])))
+        kept = power / (power + self.power(np.array([resolved])) + 1e-300)  # by the Wiener filter
+        missed, noise = power * (1 - kept) ** 2, power * kept * (1 - kept)
+        return float((missed * np.minimum(first / last, 1) + noise) @ _RINGS[2] / ((missed + noise) @ _RINGS[2] + 1e-300))
+
     def resolution_km(self, slope_variance: Array) -> Array:
         """The wavelength at which error has half the signal's power, where the two slopes' errors sum to this."""
         missed = self.missed(self._tabulated[::-3] + 1e-150, 1)
@@ -121,10 +135,12 @@ class SpectrumPrior:
         """
         freedom = freedom.clip(1e-9, 1)
         seen, before, terms = np.sqrt(freedom), spectrum.kernel(k) * spectrum.roughness_urad**2, spectrum.terms
+        telling = 1 / (1 + (TELLING / k) ** 4)
         for _ in range(SCORING_STEPS):
             trial = spectrum.with_terms(terms)
             scaled = seen * trial.kernel(k) * trial.roughness_urad**2 / before
             total, rates = 1 - seen + scaled, trial.sensitivity(k) * self.spread[:, None]
+            rates[:2] *= telling
             share, surprise = scaled / total, size / freedom / total
             # Fisher scoring, in units of the spread: a term with no spread does not move.
             offset = (terms - self.usual.terms) / np.where(self.spread > 0, self.spread, np.inf)

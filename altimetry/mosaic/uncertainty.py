@@ -70,13 +70,15 @@ def _lattice_errors(tile: Tile, solution: Solution) -> Array:
     of_height, of_slope, of_gradient = (spectrum.variance_below(basis.shortest, n) for n in range(3))
     omitted = np.array([of_height, of_slope / 2, of_slope / 2, of_gradient])
     height, east_slope, north_slope, gradient = np.vecdot(fields, fields) + omitted[:, None, None]
+    resolution_km = spectrum.resolution_km(east_slope + north_slope)
+    gradient *= spectrum.steepening(quantile(resolution_km.ravel(), 0.5))
     layers = [
         np.sqrt(height),
         TO_URAD * np.sqrt(east_slope),
         TO_URAD * np.sqrt(north_slope),
         TO_EOTVOS * np.sqrt(gradient),
         TO_MGAL * np.sqrt(east_slope + north_slope),  # the anomaly is g k N, and the slopes kx N and ky N
-        spectrum.resolution_km(east_slope + north_slope),
+        resolution_km,
     ]
     return np.stack(layers, axis=-1)
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
-from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_waves, unknown_pull_mgal
+from altimetry.geodesy.gravity import HALO, coarse_stride, land_pull_mgal, long_waves, short_waves, unknown_pull_mgal
 from altimetry.geodesy.plausibility import excesses
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.engine.job import Job, Phase
@@ -23,8 +23,8 @@ def _period(wide: Nodes) -> int:
     return wide.shape[1] - 1 if abs((wide.shape[1] - 1) * wide.spacing_deg - 360) < 1e-3 * wide.spacing_deg else 0
 
 
-def _residual_at(job: Job, rows: Array, columns: Array) -> Array:
-    """The geoid less the reference at some rows and columns, read from the blocks that hold them."""
+def _field_at(job: Job, name: str, rows: Array, columns: Array) -> Array:
+    """A field of the nodes at some rows and columns, read from the blocks that hold them."""
     values = np.full((len(rows), len(columns)), np.nan)
     windows, parts = spacing.canvas(job).windows, nodes.blocks(job)
     limits = np.array([[(w.start, w.stop) for w in window] for window in windows])
@@ -35,7 +35,7 @@ def _residual_at(job: Job, rows: Array, columns: Array) -> Array:
             np.flatnonzero((rows >= south) & (rows < north)),
             np.flatnonzero((columns >= west) & (columns < east)),
         )
-        block = parts[k].read(names=["residual"]).residual.values
+        block = parts[k].read(names=[name])[name].values
         values[np.ix_(up, across)] = block[np.ix_(rows[up] - south, columns[across] - west)]
     return values
 
@@ -49,7 +49,7 @@ def _long_waves(job: Job, _: int, product: Product) -> None:
     period = _period(wide)
     rows, columns = (np.linspace(0, size - 1, -(-(size - 1) // coarse_stride(wide.shape)) + 1) for size in wide.shape)
     columns = columns[:-1] if period else columns
-    sample = _residual_at(job, np.rint(rows).astype(int), np.rint(columns).astype(int))
+    sample = _field_at(job, "residual", np.rint(rows).astype(int), np.rint(columns).astype(int))
     lon, lat = wide.lon[0] + wide.spacing_deg * columns, np.interp(rows, np.arange(wide.shape[0]), wide.lat)
     residual = job.config.reference.geoid != "none"
     product.write(pack_gravity(long_waves(Field(lon, lat, sample), bool(period), residual)))
@@ -63,7 +63,8 @@ def _gravity(job: Job, number: int, product: Product) -> None:
     )
     rows = rows[(rows >= 0) & (rows < wide.shape[0])]
     columns = columns if period else columns[(columns >= 0) & (columns < wide.shape[1])]
-    residual = _residual_at(job, rows, columns % period if period else columns)
+    at = rows, columns % period if period else columns
+    residual = _field_at(job, "residual", *at)
     lon, lat = wide.lon[0] + wide.spacing_deg * columns, wide.lat[rows]
     area = Region(lon[0], lon[-1], lat[0], lat[-1])
     long = unpack_gravity(_long_product(job).read()).cut(area)
@@ -86,7 +87,8 @@ def _gravity(job: Job, number: int, product: Product) -> None:
     masked = {name: np.where(np.isnan(residual), np.nan, values)[inside] for name, values in fields.items()}
     if job.config.fit.method != "sandwell1987":
         fitted = nodes.blocks(job)[number].read(names=["gravity_anomaly_error"]).gravity_anomaly_error.values
-        masked["gravity_anomaly_error"] = np.hypot(fitted, unknown_mgal[inside])
+        land_mgal = land_pull_mgal(Field(lon, lat, np.nan_to_num(_field_at(job, "land_error", *at))), HALO)
+        masked["gravity_anomaly_error"] = np.hypot(fitted, np.hypot(unknown_mgal, land_mgal)[inside])
     counted = {"gravity_anomaly": np.where(canvas.counted(window), masked["gravity_anomaly"], np.nan)}
     product.write(
         xr.Dataset({name: (nodes.ON_NODES, values.astype(np.float32)) for name, values in masked.items()}),

@@ -116,11 +116,13 @@ def _evaluate(job: Job, number: int, product: Product) -> None:
     if topography := ocean_models.topography(job):
         fields["dynamic_topography"] = topography.height_m.at(lon, lat[:, None])
         fields["mean_sea_surface"] = fields["geoid"] + fields["dynamic_topography"]
+    coast_km = _coast_distance_km(job, lon, lat)
     if job.config.fit.method != "sandwell1987":
+        fields["land_error"] = np.where(coast_km < 0, mosaic["geoid_error"], 0)
         fields |= _errors(job, mosaic, topography, lon, lat, wide.y_km[rows])
     distance = _data_distance_km(job, lon, lat)
     fields = {name: np.where(distance <= mosaic["reach_km"], values, np.nan) for name, values in fields.items()}
-    fields |= {"distance_to_data": distance, "distance_to_coast": _coast_distance_km(job, lon, lat)}
+    fields |= {"distance_to_data": distance, "distance_to_coast": coast_km}
     counted = canvas.counted((rows, columns))
     product.write(
         xr.Dataset({k: (ON_NODES, v if k == "residual" else v.astype(np.float32)) for k, v in fields.items()}),
