@@ -82,6 +82,15 @@ def simulate(
     sea_state: Annotated[float, Option(help="Multiplies each mission's noise.")] = 1.0,
     eddies_m: Annotated[float, Option(help="Rms height of the ocean's eddies.")] = 0.07,
     swot_level: Annotated[int, Option(metavar="2|3", help="The product whose layout SWOT's files take.")] = 2,
+    current_m: Annotated[
+        float, Option(help="Step across a jet, whose eddies are larger; the Gulf Stream has 1.1.")
+    ] = 0.0,
+    eddy_days: Annotated[
+        float | None, Option(help="Lifetime of eddies that all passes share; by default 30 with a jet, else none.")
+    ] = None,
+    swath_faults: Annotated[
+        bool, Option("--swath-faults", help="Add measured swaths' edge columns, ripple and red noise.")
+    ] = False,
 ) -> None:
     """Simulate a survey over a known geoid."""
     from altimetry.tools.simulation import write_survey
@@ -100,6 +109,9 @@ def simulate(
         sea_state=sea_state,
         eddies_m=eddies_m,
         swot_level=swot_level,
+        current_m=current_m,
+        eddy_days=eddy_days,
+        swath_faults=swath_faults,
     )
     say(f"Simulated heights in {directory}, with a job.toml to grid them:")
     say_facts(counts)

@@ -25,7 +25,11 @@ def sampled_anomaly(
     """
     after = np.searchsorted(map_s, time_s)
     before, after = (after - 1).clip(0), after.clip(max=len(map_s) - 1)
-    since_s, until_s, gap_s = np.abs(time_s - map_s[before]), np.abs(map_s[after] - time_s), map_s[after] - map_s[before]
+    since_s, until_s, gap_s = (
+        np.abs(time_s - map_s[before]),
+        np.abs(map_s[after] - time_s),
+        map_s[after] - map_s[before],
+    )
     joined = (gap_s > 0) & (gap_s <= LONGEST_GAP_S)
     late_share = np.where(joined, since_s / gap_s.clip(1), until_s < since_s)
     in_span = np.isfinite(time_s) & (joined | (np.minimum(since_s, until_s) <= SLACK_S))

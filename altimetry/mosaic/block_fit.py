@@ -93,7 +93,9 @@ class BlockFit:
 def fit_heights(block: xr.Dataset, model: Model, noise: Noise, area: Region) -> BlockFit:
     """Fit each tile of a block, of those that are laid out over an `area`."""
     data, sizes = _Block(block), block.sizes
-    found = BlockFit([None] * sizes["tile"], np.zeros(sizes["point"], np.float32), np.zeros((2, len(LAG_EDGES_DAYS) - 1)))
+    found = BlockFit(
+        [None] * sizes["tile"], np.zeros(sizes["point"], np.float32), np.zeros((2, len(LAG_EDGES_DAYS) - 1))
+    )
     for numbers in _squares(block, area):
         together = _fitted_together(data, numbers, model, noise, found)
         for number in numbers:
@@ -104,7 +106,9 @@ def fit_heights(block: xr.Dataset, model: Model, noise: Noise, area: Region) -> 
     return found
 
 
-def _finished(data: _Block, numbers: list[int], tile: Tile, solution: Solution, noise: Noise, found: BlockFit) -> Surface:
+def _finished(
+    data: _Block, numbers: list[int], tile: Tile, solution: Solution, noise: Noise, found: BlockFit
+) -> Surface:
     """The surface of a fit to some tiles. What else it shows is added to what has been `found`."""
     scale, looks = solution.sea_scale, 0.0
     if scores := Scores.of(solution.weighted, solution.posterior, noise.in_sea(scale)):
@@ -129,7 +133,9 @@ def _squares(block: xr.Dataset, area: Region) -> list[list[int]]:
     return [np.flatnonzero(group == k).tolist() for k in range(group.max() + 1)]
 
 
-def _fitted_together(data: _Block, numbers: list[int], model: Model, noise: Noise, found: BlockFit) -> dict[int, Surface]:
+def _fitted_together(
+    data: _Block, numbers: list[int], model: Model, noise: Noise, found: BlockFit
+) -> dict[int, Surface]:
     """Each tile's part of one fit; nothing if they are better fitted apart."""
     roughness_urad = data.roughness_urad[numbers]
     alike = roughness_urad.max() < ALIKE * roughness_urad.min() and data.crossed[numbers].all()

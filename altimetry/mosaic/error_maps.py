@@ -51,7 +51,9 @@ def with_broad_error(errors: dict[str, Array], slope_urad: Array, width_km: floa
     """
     slope, each_urad = slope_urad / URAD_PER_M_PER_KM, slope_urad / np.sqrt(2)
     sizes = slope * width_km / np.sqrt(2), each_urad, each_urad, TO_EOTVOS * 2 * slope / width_km, TO_MGAL * slope
-    return errors | {f"{name}_error": np.hypot(errors[f"{name}_error"], s) for name, s in zip(ERRORS, sizes, strict=True)}
+    return errors | {
+        f"{name}_error": np.hypot(errors[f"{name}_error"], s) for name, s in zip(ERRORS, sizes, strict=True)
+    }
 
 
 def smoothed_levels(tiles: xr.Dataset, levels: Array, x_km: Array, y_km: Array) -> Array:

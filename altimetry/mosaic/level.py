@@ -28,7 +28,7 @@ SCRAMBLE = (5**0.5 - 1) / 2  # whole multiples of the golden ratio have evenly s
 def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, patch_km: float) -> xr.Dataset:
     """The block's share of the levelling equations, and its mean residuals over short patches of each profile.
 
-    The patches leave out points that are not `clean`.
+    `residual` is each point's from the tiles before levelling. The patches leave out points that are not `clean`.
     """
     share, weighted = sample_pieces(pieces, MapPoints(points.x_km.values, points.y_km.values), tiles)
     mosaic_m = weighted.sum(axis=1)
@@ -48,11 +48,13 @@ def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, pat
     mean = sparse.csr_array((1 / count[patch], (patch, rows)), (len(count), share.shape[0]))
     patch_share = (mean @ share).tocoo()
     columns = {f"patch_{name}": mean @ points[name].values.astype(float) for name in PATCH_COLUMNS}
-    columns["patch_residual"] = mean @ (points.height.values - points.reference.values - mosaic_m)
+    residual_m = np.where(share.sum(axis=1) > 0.5, points.height.values - points.reference.values - mosaic_m, np.nan)
+    columns["patch_residual"] = mean @ np.nan_to_num(residual_m)
     return xr.Dataset(
         {name: ("patch", column) for name, column in columns.items()}
         | {
             "patch_looks": ("patch", np.where(np.isnan(cross_km[order][np.cumsum(count) - 1]), 1, SWATH_LOOKS)),
+            "residual": ("point", residual_m),
             "patch_points": ("patch", count),
             "share_patch": ("shares", patch_share.row),
             "share_tile": ("shares", patch_share.col),

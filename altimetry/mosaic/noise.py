@@ -26,7 +26,9 @@ MATERN_RATE = 2.9  # makes the ocean's correlation fall to 1 / e over its length
 WALK_LENGTHS = 50  # an exponential covariance this many times longer than a tile is a random walk within it
 LAGS = 1500  # covariances are looked up at this many distances along the longest profile, at most
 LAGS_PER_HEIGHT = 6  # which places each height to about a twelfth of the step between heights
-NEGLIGIBLE_M = 1e-3  # a profile with less error than this from land, or from eddies left in, is spared the work of adding it
+NEGLIGIBLE_M = (
+    1e-3  # a profile with less error than this from land, or from eddies left in, is spared the work of adding it
+)
 # Unresolved signal is taken as a ring of waves at this multiple of the limiting wavenumber. The ring has a width, so
 # its covariance dies away, over this many radians of the limiting wave.
 RING_WAVENUMBER, RING_FADE = 1.25, 5

@@ -29,7 +29,9 @@ def without_ranging(solution: Solution, at: Array, reference_urad: Array, altitu
     fit, basis, weighted = solution.posterior, solution.basis, solution.weighted
     error_m, rows = np.zeros(len(at)), np.flatnonzero(altitude_km)
     fitted = [basis.at(fit.coefficients[solution.modes], at[rows], east, not east) for east in (True, False)]
-    slope_urad = URAD_PER_M_PER_KM * (np.transpose(fitted) + fit.coefficients[solution.plane][1:]) + reference_urad[rows]
+    slope_urad = (
+        URAD_PER_M_PER_KM * (np.transpose(fitted) + fit.coefficients[solution.plane][1:]) + reference_urad[rows]
+    )
     error_m[rows] = ranging_error_m(np.linalg.norm(slope_urad, axis=1), altitude_km[rows])
     if error_m.max() < NEGLIGIBLE_M:
         return solution, 0 * error_m

@@ -77,7 +77,8 @@ def lifetime_evidence(lag_sums: Array) -> Array:
 
     The fit has taken up what all passes share, so a constant is left free.
     """
-    correlation, weight = divide(*lag_sums, 0), divide(lag_sums[1], OVERLAP + LEAST_DOUBT**2 * lag_sums[1])
+    products, pairs = lag_sums
+    correlation, weight = divide(products, pairs, 0), pairs / (OVERLAP + LEAST_DOUBT**2 * pairs)
     if not weight.any():
         return np.zeros(len(LIFETIMES_DAYS))
     lag_days = (LAG_EDGES_DAYS[:-1] + np.minimum(LAG_EDGES_DAYS[1:], 2 * LAG_EDGES_DAYS[-2])) / 2
@@ -103,6 +104,8 @@ def sea_statistics(passes: Passes, noise: Noise, track_looks: float) -> dict[str
     # A Gaussian covariance exp(-r^2 / L^2) gives the slope east and the slope north the variance 2 / L^2 each.
     flights = passes.flights * np.where(swath, cover, 1)
     large_m2 += ~swath * group_mean(passes.owner, passes.unmapped_m**2)
-    slope2 = np.average(4 * large_m2 / sizes[:, OCEAN_KM] ** 2, weights=looks) * (1 - flights @ flights / flights.sum() ** 2)
+    slope2 = np.average(4 * large_m2 / sizes[:, OCEAN_KM] ** 2, weights=looks) * (
+        1 - flights @ flights / flights.sum() ** 2
+    )
     variability_m = float(np.sqrt(np.average(all_m2, weights=looks)))
     return {"variability": variability_m, "eddy_slope": URAD_PER_M_PER_KM * float(np.sqrt(max(slope2, 0)))}

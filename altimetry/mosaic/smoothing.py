@@ -160,13 +160,15 @@ def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) 
     return Cosines(width_km, height_km, shortest_km)
 
 
-def _solve(tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spectrum: Spectrum, sea_scale: float) -> Solution:
-    """Solve, move the sea and the spectrum towards the likeliest, weigh down outliers, and repeat until nothing changes."""
+def _solve(
+    tile: Tile, basis: Cosines, prior: SpectrumPrior, noise: Noise, spectrum: Spectrum, sea_scale: float
+) -> Solution:
+    """Solve, move the sea and the spectrum towards the likeliest, weigh down outliers, and repeat until all settle."""
     level_m, k, modes = float(tile.height_m.mean()), basis.wavenumber, slice(basis.size)
     table, fixed_sigma = _design(tile, basis, noise, level_m, _precision(tile, basis, noise, spectrum))
     unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest, spectrum.power(k).min())
     weighted = Weighted(tile.passes, table, noise.in_sea(sea_scale), unresolved)
-    sums, sea_looks = weighted.normal_equations(), SEA_LOOKS * noise.scaled[tile.passes.mission].any()
+    sums, sea_looks = weighted.normal_equations(), SEA_LOOKS if noise.scaled[tile.passes.mission].any() else 0
     rounds, cleanings, settled = 1, 0, SETTLED_IF_SPARSE if basis.shortest > SPARSE_KM else SETTLED
     while True:
         # The prior: S = diag(sigma^2), in which a mode's variance is its share of the power P(k).

@@ -13,8 +13,8 @@ from altimetry.arrays import URAD_PER_M_PER_KM, Array
 
 PIVOT = 2 * np.pi / 40  # the wave that the bends of a pass feel most
 KNEE = 2 * np.pi / 110  # the shortest wave of EGM96, and about that of any reference that owes nothing to altimetry
-# Longer waves say little of the roughness and the depth: a reference and the lithosphere's flexure have taken an unknown
-# share of them. Counted in full, they would flatten the spectrum, and so overstate the waves too short to be seen.
+# Longer waves say little of the roughness and the depth: a reference and the lithosphere's flexure have taken an
+# unknown share of them. Counted in full, they would flatten the spectrum, and overstate the waves too short to be seen.
 TELLING = 2 * np.pi / 60
 # Between these wavelengths the relief's spectrum turns steeper than Kaula's rule, by about k^-2. Data that resolve them
 # have that in their depth; for those that do not, it is allowed for in the gradient's error.
@@ -105,12 +105,17 @@ class Spectrum:
         return (power * noise[:, None] / (power + noise[:, None])) @ _RINGS[order]
 
     def steepening(self, resolved_km: float) -> float:
-        """The share of the Laplacian's error variance that is left if the spectrum steepens unseen within `CORNER_KM`."""
+        """The share of the Laplacian's error variance that is left if the spectrum steepens, unseen, at `CORNER_KM`."""
         resolved, power = 2 * np.pi / resolved_km, self._tabulated
-        first, last = (1 + (CORNER_KM[0] * k / (2 * np.pi)) ** 2 for k in (resolved, WAVENUMBERS.clip(max=2 * np.pi / CORNER_KM[1])))
+        first, last = (
+            1 + (CORNER_KM[0] * k / (2 * np.pi)) ** 2
+            for k in (resolved, WAVENUMBERS.clip(max=2 * np.pi / CORNER_KM[1]))
+        )
         kept = power / (power + self.power(np.array([resolved])) + 1e-300)  # by the Wiener filter
         missed, noise = power * (1 - kept) ** 2, power * kept * (1 - kept)
-        return float((missed * np.minimum(first / last, 1) + noise) @ _RINGS[2] / ((missed + noise) @ _RINGS[2] + 1e-300))
+        return float(
+            (missed * np.minimum(first / last, 1) + noise) @ _RINGS[2] / ((missed + noise) @ _RINGS[2] + 1e-300)
+        )
 
     def resolution_km(self, slope_variance: Array) -> Array:
         """The wavelength at which error has half the signal's power, where the two slopes' errors sum to this."""

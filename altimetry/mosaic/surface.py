@@ -18,7 +18,7 @@ from altimetry.mosaic.spectrum import TENSION_LENGTH_KM, Spectrum
 ERRORS = ("geoid", "east_slope", "north_slope", "vertical_gravity_gradient", "gravity_anomaly")
 LAYERS = (*(f"{name}_error" for name in ERRORS), "resolution")
 SPECTRUM = ("roughness", "depth", "long_share")  # the statistics that make a `Spectrum`
-STATISTICS = (*SPECTRUM, "misfit", "condition", "data", "downweighted", "level_error", "resolution")
+STATISTICS: tuple[str, ...] = (*SPECTRUM, "misfit", "condition", "data", "downweighted", "level_error", "resolution")
 STATISTICS += ("variability", "eddy_slope")
 SURFACE_DIMENSIONS = ("tile", "force", "lattice_node")  # of the table
 

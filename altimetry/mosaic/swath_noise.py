@@ -1,9 +1,9 @@
 """The errors of one stacked swath within a tile, and its share of the tile's normal equations.
 
 Beside white noise, they are smooth surfaces: eddies of three sizes, what calibration left, and the columns' offsets.
-Each has a covariance that is a function along the swath times one across it, and so is a short sum of products of eigenvectors.
-With U those surfaces and D the weights of the white noise, C^-1 = D - D U (1 + U' D U)^-1 U' D (Woodbury). That is
-D - G' G, where L L' = 1 + U' D U and G = L^-1 U' D, so no matrix of pixels by pixels is ever formed.
+Each has a covariance that is a function along the swath times one across it, and so is a short sum of products of
+eigenvectors. With U those surfaces and D the weights of the white noise, C^-1 = D - D U (1 + U' D U)^-1 U' D
+(Woodbury). That is D - G' G, where L L' = 1 + U' D U and G = L^-1 U' D, so no matrix of pixels by pixels is formed.
 """
 
 from dataclasses import dataclass
@@ -183,7 +183,9 @@ class WeightedSwath:
             rasters = (gather @ (rows * product.scale).T).astype(np.float32).reshape(lines, columns, -1)
             turned = np.ascontiguousarray(rasters.transpose(1, 0, 2))
             flat, weight = turned.reshape(columns, -1), (gather @ (product.scale**2 / self.white_m2)).reshape(lines, -1)
-            return (product.along.astype(np.float32) @ turned).reshape(flat.shape) @ flat.T - np.diag(weight.sum(axis=0))
+            return (product.along.astype(np.float32) @ turned).reshape(flat.shape) @ flat.T - np.diag(
+                weight.sum(axis=0)
+            )
 
         products, rates = self.smooth_errors(noise), dict[int, Array]()
         excess = np.einsum("ij,ij->j", rows, rows) - 1 / self.white_m2  # the diagonal of a a' - P

@@ -14,8 +14,8 @@ from altimetry.profiles.swath_changes import CALMEST_M2, LAGS, LOCAL
 FITTED = [OCEAN, CORRELATED, RED, OCEAN_KM, CORRELATED_KM]
 MEASURED = [*FITTED, WHITE, RIPPLE]
 BOUNDED = [CORRELATED, RED]  # an anomaly overstates these most, by what its mean surface lacks
-# Measured noise stays red down to the pixels. Its finest part, a Gaussian this wide, would take too many surfaces. So it
-# counts as the white noise that has its power at this wavelength, about where a swath's map ends.
+# Measured noise stays red down to the pixels. Its finest part, a Gaussian this wide, would take too many surfaces. So
+# it counts as the white noise that has its power at this wavelength, about where a swath's map ends.
 FINE_KM, FINE_WAVELENGTH_KM, USUAL_FINE_M = 2.0, 9.0, 0.0015
 SPREADS = np.array([1.2, 1.2, 1.0, 0.25, 0.25, 1.0])  # of the priors of those and of the fine noise, in the logarithm
 # The sea's spectrum is red, so small eddies are at most this share of the large, beside the internal waves. An anomaly

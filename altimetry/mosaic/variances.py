@@ -96,7 +96,10 @@ def estimate_noise(
     moved = np.zeros(first.sizes.shape)  # from the first guess, in logarithms or metres
     moved[:, ORBIT] = ~fixed[:, ORBIT] * np.log(np.where(high_rate, *ORBIT_START))
     with np.errstate(divide="ignore"):
-        lowest, highest = np.log(SMALLEST[POSITIVE] / first.sizes[:, POSITIVE]), np.log(largest / first.sizes)[:, POSITIVE]
+        lowest, highest = (
+            np.log(SMALLEST[POSITIVE] / first.sizes[:, POSITIVE]),
+            np.log(largest / first.sizes)[:, POSITIVE],
+        )
     lowest, highest = np.where(fixed[:, POSITIVE], 0, [np.minimum(lowest, 0), np.maximum(highest, lowest)])
     moved[:, POSITIVE] = moved[:, POSITIVE].clip(lowest, highest)
     noise, prior, sea_scales = _moved(first, moved), model.prior, np.ones(len(tiles))
@@ -107,7 +110,7 @@ def estimate_noise(
         for number, tile in enumerate(tiles):
             solution = fit_tile(tile, model, noise, spectra[number], sea_scales[number])
             spectra[number], sea_scales[number] = solution.spectrum, solution.sea_scale
-            more_slope, more_curvature = _evidence(tile, solution, noise.in_sea(solution.sea_scale), ~fixed[tile.passes.mission].all(axis=0))
+            more_slope, more_curvature = _evidence(tile, solution, noise.in_sea(solution.sea_scale), fixed)
             slope, curvature = slope + more_slope, curvature + more_curvature
         # Move the prior of the spectra towards their median.
         median = np.median([spectrum.terms for spectrum in spectra if spectrum], axis=0)
@@ -144,8 +147,8 @@ def _moved(noise: Noise, by: Array) -> Noise:
     return replace(noise, sizes=sizes)
 
 
-def _evidence(tile: Tile, solution: Solution, noise: Noise, free: Array) -> tuple[Array, Array]:
-    """The slope and the curvature of one tile's log likelihood, by the `free` terms of every mission."""
+def _evidence(tile: Tile, solution: Solution, noise: Noise, fixed: Array) -> tuple[Array, Array]:
+    """The slope and the curvature of one tile's log likelihood, by each term that is not `fixed`."""
     passes, weighted = tile.passes, solution.weighted
     # P = W - H' H, with W the inverse covariance and H = R A' W, where R' R is the posterior covariance.
     residual_m = residual_of(solution.posterior.coefficients) @ weighted.table
@@ -154,7 +157,8 @@ def _evidence(tile: Tile, solution: Solution, noise: Noise, free: Array) -> tupl
 
     # For each term and height: the gain, its share of (a' C_t a - trace(P C_t)) / 2, and the push, C_t a / sqrt(2).
     coastal = (np.abs(passes.coast_km) < COASTAL_KM).any()
-    terms = [term for term in range(COAST_BIAS) if free[term] and (coastal or term not in (COAST, COAST_KM))]
+    free = np.flatnonzero(~fixed[passes.mission, POSITIVE].all(axis=0)).tolist()
+    terms = [term for term in free if (coastal or term not in (COAST, COAST_KM))]
     if len(passes.first) == 1:  # under a lone swath, nothing tells a smooth error from the geoid
         terms = [term for term in terms if term in (COAST, COAST_KM)]
     nudged = {term: _moved(noise, NUDGE * np.eye(len(TERMS))[term]) for term in terms}

@@ -98,7 +98,9 @@ class WeightedPasses:
         passes, kept = self.passes, 1 / self.offset_m2 / self._offset_precision
         from_middle_km = passes.along_km - group_mean(passes.owner, passes.along_km)[passes.owner]
         tilt = (self.root @ passes.padded(from_middle_km)[:, :, None])[passes.filled][:, 0]
-        freed = tilt - self._ones * (np.bincount(passes.owner, tilt * self._ones) / self._offset_precision)[passes.owner]
+        freed = (
+            tilt - self._ones * (np.bincount(passes.owner, tilt * self._ones) / self._offset_precision)[passes.owner]
+        )
         weight = np.array([kept * self._offset_weight, np.bincount(passes.owner, tilt * freed)])
         tilted = np.add.reduceat(self.whitened * freed.astype(self.whitened.dtype), passes.first, axis=1)
         sums = np.hstack([self._sums.T * kept.astype(tilted.dtype), tilted])

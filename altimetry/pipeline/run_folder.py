@@ -162,6 +162,11 @@ def field_of(grid: xr.Dataset, name: str = "geoid") -> Field:
     return Field(grid.lon.values, grid.lat.values, grid[name].transpose(*grid.lat.dims, *grid.lon.dims).values)
 
 
+def sea_surface_of(grid: xr.Dataset) -> Field:
+    """What the heights measure. Grids before format 3 have only their geoid."""
+    return field_of(grid, "mean_sea_surface" if "mean_sea_surface" in grid else "geoid")
+
+
 def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     """One stage of a run, joined from its files into a single Dataset.
 

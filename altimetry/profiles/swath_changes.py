@@ -84,7 +84,7 @@ class ChangeMeter:
         bound_m2 = _mean(_clipped(anomaly_m2, trust), trust)
         if freedom[0].sum() < 0.1 * trust[0].sum() or not freedom.any():  # the cycles hardly overlap
             unknown = np.zeros(len(LIFETIMES_DAYS))
-            persistence = 1 + (len(days) - 1) * mean_correlation(days, likeliest_days()) * freedom.any()
+            persistence = 1 + (len(days) - 1) * mean_correlation(days, likeliest_days()) if freedom.any() else 1.0
             eddies_m = _local_m(_clipped(anomaly_m2, trust), trust, bound_m2)
             return Changes(bound_m2, trust.sum(axis=(1, 2)), eddies_m, persistence, unknown, True)
 
@@ -130,10 +130,12 @@ def _clipped(variance_m2: Array, weight: Array) -> Array:
 
 
 def _smooth_floor(mean_surface_m: Array) -> Array:
-    """For each lag, how far a bend of the anomaly can be trusted to hold no geoid: a mean surface errs where it is rough."""
+    """For each lag, how far the anomaly's bends can be trusted to hold no geoid: a mean surface errs where rough."""
     if not np.nan_to_num(mean_surface_m).any():
         return np.zeros((len(LAGS), *mean_surface_m.shape))
-    rough_m2 = sum(smoothed(v**2, FLOOR_LAG) for v in (bends(mean_surface_m, FLOOR_LAG), bends(mean_surface_m.T, FLOOR_LAG).T))
+    rough_m2 = sum(
+        smoothed(v**2, FLOOR_LAG) for v in (bends(mean_surface_m, FLOOR_LAG), bends(mean_surface_m.T, FLOOR_LAG).T)
+    )
     trust = []
     for lag in LAGS:
         worst_m2 = maximum_filter1d(rough_m2, 2 * lag + 1, axis=0)

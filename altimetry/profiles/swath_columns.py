@@ -32,8 +32,8 @@ def gaussian_correlation(places_km: Array, width_km: float) -> Array:
 def column_offsets_m(anomaly_m: Array, cross_km: Array) -> tuple[Array, float]:
     """Each column's offset, and the rms of the ripple that is left when they are taken out. Both are rasters.
 
-    With F the offsets' prior covariance, D the steps from column to column, s the mean steps along the swath and C their
-    errors' covariance, the offsets are F D' (D F D' + C)^-1 s.
+    With F the offsets' prior covariance, D the steps from column to column, s the mean steps along the swath and C
+    their errors' covariance, the offsets are F D' (D F D' + C)^-1 s.
     """
     steps_m, covariance_m2 = _mean_steps(anomaly_m)
     if not (known := np.isfinite(steps_m)).any():

@@ -135,7 +135,9 @@ class Stack:
     tilt_m: float
 
 
-def stack_cycles(read: Callable[[int], xr.Dataset], numbers: Sequence[int], canvas: Canvas, usual_noise: float) -> Stack:
+def stack_cycles(
+    read: Callable[[int], xr.Dataset], numbers: Sequence[int], canvas: Canvas, usual_noise: float
+) -> Stack:
     """`read` gives the pixels and lines of a pass, whose `numbers` come in order of time."""
     sample = [numbers[k] for k in np.unique(np.linspace(0, len(numbers) - 1, TEMPLATE_CYCLES).astype(int))]
     template_m, witnesses, calm_m2 = _template(canvas.anomaly_m(read(number)) for number in sample)

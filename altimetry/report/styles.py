@@ -60,7 +60,7 @@ _BY_NAME = {
     r"relief|elevation|topo|topography|bathymetry": RELIEF,
     r".*_slope|.*_current": SIGNED,
     r"dynamic_topography": Style(cm.batlow, contours=True),
-    r"distance_to_coast|filled|ocean": PLAIN,
+    r"distance_to_coast|filled|ocean|ocean_variability": PLAIN,
 }
 
 

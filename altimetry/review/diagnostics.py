@@ -13,7 +13,7 @@ from altimetry.formats.stagefile import join_tables
 from altimetry.formats.variables import describe, spoken_unit
 from altimetry.mosaic.blend import Piece, pieces_over, sample_pieces
 from altimetry.mosaic.layout import MapPoints, overlapping, tile_boxes
-from altimetry.pipeline.run_folder import Run, field_of
+from altimetry.pipeline.run_folder import Run, sea_surface_of
 from altimetry.pipeline.stages.by_area import in_flight_order
 from altimetry.pipeline.stages.reference import as_fitted
 from altimetry.profiles.checks import mean_spectrum, orbit_error_m, pass_misfits
@@ -114,7 +114,7 @@ def view_pass(run: Run, number: int) -> PassView | SwathView:
         facts["passes on its track"] = int((leaders == leaders[number]).sum()) if leaders[number] >= 0 else "not used"
     fitted = np.full(len(along), np.nan)
     if "grid" in stages:
-        fitted = field_of(run.grid()).known_at(one.lon.values, one.lat.values)
+        fitted = sea_surface_of(run.grid()).known_at(one.lon.values, one.lat.values)
     if one.get("pass_swath", False):
         return _view_swath(facts, one, fitted)
     points = one[["lon", "lat", "along_km"]].assign(
@@ -210,7 +210,7 @@ def _view_tile(run: Run, piece: Piece, share: float) -> TileView:
 
 def misfits_by_pass(run: Run) -> xr.Dataset:
     """Each pass's misfit to the grid, with its `pass_mission`, `pass_file` and `noise`."""
-    geoid, tables, start = field_of(run.grid()), [], 0
+    geoid, tables, start = sea_surface_of(run.grid()), [], 0
     for table in run.track_parts("record"):
         misfits = pass_misfits(table, geoid)
         facts = table[["pass_mission", "pass_file", "noise"]].isel(passes=misfits.number.values - start)

@@ -7,15 +7,18 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from altimetry.arrays import Array
+from altimetry.ellipsoid import KM_PER_DEGREE, RADIUS_KM, ground_scale
 from altimetry.errors import InputError
 from altimetry.region import Region
 from altimetry.simulate.field import Surface
 from altimetry.simulate.noise import pass_errors_m, shore_errors_m
 from altimetry.simulate.orbits import Orbit
+from altimetry.simulate.sea import Sea
 
 EDDY_M, EDDY_SECONDS = 0.07, 7.0  # smoothing over 7 s correlates heights over about 100 km
 SPIKE_SHARE, SPIKE_M = 0.002, 4.0
 DROP_OUT_SHARE = 0.002
+EARTH_GM_KM3_S2, SLOPE_STEP_KM = 398_600.44, 0.1
 
 
 @dataclass(frozen=True)
@@ -62,12 +65,15 @@ def simulate_mission(
     sea_state: float = 1.0,
     eddies_m: float = EDDY_M,
     coast_km: Surface | None = None,
+    sea: Sea | None = None,
 ) -> xr.Dataset:
     """One mission's records, in CF along-track form.
 
     `duration` scales the days and `sea_state` the noise. There are no records on land, which is where `sea_surface_m`
-    is NaN or `coast_km` is negative. Only `coast_km` lets land disturb the 20 Hz records near it.
+    is NaN or `coast_km` is negative. Only `coast_km` lets land disturb the 20 Hz records near it. A `sea` adds
+    its current, and its eddies in place of each pass's own.
     """
+    eddies_m = 0.0 if sea else eddies_m
     mission = mission or MISSIONS[name]
     noise_m = sea_state * mission.noise_m
     random = np.random.default_rng([seed, *name.encode()])
@@ -86,7 +92,10 @@ def simulate_mission(
     if not tables:
         raise InputError(f"no pass of {name} crosses the region {region}. Choose a larger region or a longer duration.")
     time_s, lon, lat, height_m, number = np.concatenate(tables).T
-    height_m = height_m + sea_surface_m(lon, lat)
+    surface_m, start = sea_surface_m(lon, lat), np.datetime64(mission.start, "s").astype(float)
+    height_m = height_m + surface_m + _nearest_point_m(sea_surface_m, lon, lat, surface_m, mission.phases[0][0])
+    if sea:
+        height_m += sea.topography_m(lon, lat) + sea.anomaly_m(lon, lat, start + time_s)
     if coast_km:
         offshore_km = coast_km(lon, lat)
         height_m[offshore_km <= 0] = np.nan
@@ -100,11 +109,27 @@ def simulate_mission(
         "ssh": ("obs", height_m, height),
         "pass": ("obs", number.astype(np.int32)),
     }
+    models = sea.model(mission.satellite or name, lon, lat) if sea else {}
+    columns |= {variable: ("obs", values.astype(np.float32), {"units": "m"}) for variable, values in models.items()}
     survey = xr.Dataset(
         columns,
         attrs={"mission": mission.satellite or name, "comment": "simulated; not measured data", "ellipsoid": "WGS84"},
     )
     return survey.isel(obs=np.isfinite(height_m))
+
+
+def _nearest_point_m(sea_surface_m: Surface, lon: Array, lat: Array, here_m: Array, orbit: Orbit) -> Array:
+    """How much nearer the satellite the nearest point of a sloping sea is than the one below it.
+
+    At the distance x the range grows by x^2 (1 / H + 1 / R) / 2 and falls by s x, so its least is
+    s^2 / (2 (1 / H + 1 / R)) less than at nadir.
+    """
+    altitude_km = (EARTH_GM_KM3_S2 * (orbit.period_s / (2 * np.pi)) ** 2) ** (1 / 3) - RADIUS_KM
+    step_deg = SLOPE_STEP_KM / KM_PER_DEGREE
+    north = np.where(lat > 0, -step_deg, step_deg)  # towards the equator, so as not to pass a pole
+    rises_m = sea_surface_m(lon + step_deg / ground_scale(lat), lat) - here_m, sea_surface_m(lon, lat + north) - here_m
+    slope = np.nan_to_num(np.hypot(*rises_m)) / (1000 * SLOPE_STEP_KM)
+    return 1000 * slope**2 / (2 * (1 / altitude_km + 1 / RADIUS_KM))
 
 
 def _orbit_error_m(size_m: float, angle: Array, random: np.random.Generator) -> Array:

@@ -16,6 +16,7 @@ PIXEL_KM = 2.0  # the posting of the low-rate products, along the track and acro
 CROSS_KM = PIXEL_KM * np.arange(-34, 35)  # their 69 pixels, from the left of the track to its right
 NEAR_KM, FAR_KM = 10.0, 60.0  # the interferometer meets its requirements between these distances from nadir
 IN_SWATH = (np.abs(CROSS_KM) >= NEAR_KM) & (np.abs(CROSS_KM) <= FAR_KM)
+WITH_EDGES = (np.abs(CROSS_KM) >= 4) & (np.abs(CROSS_KM) <= 64)  # but measured files have heights between these
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,12 @@ class SwathGrid:
     heading_deg: Array
     lon: Array
     lat: Array
+    edges: bool = False
 
     @property
     def seen(self) -> Array:
         """The pixels that are in the swath and in the region."""
-        return IN_SWATH & self.region.contains(self.lon, self.lat)
+        return (WITH_EDGES if self.edges else IN_SWATH) & self.region.contains(self.lon, self.lat)
 
 
 def swath_grids(region: Region, seed: int = 0) -> Iterator[SwathGrid]:

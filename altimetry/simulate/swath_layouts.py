@@ -13,7 +13,8 @@ from altimetry.simulate.swath_scene import Scene
 
 LINES, PIXELS = "num_lines", "num_pixels"
 EPOCH = "2000-01-01 00:00:00"
-START_S = (np.datetime64("2023-07-21") - np.datetime64(EPOCH)) / np.timedelta64(1, "s")  # the science orbit's first day
+FIRST_CYCLE_S = np.datetime64("2023-07-21", "s").astype(float)  # the science orbit's first day, counted from 1970
+START_S = FIRST_CYCLE_S - np.datetime64(EPOCH, "s").astype(float)
 HEIGHT_STEP_M, ANGLE_STEP_DEG = 1e-4, 1e-6  # the products pack both in 32-bit integers
 NAME_START = "SWOT_L"  # of every file's name
 
@@ -66,6 +67,7 @@ def level3(scene: Scene, flight: Flight, cycle: int) -> xr.Dataset:
         ),
         "cross_track_distance": xr.Variable(PIXELS, CROSS_KM, {"units": "km"}),
     }
+    variables |= {name: _height(values_m, "mean dynamic topography") for name, values_m in scene.carried_m.items()}
     title = "Simulated SWOT level-3 low-rate sea surface height, Expert"
     return _product(scene, cycle, variables).assign_attrs(platform="Swot", title=title)
 

@@ -27,6 +27,8 @@ ROLL_SMOOTH_KM = 1000.0  # the baseline's attitude drifts over minutes of flight
 RESIDUAL_SMOOTH_KM = 300.0  # the calibration is tied down only at crossovers, hundreds of km apart
 FRONT_SHARE, FRONT_KM = 0.1, 10.0  # fronts and filaments: a tenth of the eddies' height, falling off below 60 km
 FRONT_FALL = 14 / 3  # of their power with wavenumber; 11/3 along a line, as in surface quasi-geostrophic turbulence
+RIPPLE_WAVES_KM, RED_KM = np.array([9.0, 14.0, 21.0]), 8.0  # the red noise levels out beyond 2 pi times that
+MEASURED_FAULTS = {"edge_m": 0.05, "ripple_m": 0.0016, "red_m": 0.008}  # about those of a measured pass
 SPIKE_SHARE = 0.001  # ships and failed phase unwrapping: a few dozen in a file
 RAIN_EVERY_KM2 = 20_000.0  # a few cells in a file, which touch about 2% of the pixels
 RAIN_FLAGGED_SHARE = 0.5  # the flag misses much of the rain, so editing has to find the rest
@@ -47,6 +49,10 @@ class SwathErrors:
     rain_m: float = 0.15  # at a cell's centre
     shore_m: float = 0.1  # bias and scatter at the shore; a third of nadir's, as the footprint is smaller
     suspect_share: float = 0.05  # of pixels marked suspect though good: enough to be missed if a reader drops them
+    # What measured swaths have besides. The first two are the same in every cycle.
+    edge_m: float = 0.0  # the offset of the outermost columns, which are left out if it is zero
+    ripple_m: float = 0.0
+    red_m: float = 0.0
 
     @classmethod
     def only(cls, **sizes: float) -> Self:
@@ -82,7 +88,23 @@ def draw_flight(coast_km: Array, sizes: SwathErrors, random: Generator) -> Fligh
         + sizes.shore_m * (1 + _smooth(lines, SHORE_SMOOTH_KM, random)) * np.exp(-np.abs(coast_km) / SHORE_FALL_KM)
     )
     roll_m = sizes.roll_m * np.outer(correlated(lines, ROLL_SMOOTH_KM / PIXEL_KM, random), ROLL_SHAPE)
-    return Flight(error_m, -roll_m, rain_flag & (sizes.rain_m > 0), random.random(shape) < sizes.suspect_share)
+    suspect = random.random(shape) < sizes.suspect_share
+    error_m += _column_errors_m(sizes) + (sizes.red_m * _red_noise(lines, random) if sizes.red_m else 0)
+    return Flight(error_m, -roll_m, rain_flag & (sizes.rain_m > 0), suspect)
+
+
+def _column_errors_m(sizes: SwathErrors) -> Array:
+    """The instrument's own, and so the same in every pass and survey."""
+    random = np.random.default_rng(list(b"columns"))
+    beyond = np.maximum((NEAR_KM - np.abs(CROSS_KM)) / 6, (np.abs(CROSS_KM) - FAR_KM) / 4).clip(0)
+    edge = random.choice([-1, 1], 4)[np.digitize(CROSS_KM, [-35, 0, 35])]
+    ripple = np.sin(2 * np.pi * CROSS_KM[:, None] / RIPPLE_WAVES_KM + random.uniform(0, 7, 3)).sum(axis=1)
+    return sizes.edge_m * edge * beyond**1.7 + sizes.ripple_m * ripple / rms(ripple)
+
+
+def _red_noise(lines: int, random: Generator) -> Array:
+    """Of unit variance, with a power that falls as the cube of the wavenumber."""
+    return _filtered_noise(lines, (1 + (_wavenumbers(lines, RED_KM) * RED_KM) ** 2) ** -0.75, random)
 
 
 def _white_noise(lines: int, random: Generator) -> Array:

@@ -1,7 +1,7 @@
 """What lies under a swath in every cycle: the sea surface, a model of it, and the land."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -30,6 +30,7 @@ class Scene:
     sea_m: Array
     model_m: Array
     coast_km: Array
+    carried_m: Mapping[str, Array] = field(default_factory=dict)  # further models, by their names in level 3
 
     @classmethod
     def under(cls, grid: SwathGrid, sea_surface_m: Surface, coast_km: Surface | None = None) -> Self:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE
-from altimetry.errors import InputError, suggest, worded
+from altimetry.errors import InputError, suggest, warn, worded
 from altimetry.formats.decode.declared import tide_system_named
 from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.conventions import conforming
@@ -56,7 +56,7 @@ def ocean_circulation(
     Parameters
     ----------
     surface : path, run folder, Dataset or DataArray
-        The mean sea surface. It is taken for mean-tide unless it states another system.
+        The mean sea surface, such as a run's `mean_sea_surface`. It is mean-tide unless it states another system.
     geoid : path, Dataset or DataArray
         A geoid that owes nothing to altimetry; a path may also be a .gfc model.
     hydrography : path, Dataset or DataArray, optional
@@ -114,8 +114,11 @@ def _circulation(
 ) -> xr.Dataset:
     sea = read_surface(surface, SEA_NAMES, ellipsoid=surface_ellipsoid, setting="--surface-ellipsoid")
     sea = replace(sea, field=in_tide_system(surface, sea))
-    if sea.attrs.get("dynamic_topography_removed", "no") != "no":
-        raise InputError(f"{surface}: a dynamic topography was already taken out. Use a run without that setting.")
+    if sea.name != "mean_sea_surface" and sea.attrs.get("dynamic_topography_removed", "no") != "no":
+        raise InputError(
+            f"{surface}: a dynamic topography was already taken out of its {sea.name}, so no circulation is left. "
+            "Give the run's folder or its mean_sea_surface; if it has none, run the job again."
+        )
     require_memory(NODE_BYTES * sea.field.values.size, f"{surface}: its circulation", "Cut or thin the grid.")
     lon, lat, facts = sea.field.lon, sea.field.lat, dict[str, Any]()
 
@@ -126,6 +129,7 @@ def _circulation(
                 f"{path}: covers {grid.field.region}, and shares no node with {surface}. Give one that does."
             )
         given, name = (errors_m or {}).get(role), f"{grid.name}_error"
+        name = "geoid_error" if grid.name == "mean_sea_surface" and name not in grid.others else name  # as in a run
         if given is None and name in grid.others:
             facts[f"{role}_error"] = f"{name} in {path.name}"
             errors = read_height_grid(Path(f"{file_and_variable(path)[0]}?{name}")).field
@@ -138,6 +142,11 @@ def _circulation(
     facts |= {"surface_level": level_of(sea), "geoid_level": model.attrs["level"]}
     if model.attrs.get("dynamic_topography_removed") == "no" and "dynamic_topography_removed" not in sea.attrs:
         raise InputError(f"{geoid}: is a run's sea surface, not a geoid. Give it first, and the geoid second.")
+    if (removed := model.attrs.get("dynamic_topography_removed", "no")) != "no" and model.name == "geoid":
+        warn(
+            f"{geoid} is altimetry less the dynamic topography in {removed}, so the result largely gives that "
+            "topography back. For a new estimate, give a geoid that owes nothing to altimetry."
+        )
     system, facts["geoid_tide_system"] = _tide_system(tide_system, model, geoid)
     stated = sea.attrs["tide_system"] in TIDE_SYSTEMS
     facts["surface_tide_system"] = (

@@ -1,6 +1,6 @@
 """Write a simulated survey: the files of each mission, the truth, and a job that grids them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -25,11 +25,12 @@ from altimetry.region import Nodes, Region
 from altimetry.simulate.field import NODES_PER_WAVE, KnownField, Surface, quintic, without_rounding
 from altimetry.simulate.lattice import MARGIN_KM, Lattice
 from altimetry.simulate.noise import SHORE_REACH_KM
+from altimetry.simulate.sea import LIFETIME_DAYS, Sea
 from altimetry.simulate.seafloor import DEPTH_KM, seafloor_field
 from altimetry.simulate.survey import EDDY_M, MISSIONS, simulate_mission
-from altimetry.simulate.swath_grid import pixels_per_cycle
-from altimetry.simulate.swath_layouts import LAYOUTS, NAME_START, file_name
-from altimetry.simulate.swath_noise import SwathErrors
+from altimetry.simulate.swath_grid import CYCLE_S, pixels_per_cycle
+from altimetry.simulate.swath_layouts import FIRST_CYCLE_S, LAYOUTS, NAME_START, file_name
+from altimetry.simulate.swath_noise import MEASURED_FAULTS, SwathErrors
 from altimetry.simulate.swot import SWOT, USUAL_ERRORS, cycle_count, height_count, simulate_cycles, swot_passes
 from altimetry.simulate.truth import DETAILED_SPACING_DEG, detailed_truth_grid, truth_grid, truth_nodes
 
@@ -39,6 +40,7 @@ JAMAICA = Region(-80, -75, 15, 20)  # the default at 20 Hz: islands, a trench an
 CARIBBEAN_GEOID, CARIBBEAN_RELIEF = DATA / "caribbean_geoid.nc", DATA / "caribbean_relief.nc"
 EGM96, EGM96_DEGREE = DATA / "egm96.nc", 360
 JOB_HEADING = "# A job for the simulated survey in this folder. `altimetry simulate` rewrites it.\n"
+MAPS = "sla"  # the folder of the anomaly maps
 DEPTHS_KM = 0.1, 11.0  # from a shelf to the deepest trench
 MOST_RECORDS = {"1 Hz": 100_000_000, "detailed": 20_000_000}  # pixels count too
 MOST_TRUTH_NODES = 10_000_000  # at 1'
@@ -60,14 +62,19 @@ def write_survey(
     sea_state: float = 1.0,
     eddies_m: float = EDDY_M,
     swot_level: int = 2,
+    current_m: float = 0.0,
+    eddy_days: float | None = None,
+    swath_faults: bool = False,
 ) -> dict[str, int]:
     """Simulate over `geoid`, with land where `relief` is above zero, and count each mission's records.
 
     A 20 Hz mission, SWOT or a `depth_km` makes the survey detailed: a made-up sea floor adds short waves, and the truth
     and the job are at 1'. `sea_state` multiplies the noise, `eddies_m` is the eddies' rms, and `swot_level`, 2 or 3, is
-    the product whose layout the swaths take. See docs/simulating.md.
+    the product whose layout the swaths take. A jet of `current_m`, or eddies that last `eddy_days`, give all missions
+    one sea, and maps of its anomaly. `swath_faults` adds those of measured swaths. See docs/simulating.md.
     """
-    _refuse_bad_options(missions, depth_km, sea_state, eddies_m, swot_level)
+    sizes = {"--sea-state": sea_state, "--eddies-m": eddies_m, "--current-m": current_m}
+    _refuse_bad_options(missions, depth_km, sizes, swot_level, eddy_days)
     detailed = depth_km is not None or SWOT in missions or any(MISSIONS[name].rate_hz > 1 for name in missions)
     region = region or (JAMAICA if detailed else CARIBBEAN)
     _refuse_strangers(folder, missions)
@@ -78,25 +85,45 @@ def write_survey(
     else:
         coast_km = None
         sea_surface_m, truth = _plain_sea(region, geoid, relief)
+    sea = Sea(region, current_m, eddies_m, eddy_days or LIFETIME_DAYS, seed) if current_m or eddy_days else None
 
-    counts = {}
+    counts, spans_s = {}, {}
     for name in missions:
         if name == SWOT:
-            errors = SwathErrors(noise_m=sea_state * USUAL_ERRORS.noise_m, eddies_m=eddies_m)
+            faults = MEASURED_FAULTS if swath_faults else {}
+            errors = SwathErrors(noise_m=sea_state * USUAL_ERRORS.noise_m, eddies_m=eddies_m, **faults)
             cycles = range(1, cycle_count(duration) + 1)
             passes = [
-                simulate_cycles(grid, sea_surface_m, cycles, seed, errors=errors, coast_km=coast_km, level=swot_level)
+                simulate_cycles(
+                    grid, sea_surface_m, cycles, seed, errors=errors, coast_km=coast_km, level=swot_level, sea=sea
+                )
                 for grid in swot_passes(region, seed)
             ]
             counts[name] = _replace_swaths(folder, chain(*passes), swot_level)
+            spans_s[name] = FIRST_CYCLE_S + np.array([0, len(cycles) * CYCLE_S])
             continue
         survey = simulate_mission(
-            name, region, sea_surface_m, duration, seed, sea_state=sea_state, eddies_m=eddies_m, coast_km=coast_km
+            name,
+            region,
+            sea_surface_m,
+            duration,
+            seed,
+            sea_state=sea_state,
+            eddies_m=eddies_m,
+            coast_km=coast_km,
+            sea=sea,
         )
         write_table(folder / mission_files(name), survey)
         counts[name] = survey.sizes["obs"]
+        spans_s[name] = np.datetime64(MISSIONS[name].start, "s").astype(float) + survey.time.values
+    if sea:
+        at = truth.lon.values, truth.lat.values[:, None]
+        truth["dynamic_topography"] = truth.geoid.dims, sea.topography_m(*at)
+        truth["ocean_variability"] = truth.geoid.dims, sea.variability_m(*at)
+        for name, time_s in spans_s.items():
+            write_table(folder / MAPS / f"{name}.nc", sea.maps(time_s.min(), time_s.max()))
     write_grid(folder / "truth.nc", truth)
-    write_text(folder / "job.toml", _job_text(region, missions, detailed))
+    write_text(folder / "job.toml", _job_text(region, missions, detailed, bool(sea)))
     return counts
 
 
@@ -218,15 +245,21 @@ def _covering(path: Path, field: Field, region: Region) -> Field:
     return field
 
 
-def _job_text(region: Region, missions: Sequence[str], detailed: bool) -> str:
+def _job_text(region: Region, missions: Sequence[str], detailed: bool, mapped: bool) -> str:
     limits = "".join(f"{side} = {getattr(region, side):g}\n" for side in ("west", "east", "south", "north"))
     inputs = "".join(f'[[inputs]]\npaths = ["{mission_files(name)}"]\n\n' for name in missions)
     grid = "[grid]\nspacing_arcmin = 1\n\n" if detailed else ""
-    return f'{JOB_HEADING}[region]\n{limits}\n{inputs}{grid}[output]\ndirectory = "out"\n'
+    files = ", ".join(f'"{MAPS}/{name}.nc"' for name in missions)
+    maps = f"[reference]\nsea_level_anomaly = [{files}]\n\n" if mapped else ""
+    return f'{JOB_HEADING}[region]\n{limits}\n{inputs}{maps}{grid}[output]\ndirectory = "out"\n'
 
 
 def _refuse_bad_options(
-    missions: Sequence[str], depth_km: float | None, sea_state: float, eddies_m: float, swot_level: int
+    missions: Sequence[str],
+    depth_km: float | None,
+    sizes: Mapping[str, float],
+    swot_level: int,
+    eddy_days: float | None,
 ) -> None:
     known = [*MISSIONS, SWOT]
     for name in set(missions) - set(known):
@@ -236,7 +269,9 @@ def _refuse_bad_options(
     least_km, most_km = DEPTHS_KM
     if depth_km is not None and not least_km <= depth_km <= most_km:
         raise InputError(f"--depth-km is {depth_km:g}. Give a depth from {least_km:g} to {most_km:g} km.")
-    for flag, value in (("--sea-state", sea_state), ("--eddies-m", eddies_m)):
+    if eddy_days is not None and not 0 < eddy_days < np.inf:
+        raise InputError(f"--eddy-days is {eddy_days:g}. Give a number of days, more than zero.")
+    for flag, value in sizes.items():
         if not 0 <= value < np.inf:
             raise InputError(f"{flag} is {value:g}. Give a finite number, zero or more.")
 
@@ -264,6 +299,7 @@ def _refuse_too_large(region: Region, missions: Sequence[str], duration: float, 
 def _refuse_strangers(folder: Path, missions: Sequence[str]) -> None:
     job = folder / "job.toml"
     files = [folder / f"{name}.nc" for name in (*missions, "truth") if name != SWOT]
+    files += [folder / MAPS / f"{name}.nc" for name in missions]
     strangers = [path for path in files if path.exists() and not is_stamped(path)]
     if SWOT in missions:
         swaths = sorted(folder.glob(mission_files(SWOT)))

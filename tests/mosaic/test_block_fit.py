@@ -7,7 +7,7 @@ from altimetry.mosaic import block_fit
 from altimetry.mosaic.surface import LAYERS
 from altimetry.pipeline.engine.job import Job
 from altimetry.pipeline.run_folder import Run
-from altimetry.pipeline.stages import fits, tiles
+from altimetry.pipeline.stages import noise, tiles
 from tests.helpers import rms
 
 
@@ -15,10 +15,10 @@ def test_a_joint_fit_is_as_good_as_separate_ones_and_has_their_errors(cayman, ca
     run = Run(cayman / "out")
     job = Job(run.config(), run.record()["keys"])
     block = tiles.blocks(job)[0].read("tile", "point")
-    how = fits._model(job, job.plan("fits").facts()["spectrum"]), fits.noise(job), tiles.area(job)
-    together = block_fit.fit_heights(block, *how)
+    how = noise.model(job, job.plan("fits").facts()["spectrum"]), noise.errors(job), tiles.area(job)
+    together = block_fit.fit_heights(block, *how).surfaces
     monkeypatch.setattr(block_fit, "EXPECTED_MODES", 0)
-    apart = block_fit.fit_heights(block, *how)
+    apart = block_fit.fit_heights(block, *how).surfaces
     shared = [k for k, one in enumerate(together) if one and apart[k] and one.frame != apart[k].frame]
     assert len(shared) >= 4
 

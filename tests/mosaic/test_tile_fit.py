@@ -12,6 +12,7 @@ from altimetry.arrays import quantile
 from altimetry.interpolate.cosines import Cosines
 from altimetry.interpolate.green import DampedKaula, squared_distances
 from altimetry.interpolate.penalised import posterior
+from altimetry.mosaic.block_fit import USUAL
 from altimetry.mosaic.noise import Noise, Passes, Unresolved
 from altimetry.mosaic.smoothing import Model, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
@@ -24,7 +25,9 @@ FIXED = Model(SpectrumPrior(Spectrum(), np.zeros(3)), force_spacing_km=4)
 
 
 def noise(white_m=0.03, orbit_m=0.05, from_slopes=False):
-    return Noise(np.array([[white_m, 0, orbit_m, 0, 0, 0, 0, 100, 2, 2.5, 0]]), np.array([from_slopes]))
+    return Noise(
+        np.array([[white_m, 0, orbit_m, 0, 0, 0, 0, 0, 0, 100, 2, 2.5, 0]]), np.array([from_slopes]), np.array([False])
+    )
 
 
 def random_tile(seed, depth_km=4.0, roughness_urad=6.0, width_km=90, passes=80, step_km=3.0):
@@ -42,7 +45,17 @@ def random_tile(seed, depth_km=4.0, roughness_urad=6.0, width_km=90, passes=80, 
     x, y, number, ones = x[inside], y[inside], number[inside], np.ones(inside.sum())
     height = map_coordinates(geoid, [y + 128, x + 128]) + random.normal(0, 0.03, len(x))
     height += random.normal(0, 0.05, passes)[number]
-    profiles = Passes(number, 0 * number, along[inside], ones, ones, 0 * ones, ones, 30 * ones, np.nan * ones)
+    profiles = Passes(
+        number,
+        0 * number,
+        along[inside],
+        ones,
+        ones,
+        0 * ones,
+        ones,
+        30 * ones,
+        *(usual * ones for usual in USUAL.values()),
+    )
     return Tile(Frame(0, 0, 1), np.full(2, 0.375 * width_km), np.c_[x, y], height, profiles, 5.0), geoid, gradient
 
 

@@ -119,7 +119,7 @@ def test_every_stage_opens_with_described_variables(cayman, name):
     product = altimetry.open_stage(cayman / "out", name)
     assert all("long_name" in product[variable].attrs for variable in product.data_vars if variable != "crs")
     for path in (cayman / "out" / "stages" / name).glob("*.nc"):
-        assert xr.load_dataset(path).altimetry_format_version == 2
+        assert xr.load_dataset(path).altimetry_format_version == 3
     assert record(cayman / "out")["stages"][name]["seconds"] >= 0
 
 

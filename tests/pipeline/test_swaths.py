@@ -10,7 +10,7 @@ import xarray as xr
 
 import altimetry
 from altimetry.ellipsoid import GEOD
-from altimetry.mosaic.noise import OCEAN, OCEAN_KM, ROLL, WHITE, Noise, Passes, Unresolved
+from altimetry.mosaic.noise import CORRELATED, RED, ROLL, WHITE, Noise, Passes, Unresolved
 from altimetry.mosaic.swath_noise import WeightedSwath
 from altimetry.pipeline.runner import plan_job
 from altimetry.pipeline.stages import slopes
@@ -130,21 +130,21 @@ def test_a_swaths_weights_and_evidence_are_those_of_its_dense_covariance():
     along, cross = (v.ravel() for v in np.meshgrid(np.arange(0, 60, 4.0), np.r_[-58:-9:6, 10:60:6], indexing="ij"))
     along, cross = (v[random.permutation(len(along))[:220]] for v in (along, cross))
     ones = np.ones(220)
-    passes = Passes(
-        0 * ones, np.zeros(220, int), along, ones, ones, 2 * ones, random.uniform(1, 2, 220), 30 * ones, cross
-    )
-    sizes = np.array([[0.005, 0.07, 0.02, 0.01, 0, 0.03, 0, 70, 12, 2.5, 0]])
+    sea_state, scale = random.uniform(1, 2, 220), 1 + along / 60
+    of_swath = cross, scale, 2 * ones, 0 * ones, np.nan * ones
+    passes = Passes(0 * ones, np.zeros(220, int), along, ones, ones, 2 * ones, sea_state, 30 * ones, *of_swath)
+    sizes = np.array([[0.005, 0.07, 0.02, 0.01, 0, 0.03, 0, 0.001, 0.002, 70, 12, 2.5, 0]])
 
     def dense(sizes):
-        white, ocean, orbit, small, _, roll, _, ocean_km, small_km = sizes[0, :9]
-        apart2 = (along - along[:, None]) ** 2 + (cross - cross[:, None]) ** 2
-        calibration = (orbit**2 + roll**2 * np.outer(cross, cross) / 60**2) * np.exp(
-            -((along - along[:, None]) ** 2) / 400**2 / 2
-        )
-        eddies = ocean**2 * np.exp(-apart2 / ocean_km**2) + small**2 * np.exp(-apart2 / small_km**2 / 2)
-        return calibration + eddies + np.diag((white * passes.sea_state) ** 2)
+        white, ocean, orbit, small, _, roll, _, red, ripple, ocean_km, small_km = sizes[0, :11]
+        along2, across2 = (along - along[:, None]) ** 2, (cross - cross[:, None]) ** 2
+        apart2, slow = along2 + across2, np.exp(-along2 / 400**2 / 2)
+        lasting = orbit**2 + roll**2 * np.outer(cross, cross) / 60**2 + ripple**2 * np.exp(-across2 / 2**2 / 2)
+        eddies = 2 * ocean**2 * np.exp(-apart2 / ocean_km**2) + 2**0.5 * small**2 * np.exp(-apart2 / small_km**2 / 2)
+        small = red**2 * np.exp(-apart2 / 4.5**2 / 2) + np.diag((white * sea_state) ** 2)
+        return lasting * slow + eddies * np.outer(scale, scale) + small
 
-    noise, inverse = Noise(sizes, np.array([False])), np.linalg.inv(dense(sizes))
+    noise, inverse = Noise(sizes, np.array([False]), np.array([False])), np.linalg.inv(dense(sizes))
     table = np.vstack([random.normal(size=(3, 220)), np.linalg.cholesky(dense(sizes)) @ random.normal(size=220)])
     weighted = WeightedSwath(passes, table, noise, Unresolved())
     np.testing.assert_allclose(
@@ -152,7 +152,7 @@ def test_a_swaths_weights_and_evidence_are_those_of_its_dense_covariance():
     )
 
     nudged = {
-        term: replace(noise, sizes=sizes * np.exp(1e-3 * np.eye(11)[term])) for term in (WHITE, OCEAN, ROLL, OCEAN_KM)
+        term: replace(noise, sizes=sizes * np.exp(1e-3 * np.eye(13)[term])) for term in (WHITE, CORRELATED, ROLL, RED)
     }
     pull = inverse @ table[-1]
     gains, pushes = weighted.evidence(pull, np.zeros((1, 220)), noise, nudged)

@@ -213,7 +213,9 @@ def _rejections(
     file: SwathFile, terms: layouts.HeightSum, lines: Array, heights: Heights, cross_km: Array, options: ReadOptions
 ) -> Iterator[tuple[str, Array]]:
     """Each reason to drop pixels, the most telling first."""
-    flagged = dict(layouts.flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines), options.keep_flags))
+    flagged = dict(
+        layouts.flagged_pixels(file.variables, terms, lambda name: file.stored(name, lines), options.keep_flags)
+    )
     if layouts.NOT_OCEAN in flagged:
         yield layouts.NOT_OCEAN, flagged.pop(layouts.NOT_OCEAN)
     # The products flag the nadir gap and the edges as bad, though nothing is wrong there.

@@ -16,7 +16,9 @@ from altimetry.formats.tracks.groups import leaf
 from altimetry.profiles.records import Records
 
 # OpenADB's `dot` and Copernicus's `adt` change with time, and are not among these.
-TOPOGRAPHY = re.compile(r"(mean[_ ]topography|mean_dyn_topo(_01)?|mean[_ ]dynamic[_ ]topography|mdt)([_ ]*[(\[]?[cm]?m[)\]]?)?", re.I)
+TOPOGRAPHY = re.compile(
+    r"(mean[_ ]topography|mean_dyn_topo(_01)?|mean[_ ]dynamic[_ ]topography|mdt)([_ ]*[(\[]?[cm]?m[)\]]?)?", re.I
+)
 LARGEST_TOPOGRAPHY_M = 5.0
 _SLOPE_TERM = re.compile(r"(surface|mss|geoid)[_ ]slope[_ ]cor", re.I)
 _APPLIED = re.compile(r"\b(applied|added|included|subtracted|corrected)\b", re.I)

@@ -63,7 +63,9 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     ellipsoid = ELLIPSOIDS["topex"] if rads else None if options.ellipsoid else table.stated_ellipsoid()
     topography_m, carried = None, [k for k, label in enumerate(table.labels) if TOPOGRAPHY.fullmatch(label)][:1]
     for k in carried:
-        topography_m, faults = topography_in_metres(table.numbers(k, missing.SEA_HEIGHT), table.unit(k) or stated, table.name(k))
+        topography_m, faults = topography_in_metres(
+            table.numbers(k, missing.SEA_HEIGHT), table.unit(k) or stated, table.name(k)
+        )
         notes += faults
     times = RowTimes(table, columns, options.time_units)
     time_s = times.seconds()
@@ -76,7 +78,9 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
     else:
         notes += times.notes
         used = {column for role, column in columns.items() if role not in ("time", "date", *CALENDAR)} | times.used
-        used = used.union(carried, map(table.column, options.limits), *(table.spelling(columns[a], a).further for a in AXES))
+        used = used.union(
+            carried, map(table.column, options.limits), *(table.spelling(columns[a], a).further for a in AXES)
+        )
         table.note_unused(used, times=True)
     records = Records(
         time_s,

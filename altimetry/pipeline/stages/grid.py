@@ -83,6 +83,7 @@ def _finish(job: Job) -> dict[str, Any]:
     counts |= {"rows": rows, "columns": columns, "nodes with a value": filled, "orbit error, m": tie["orbit_error_m"]}
     with LOCK, xr.open_dataset(job.directory / "grid.nc", engine="netcdf4") as grid:
         counts |= {SEA_MEDIANS[name]: round(value, 1) for name, value in sea_medians(grid).items()}
+        warnings += guard.current_left_in(job, grid)
     return {"counts": counts, "warnings": warnings, "grid_checksum": checksum(job.directory / "grid.nc")}
 
 

@@ -19,7 +19,15 @@ QUIETEST_M = 0.002  # keeps the weights finite for heights without noise
 UNKNOWN_NOISE_M = 0.1  # for a mission whose passes are all too short to measure: on the cautious side
 NEVER_NOISY_M = 0.1  # a quieter pass is kept however quiet the rest are, since its weight allows for its noise
 MOST_GATES = 4_000_000  # in one search, at about 150 bytes each: ten years of one satellite over the whole ocean
-READ_OF_PASSES = ("records", "noise", "pass_mission", "pass_swath", "pass_from_slopes", "pass_step", "pass_columns")
+READ_OF_PASSES: tuple[str, ...] = (
+    "records",
+    "noise",
+    "pass_mission",
+    "pass_swath",
+    "pass_from_slopes",
+    "pass_step",
+    "pass_columns",
+)
 READ_OF_PASSES += ("pass_day", "pass_slope_corrected")
 
 

@@ -16,7 +16,8 @@ from altimetry.mosaic.surface import SURFACE_DIMENSIONS
 from altimetry.mosaic.tie import tie_mesh, tie_to_heights
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
-from altimetry.pipeline.stages import fits, noise, reference, slopes, tiles
+from altimetry.pipeline.stages import fits, guard, noise, reference, slopes, tiles
+from altimetry.profiles.leftovers import leftover_sums
 
 # At least about an eddy's size, so that patches are nearly independent; longer only if they are too many.
 PATCH_KM = (70.0, 400.0)
@@ -50,8 +51,10 @@ def _summarise(job: Job, number: int, product: Product) -> None:
     block["clean"] = "point", has_level & ((from_land_m < CLEAN_M) | (job.config.fit.method == "sandwell1987"))
     patch_km = float(np.clip(layout["track_km"] / AIMED_PATCHES, *PATCH_KM))
     near = pieces(job, enclosing(tile_boxes(block, "cell")))
-    summary = summarise_block(block.isel(point=block.owned.values > 0), near, layout["tiles"], patch_km)
-    product.write(_sampled(job, summary))
+    points = block.isel(point=block.owned.values > 0)
+    summary = summarise_block(points, near, layout["tiles"], patch_km)
+    leftovers = leftover_sums(points, summary.residual.values, len(slopes.missions(job)))
+    product.write(_sampled(job, summary.drop_vars("residual")), leftovers=leftovers)
 
 
 def _sampled(job: Job, summary: xr.Dataset) -> xr.Dataset:
@@ -66,6 +69,7 @@ def _tie(job: Job, _: int, product: Product) -> None:
     links = (part.read("link", "pulls") for part in _summaries(job))
     level_m, converged = solve_levels(links, job.plan("tiles").read("tile"))
     warnings = [] if converged else [UNCONVERGED.format("levels the tiles")]
+    warnings += guard.oversmoothed(job, np.sum([part.facts()["leftovers"] for part in _summaries(job)], axis=0))
     patches = join_tables([levelled_patches(part.read("patch", "shares"), level_m) for part in _summaries(job)])
     patches = _sampled(job, patches)  # again, since several blocks may share a square
     missions, knots = slopes.missions(job), mesh(job)

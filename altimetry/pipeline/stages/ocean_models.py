@@ -26,8 +26,8 @@ from altimetry.region import Region
 FILES_PER_TASK = 200  # of maps, whose times are listed
 HELD = 0.5  # a record counts as within the maps if this much of their value was applied
 VARIANCE_CELLS = 3  # the Gaussian over which the maps' own variance is averaged, in cells of about 10 km
-NONE_CARRIED = "nothing: the inputs carry no dynamic topography, so geoid is the mean sea surface"
-NONE_WANTED = 'nothing: dynamic_topography is "none", so geoid is the mean sea surface'
+NONE_CARRIED = "no dynamic topography, as the inputs carry none, so geoid is the mean sea surface"
+NONE_WANTED = 'no dynamic topography, as that is set to "none", so geoid is the mean sea surface'
 MAPS_MISS = (
     "The maps in sea_level_anomaly cover {:.0%} of the records, in time and place. The rest were kept, with their "
     "eddies and a larger error. The maps run from {} to {}: add maps for the other dates, and check their area."
@@ -165,7 +165,10 @@ def _mapped_variability(job: Job) -> Field:
     variance_m2 = divide(squares, count, 0) - divide(total, count, 0) ** 2
     if count.any():
         variance_m2 = variance_m2[tuple(distance_transform_edt(count == 0, None, False, True))]
-    x_km, y_km = cells.centres_km(np.arange(cells.columns))[0], cells.centres_km(cells.columns * np.arange(cells.rows))[1]
+    x_km, y_km = (
+        cells.centres_km(np.arange(cells.columns))[0],
+        cells.centres_km(cells.columns * np.arange(cells.rows))[1],
+    )
     return Field(x_km / KM_PER_DEGREE, map_latitude(y_km), np.sqrt(variance_m2.clip(0)), 1)
 
 
@@ -178,7 +181,8 @@ def _join(job: Job, _: int, out: Product) -> None:
     if job.config.reference.sea_level_anomaly:
         fields["mapped"], (maps, doubled) = _mapped_variability(job), _maps(job)
         records, outside = (sum(s.facts()[name] for s in _samplings(job)) for name in ("records", "outside"))
-        counts |= {"anomaly maps": maps.sizes["map"], "records outside the anomaly maps": outside}
+        counts["removed"] = f"{counts['removed']}; and the eddies in {maps.sizes['map']:,} anomaly maps"
+        counts["records outside the anomaly maps"] = outside
         counts |= {"anomaly maps passed over, as their times came twice": doubled} if doubled else {}
         if outside > records / 2:
             dates = maps.map_time.values[[0, -1]].astype("datetime64[s]").astype("datetime64[D]")

@@ -81,9 +81,13 @@ def slopes_urad(job: Job, lon: Array, lat: Array) -> Array:
     if not area or not (known := restored(job, area)):
         return np.zeros((len(lon), 2))
     step_deg = SLOPE_STEP_KM / KM_PER_DEGREE
-    axes = [np.arange(low, high + step_deg, step_deg) for low, high in ((area.west, area.east), (area.south, area.north))]
+    axes = [
+        np.arange(low, high + step_deg, step_deg) for low, high in ((area.west, area.east), (area.south, area.north))
+    ]
     at = (lat - area.south) / step_deg, (lon - area.west) / step_deg
-    return np.column_stack([map_coordinates(v, at, order=1) for v in known.geoid.slopes_urad(axes[0], axes[1][:, None])])
+    return np.column_stack(
+        [map_coordinates(v, at, order=1) for v in known.geoid.slopes_urad(axes[0], axes[1][:, None])]
+    )
 
 
 def as_fitted(config: Config, data: xr.Dataset) -> xr.Dataset:

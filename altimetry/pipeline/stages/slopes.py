@@ -112,7 +112,9 @@ def _make_part(job: Job, number: int, product: Product) -> None:
     if swath := bool(plan.pass_swath.values[wanted].any()):
         stack = stacked_swath(job, plan, np.flatnonzero(wanted))
         points, counts, changes = stack.points, stack.counts, stack.changes
-        learnt["measured"] = Measured(changes.variance_m2, changes.weight, stack.ripple_m, stack.tilt_m, changes.from_anomaly)
+        learnt["measured"] = Measured(
+            changes.variance_m2, changes.weight, stack.ripple_m, stack.tilt_m, changes.from_anomaly
+        )
         learnt |= {"mission": plan.pass_mission_code.values[wanted][0], "lifetime_evidence": changes.lifetime_evidence}
     else:
         records = _gather(job, plan, np.flatnonzero(wanted))

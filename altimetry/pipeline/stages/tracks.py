@@ -33,7 +33,12 @@ BATCH_BYTES = 30_000_000
 FEWEST_PIECES = 3  # a file that would have fewer is read whole, which is quicker
 MOST_RECORDS = 2_000_000_000  # in a file: if it is unsorted, every one of its pieces opens every window
 SIMULATED = "files that say they are simulated"
-LATER_SETTINGS = {"paths", "slope_sigma_urad", "altitude_km", *COMPONENTS}  # keys of a block that reading does not depend on
+LATER_SETTINGS = {
+    "paths",
+    "slope_sigma_urad",
+    "altitude_km",
+    *COMPONENTS,
+}  # keys of a block that reading does not depend on
 
 
 def plan_batches(config: Config) -> dict[str, Any]:
