@@ -63,8 +63,9 @@ class Settings(BaseModel):
         if len(tidy) < len(table):
             raise ValueError("a key is given twice, in different letter case; remove one")
         for name, field in cls.model_fields.items():
-            choices = any(get_origin(kind) is Literal for kind in (field.annotation, *get_args(field.annotation)))
-            if choices and isinstance(tidy.get(name), str):
+            kinds = field.annotation, *get_args(field.annotation)
+            choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+            if isinstance(tidy.get(name), str) and tidy[name].strip().lower() in choices:  # else it may be a path
                 tidy[name] = tidy[name].strip().lower()
         return tidy
 

@@ -24,6 +24,7 @@ NODES_PER_KNOT = 2
 # interpolation go, and a jet stays. Beyond the samples, a slope dies away over the second length.
 BENDING_KM2, LEVELLING_KM = 26.0, 150.0
 KNOWN_KM, UNKNOWN_KM = 40.0, 200.0  # a model holds this near its samples, and says nothing this far from them
+FADE_POWER = 6  # of a model's cover round a node: at the edge of its samples it has lost most of its weight
 WIDTH_KM = 45.0  # of the Gaussian covariance of a model's errors, and of the averages that measure them
 # A model errs by 1 to 2 cm in calm water, and misses about this share of a front's slope.
 CALM_ERROR_URAD, FRONT_SHARE = 0.4, 0.07
@@ -105,12 +106,13 @@ def joined_topography(models: Sequence[Samples], region: Region) -> tuple[Topogr
     known = away_km < KNOWN_KM
     merit = _merits(slopes_urad, known)
 
-    # All take the level of the best. Each counts by its merit, and gives way smoothly beyond its own samples.
+    # All take the level of the best. Each counts by its merit, and gives way smoothly towards its last samples.
     best = np.argmax(merit * known.sum(axis=(1, 2)))
     for surface_m, own in zip(surfaces_m, known, strict=True):
         if (both := own & known[best]).any():
             surface_m -= np.median((surface_m - surfaces_m[best])[both])
-    weight = np.array([raster.blurred(m / (1 + (km / KNOWN_KM) ** 4)) for m, km in zip(merit, away_km, strict=True)])
+    cover = np.array([raster.blurred(1 / (1 + (km / KNOT_KM) ** 4)) for km in away_km])
+    weight = merit[:, None, None] * cover**FADE_POWER
     weight /= weight.sum(axis=0)
     height_m = (weight * surfaces_m).sum(axis=0)
 

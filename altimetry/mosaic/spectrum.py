@@ -15,7 +15,8 @@ PIVOT = 2 * np.pi / 40  # the wave that the bends of a pass feel most
 KNEE = 2 * np.pi / 110  # the shortest wave of EGM96, and about that of any reference that owes nothing to altimetry
 # Longer waves say little of the roughness and the depth: a reference and the lithosphere's flexure have taken an
 # unknown share of them. Counted in full, they would flatten the spectrum, and overstate the waves too short to be seen.
-TELLING = 2 * np.pi / 60
+# A tile with only long waves still goes by those within the second figure's factor of its shortest.
+TELLING, TELLING_SPAN = 2 * np.pi / 60, 5
 # Between these wavelengths the relief's spectrum turns steeper than Kaula's rule, by about k^-2. Data that resolve them
 # have that in their depth; for those that do not, it is allowed for in the gradient's error.
 CORNER_KM = (30.0, 13.0)
@@ -140,7 +141,7 @@ class SpectrumPrior:
         """
         freedom = freedom.clip(1e-9, 1)
         seen, before, terms = np.sqrt(freedom), spectrum.kernel(k) * spectrum.roughness_urad**2, spectrum.terms
-        telling = 1 / (1 + (TELLING / k) ** 4)
+        telling = 1 / (1 + (min(TELLING, k.max() / TELLING_SPAN) / k) ** 4)
         for _ in range(SCORING_STEPS):
             trial = spectrum.with_terms(terms)
             scaled = seen * trial.kernel(k) * trial.roughness_urad**2 / before

@@ -11,7 +11,7 @@ from altimetry.formats.grids.gtx import write_gtx
 from altimetry.formats.grids.read import read_grid
 from altimetry.formats.grids.write import write_grid
 from altimetry.frames import geographic_frame
-from altimetry.geodesy.gravity import gravity_from_geoid, regional_gravity
+from altimetry.geodesy.gravity import LAND_FACTOR, gravity_from_geoid, land_pull_mgal, regional_gravity
 from altimetry.geodesy.harmonics import analyse, geocentric_latitude, synthesise
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.inputs.references import load_reference
@@ -50,6 +50,13 @@ def buried_mass(lon, lat, at, depth_m=30e3, peak_m=2.0):
 def harmonic(n, m, lon, lat):
     norm = (-1) ** m * np.sqrt((2 - (m == 0)) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
     return norm * lpmv(m, n, np.sin(np.radians(geocentric_latitude(lat)))) * np.cos(m * np.radians(lon))
+
+
+def test_the_pull_of_an_error_on_land_is_that_of_the_transform():
+    lon = lat = np.arange(-60, 61) / 60
+    bump = Field(lon, lat, 0.3 * np.exp(-(lon**2 + lat[:, None] ** 2) / 0.04**2))
+    exact_mgal, bound_mgal = -gravity_from_geoid(bump)[0][60, 72:84], land_pull_mgal(bump, 60)[60, 72:84]
+    np.testing.assert_allclose(bound_mgal / LAND_FACTOR, exact_mgal, rtol=0.15)
 
 
 @pytest.mark.parametrize("projection", ["mercator", "geographic"])

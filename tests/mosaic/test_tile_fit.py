@@ -68,7 +68,8 @@ MIDDLE = np.arange(-22.0, 23)
 
 
 @pytest.mark.parametrize(("depth_km", "roughness_urad"), [(2, 6), (4, 6), (6, 25)])
-def test_the_spectrum_is_found_and_the_gradient_error_is_honest(depth_km, roughness_urad):
+def test_the_spectrum_is_found_and_the_gradient_error_is_honest(depth_km, roughness_urad, monkeypatch):
+    monkeypatch.setattr(Spectrum, "steepening", lambda *_: 1.0)  # this field, unlike a sea floor's, never steepens
     found = []
     for seed in range(4):
         tile, _, gradient = random_tile(seed, depth_km, roughness_urad)

@@ -140,7 +140,7 @@ def test_a_reference_in_panels_is_the_whole_one(tmp_path, monkeypatch, seasat, d
     assert len(products) > 1
     whole = unpack_gravity(pack_gravity(load_reference(EGM96, degree, region, config.edit.margin_km).field))
     lon, lat = np.random.default_rng(0).uniform((region.west, region.south), (region.east, region.north), (300, 2)).T
-    np.testing.assert_allclose(reference.removed_m(planned, lon, lat)["reference"], whole.geoid.at(lon, lat), atol=1e-4)
+    np.testing.assert_allclose(reference.geoid_m(planned, lon, lat), whole.geoid.at(lon, lat), atol=1e-4)
     window = Region(region.east - 12, region.east, 1, 7)
     lon, lat = np.linspace(window.west, window.east, 50), np.linspace(1, 7, 30)[:, None]
     assert rms(reference.restored(planned, window).anomaly.at(lon, lat) - whole.anomaly.at(lon, lat)) < mgal

@@ -52,6 +52,17 @@ def test_gravity_is_right_by_default_and_its_errors_are_honest(jamaica, grid, sc
     assert all(0.6 < scores[f"{name}_z"] < 1.4 for name in ("gravity_anomaly", "vertical_gravity_gradient"))
 
 
+def test_gravity_beside_land_has_an_error_to_match(scores):
+    assert 0.55 < scores["coast_gravity_z"] < 1.35
+
+
+def test_over_a_deep_floor_the_gradients_error_is_not_overstated(tmp_path):
+    region = Region(-122, -119.5, -12, -9.5)
+    write_survey(tmp_path, region, MISSIONS, depth_km=6, sea_state=1.3)
+    grid = altimetry.run(modern_job(tmp_path, region=region, grid={"spacing_arcmin": 1}))
+    assert 0.7 < score_grid(grid, xr.load_dataset(tmp_path / "truth.nc"))["vertical_gravity_gradient_z"] < 1.3
+
+
 def test_the_stated_resolution_is_the_measured_one_and_sets_the_spacing(jamaica, grid, scores):
     assert grid.resolution.median() == pytest.approx(scores["resolution_km"], rel=0.25)
     spacing_km = float(grid.x[1] - grid.x[0]) / 1000

@@ -10,6 +10,7 @@ import xarray as xr
 
 import altimetry
 from altimetry.ellipsoid import GEOD
+from altimetry.mosaic import swath_noise
 from altimetry.mosaic.noise import CORRELATED, RED, ROLL, WHITE, Noise, Passes, Unresolved
 from altimetry.mosaic.swath_noise import WeightedSwath
 from altimetry.pipeline.runner import plan_job
@@ -125,7 +126,9 @@ def test_the_memory_of_a_stack_does_not_grow_with_its_cycles(tmp_path):
     assert peaks[1] < 1.1 * peaks[0]
 
 
-def test_a_swaths_weights_and_evidence_are_those_of_its_dense_covariance():
+def test_a_swaths_weights_and_evidence_are_those_of_its_dense_covariance(monkeypatch):
+    monkeypatch.setattr(swath_noise, "MOST_SURFACES", 1000)
+    monkeypatch.setattr(swath_noise, "NEGLIGIBLE", 1e-4)
     random = np.random.default_rng(0)
     along, cross = (v.ravel() for v in np.meshgrid(np.arange(0, 60, 4.0), np.r_[-58:-9:6, 10:60:6], indexing="ij"))
     along, cross = (v[random.permutation(len(along))[:220]] for v in (along, cross))

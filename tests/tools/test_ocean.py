@@ -202,5 +202,10 @@ def test_the_pipeline_removes_a_known_topography_and_says_so(tmp_path):
     clean = stage(tmp_path, "grid", path, reference={"dynamic_topography": str(known)})
     assert "mdt.nc has been taken out" in clean.geoid.comment
     assert rms(clean.geoid.values - waves(*nodes_of(clean))) < 0.06
-    with pytest.raises(altimetry.InputError, match="already taken out"):
-        altimetry.ocean_circulation(tmp_path / "out", geoid)
+    ocean = altimetry.ocean_circulation(tmp_path / "out", geoid, prior_m=10)
+    assert rms(ocean.dynamic_topography.values - topography(*nodes_of(ocean))) < 0.04
+    for lacking in (tmp_path / "out/grid.nc?geoid", clean.geoid):
+        with pytest.raises(altimetry.InputError, match="already taken out"):
+            altimetry.ocean_circulation(lacking, geoid)
+    with pytest.warns(altimetry.AltimetryWarning, match="largely gives that topography back"):
+        altimetry.ocean_circulation(tmp_path / "out", tmp_path / "out/grid.nc")

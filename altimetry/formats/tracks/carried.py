@@ -17,7 +17,8 @@ from altimetry.profiles.records import Records
 
 # OpenADB's `dot` and Copernicus's `adt` change with time, and are not among these.
 TOPOGRAPHY = re.compile(
-    r"(mean[_ ]topography|mean_dyn_topo(_01)?|mean[_ ]dynamic[_ ]topography|mdt)([_ ]*[(\[]?[cm]?m[)\]]?)?", re.I
+    r"(mean[_ ]topography|mean_dyn_topo(_sol\d)?(_01)?|mean[_ ]dynamic[_ ]topography|mdt)([_ ]*[(\[]?[cm]?m[)\]]?)?",
+    re.I,
 )
 LARGEST_TOPOGRAPHY_M = 5.0
 _SLOPE_TERM = re.compile(r"(surface|mss|geoid)[_ ]slope[_ ]cor", re.I)

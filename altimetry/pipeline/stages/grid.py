@@ -50,6 +50,7 @@ def _finish(job: Job) -> dict[str, Any]:
     removed = ocean_models.product(job).facts()["source"]
     content = f"The ocean's mean dynamic topography in {removed} has been taken out." if removed else STILL_IN
     notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}
+    notes["geoid"] |= {"dynamic_topography_removed": removed} if removed else {}  # for when it is taken alone
     if unfitted:
         warnings.append(
             f"{unfitted:,} nodes near data are NaN: no tracks cross there, so the cross-track slope is unknown. "

@@ -60,19 +60,22 @@ def _prepare(job: Job, _: int, out: Product) -> None:
     out.write(table, complete=complete, warnings=warnings, stated=stated, panels=table.sizes.get("panel", 0))
 
 
+def geoid_m(job: Job, lon: Array, lat: Array) -> Array:
+    """The reference geoid at some places; zero if the job has none."""
+    if product(job).facts()["panels"]:
+        return _panels(job).geoid_m(lon, lat)
+    table = product(job).read("geoid_row", "geoid_column")
+    return (
+        unpack_field(table, "geoid", SPLINE_DEGREE).continued_at(lon, lat) if "geoid" in table else np.zeros(len(lon))
+    )
+
+
 def removed_m(job: Job, lon: Array, lat: Array) -> dict[str, Array]:
     """The whole `reference` that is taken out of the heights, and its part that is dynamic `topography`, if any."""
-    table = product(job).read("geoid_row", "geoid_column")
-    if product(job).facts()["panels"]:
-        geoid_m = _panels(job).geoid_m(lon, lat)
-    elif "geoid" in table:
-        geoid_m = unpack_field(table, "geoid", SPLINE_DEGREE).continued_at(lon, lat)
-    else:
-        geoid_m = np.zeros(len(lon))
     if not (topography := ocean_models.topography(job)):
-        return {"reference": geoid_m}
+        return {"reference": geoid_m(job, lon, lat)}
     topography_m = topography.height_m.continued_at(lon, lat)
-    return {"reference": geoid_m + topography_m, "topography": topography_m}
+    return {"reference": geoid_m(job, lon, lat) + topography_m, "topography": topography_m}
 
 
 def slopes_urad(job: Job, lon: Array, lat: Array) -> Array:
