@@ -12,16 +12,17 @@ from altimetry.interpolate.field import Field
 DAY_S = 86400.0
 LONGEST_GAP_S = 32 * DAY_S  # monthly maps are still joined; across a longer gap the eddies are others
 SLACK_S = 0.5 * DAY_S  # a daily map stands for its whole day
+VOTE_POWER = 64  # maps of one time are averaged where they overlap; beyond its edge, one soon gives way to another
 FADE_KM = 50.0  # beyond a map's mask or edge its values fade out over this, so that the heights get no step
 
 
 def sampled_anomaly(
-    map_s: Array, read: Callable[[int], Field | None], time_s: Array, lon: Array, lat: Array
+    map_s: Array, read: Callable[[int], list[Field]], time_s: Array, lon: Array, lat: Array
 ) -> tuple[Array, Array]:
     """The anomaly in metres at some records, and how far the maps hold there: 1 within them, and 0 well outside.
 
-    `map_s` are the rising times of the maps, and `read` gives one by its place among those. Only the maps on either
-    side of a record are read. Interpolation is cubic in place and linear in time.
+    `map_s` are the rising times of the maps, and `read` gives those of one time, by its place among them. Only the
+    maps on either side of a record are read. Interpolation is cubic in place and linear in time.
     """
     after = np.searchsorted(map_s, time_s)
     before, after = (after - 1).clip(0), after.clip(max=len(map_s) - 1)
@@ -39,10 +40,11 @@ def sampled_anomaly(
     used = used[np.argsort(number[used], kind="stable")]
     anomaly_m, held = np.zeros((2, len(lon)))
     for own in np.split(used, np.flatnonzero(np.diff(number[used])) + 1) if len(used) else ():
-        if (field := read(int(number[own[0]]))) and np.isfinite(field.values).any():
+        if fields := [field for field in read(int(number[own[0]])) if np.isfinite(field.values).any()]:
             at = lon[rows[own]], lat[rows[own]]
-            weight = share[own] * _holds(field, *at)
-            anomaly_m[rows[own]] += weight * field.at(*at)
+            holds = np.array([_holds(field, *at) for field in fields])
+            weight, votes = share[own] * holds.max(axis=0), holds**VOTE_POWER + 1e-300
+            anomaly_m[rows[own]] += weight * np.average([field.at(*at) for field in fields], 0, votes)
             held[rows[own]] += weight
     return anomaly_m, held
 

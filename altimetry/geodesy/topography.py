@@ -28,6 +28,7 @@ FADE_POWER = 6  # of a model's cover round a node: at the edge of its samples it
 WIDTH_KM = 45.0  # of the Gaussian covariance of a model's errors, and of the averages that measure them
 # A model errs by 1 to 2 cm in calm water, and misses about this share of a front's slope.
 CALM_ERROR_URAD, FRONT_SHARE = 0.4, 0.07
+LEAST_CURRENT_URAD = 0.7  # the rms slope of a gyre's interior, which is taken to lie wherever no model reaches
 FRONT = 3.0  # a slope this many times the models' usual disagreement is surely a current
 UNATTRIBUTED = 0.05  # of the models' disagreement is laid to each, however good it seems
 
@@ -119,7 +120,7 @@ def joined_topography(models: Sequence[Samples], region: Region) -> tuple[Topogr
     # Beside any model's error: what these disagree on, and the currents that may lie between or beyond the samples.
     joined_urad, nearest_km = raster.slopes_urad(height_m), away_km.min(axis=0)
     scatter_urad2 = raster.blurred((weight * ((slopes_urad - joined_urad) ** 2).sum(axis=1)).sum(axis=0))
-    usual_urad2 = (joined_urad**2).sum(axis=0)[known.any(axis=0)].mean()
+    usual_urad2 = max((joined_urad**2).sum(axis=0)[known.any(axis=0)].mean(), LEAST_CURRENT_URAD**2)
     unseen_urad2 = usual_urad2 * raster.blurred(smoothstep(nearest_km / UNKNOWN_KM)[0] ** 2)
     topography = raster.topography(height_m, scatter_urad2 / max(len(models) - 1, 1) + unseen_urad2)
     return topography, weight[:, known.any(axis=0)].mean(axis=1), Field(raster.lon, raster.lat, nearest_km, 1)

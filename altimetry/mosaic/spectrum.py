@@ -146,8 +146,10 @@ class SpectrumPrior:
             trial = spectrum.with_terms(terms)
             scaled = seen * trial.kernel(k) * trial.roughness_urad**2 / before
             total, rates = 1 - seen + scaled, trial.sensitivity(k) * self.spread[:, None]
-            rates[:2] *= telling
             share, surprise = scaled / total, size / freedom / total
+            # Long waves that are too weak may have been taken by the reference or the noise; too strong ones count.
+            if (1 - telling) @ (seen * share * (surprise - 1)) < 0:
+                rates[:2] *= telling
             # Fisher scoring, in units of the spread: a term with no spread does not move.
             offset = (terms - self.usual.terms) / np.where(self.spread > 0, self.spread, np.inf)
             gradient = rates @ (seen * share * (surprise - 1)) / 2 - offset

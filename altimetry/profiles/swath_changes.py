@@ -20,6 +20,8 @@ from altimetry.profiles.pixels import smoothed
 LAGS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32])  # in lines
 LOCAL = (LAGS >= 12) & (LAGS <= 16)  # these follow the eddies from place to place: longer ones would blur a jet
 LASTING = LAGS >= 16  # and these, their lifetime
+SHORT = (LAGS >= 2) & (LAGS <= 3)  # and these, fronts and internal waves
+RESTLESS_GAIN = 3.0  # such waves span several pixels, so they harm the map as this much more white noise would
 LOCAL_PIXELS = (18.0, 14.0)  # the Gaussian, along and across, over which the eddies' size is averaged
 USUAL_LOOKS = 0.7  # the whole swath's size counts in that average as this many cycles
 PIXELS_PER_LOOK = 500  # of one cycle, for an independent look at the eddies
@@ -28,6 +30,7 @@ CLIPPED = 12.0  # times the mean variance round about: more is rain, or a ridge 
 FLOOR_LAG, SMOOTH_PERCENT = 4, 25  # the anomaly is trusted where the mean surface bends as little as in this share
 CALMEST_M2 = 0.002**2
 CYCLE_DAYS = 20.86  # for cycles without times
+SAME_FLIGHT_DAYS = 0.04  # half a revolution
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,15 @@ class Changes:
     """What changes under a swath, for one flight.
 
     At each of `LAGS`: the `variance_m2` of the bends, and the `weight` of pixels and cycles behind it. `eddies_m` is a
-    raster of the rms bend at the `LOCAL` lags, less white noise; NaN if nothing could be measured. Eddies that outlast
-    a cycle leave `persistence` times the variance in the stack that fresh ones would.
+    raster of the rms bend at the `LOCAL` lags, less white noise; NaN if nothing could be measured. `restless` is a
+    raster of factors on the white noise's variance. Eddies that outlast a cycle leave `persistence` times the variance
+    in the stack that fresh ones would.
     """
 
     variance_m2: Array
     weight: Array
     eddies_m: Array
+    restless: Array
     persistence: float
     lifetime_evidence: Array
     from_anomaly: bool = False
@@ -66,6 +71,8 @@ class ChangeMeter:
 
     def add(self, anomaly_m: Array, day: float) -> None:
         """`anomaly_m` is NaN wherever a pixel is in doubt."""
+        if self._days and abs(day - self._days[-1]) < SAME_FLIGHT_DAYS:  # a copy would show a sea that never changes
+            return
         bent = np.array([bends(anomaly_m, lag) for lag in LAGS])
         known, kept = np.isfinite(bent), bent[LASTING | (LAGS == 1)]
         bent[~known] = 0
@@ -85,8 +92,8 @@ class ChangeMeter:
         if freedom[0].sum() < 0.1 * trust[0].sum() or not freedom.any():  # the cycles hardly overlap
             unknown = np.zeros(len(LIFETIMES_DAYS))
             persistence = 1 + (len(days) - 1) * mean_correlation(days, likeliest_days()) if freedom.any() else 1.0
-            eddies_m = _local_m(_clipped(anomaly_m2, trust), trust, bound_m2)
-            return Changes(bound_m2, trust.sum(axis=(1, 2)), eddies_m, persistence, unknown, True)
+            eddies_m, restless = (f(_clipped(anomaly_m2, trust), trust, bound_m2) for f in (_local_m, _restless))
+            return Changes(bound_m2, trust.sum(axis=(1, 2)), eddies_m, restless, persistence, unknown, True)
 
         scatter_m2 = divide(self._squares - divide(self._sum**2, self._count, 0), freedom, 0).clip(0)
         evidence = self._lifetime_evidence(days, _mean(scatter_m2, freedom), freedom[LASTING].mean(axis=0).sum())
@@ -99,7 +106,8 @@ class ChangeMeter:
         whole_m2 = np.fmax(np.fmin(whole_m2, BOUND * (bound_m2 - bound_m2[0])), found_m2)
         gain = np.sqrt(max(whole_m2[LOCAL].mean() / max(found_m2[LOCAL].mean(), CALMEST_M2), 1))
         eddies_m, persistence = gain * _local_m(scatter_m2, freedom, variance_m2), 1 + (len(days) - 1) * correlation
-        return Changes(variance_m2[0] + whole_m2, freedom.sum(axis=(1, 2)), eddies_m, persistence, evidence)
+        restless = _restless(scatter_m2, freedom, variance_m2)
+        return Changes(variance_m2[0] + whole_m2, freedom.sum(axis=(1, 2)), eddies_m, restless, persistence, evidence)
 
     def _lifetime_evidence(self, days: Array, variance_m2: Array, pixels: float) -> Array:
         """Lasting eddies change less from one cycle to the next than over all the cycles."""
@@ -142,6 +150,18 @@ def _smooth_floor(mean_surface_m: Array) -> Array:
         smooth_m2 = np.percentile(worst_m2[np.isfinite(mean_surface_m)], SMOOTH_PERCENT) + CALMEST_M2
         trust.append(1 / (1 + (worst_m2 / smooth_m2 / 2) ** 2))
     return np.array(trust)
+
+
+def _restless(variance_m2: Array, weight: Array, usual_m2: Array) -> Array:
+    """The factor on the white noise's variance that stands for fronts and internal waves, where those are strong."""
+    pixels = np.divide(LOCAL_PIXELS, 2)
+    looks, found_m2, white_m2 = (
+        gaussian_filter(v, pixels, mode="constant")
+        for v in (weight[SHORT].mean(axis=0), (variance_m2 * weight)[SHORT].mean(axis=0), variance_m2[0] * weight[0])
+    )
+    white_m2 = divide(white_m2, gaussian_filter(weight[0], pixels, mode="constant"), 0)
+    excess_m2 = divide(found_m2, looks, 0) - white_m2 - (usual_m2[SHORT].mean() - usual_m2[0])
+    return 1 + np.nan_to_num(looks / (looks + USUAL_LOOKS / 2) * (RESTLESS_GAIN * excess_m2 / usual_m2[0]).clip(0))
 
 
 def _local_m(variance_m2: Array, weight: Array, usual_m2: Array) -> Array:

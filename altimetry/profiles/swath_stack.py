@@ -200,7 +200,7 @@ def stack_cycles(
         "flights": np.median(divide(vote_sum**2, vote_squares, 1)[seen]) * np.ones(len(lon)),
         "samples": samples[seen],
         "span_km": np.full(len(lon), np.median(np.diff(canvas.along_km))),
-        "sea_state": np.sqrt(samples[seen] / weight_sum[seen]) / usual_noise,
+        "sea_state": np.sqrt(changes.restless[seen] * samples[seen] / weight_sum[seen]) / usual_noise,
     }
     columns = {
         "lon": lon,

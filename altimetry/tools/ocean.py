@@ -57,7 +57,7 @@ def ocean_circulation(
     ----------
     surface : path, run folder, Dataset or DataArray
         The mean sea surface, such as a run's `mean_sea_surface`. It is mean-tide unless it states another system.
-    geoid : path, Dataset or DataArray
+    geoid : path, run folder, Dataset or DataArray
         A geoid that owes nothing to altimetry; a path may also be a .gfc model.
     hydrography : path, Dataset or DataArray, optional
         Another estimate of the topography, in metres, which joins by inverse-variance weights.
@@ -93,7 +93,7 @@ def ocean_circulation(
     True
     """
     with handed_over() as handover, shown_progress("ocean_circulation"):
-        files = grid_file(handover.file(surface, "surface")), handover.file(geoid, "geoid")
+        files = grid_file(handover.file(surface, "surface")), grid_file(handover.file(geoid, "geoid"))
         other = None if hydrography is None else handover.file(hydrography, "hydrography")
         level = Level(zero_degree_m, geoid_ellipsoid, "--zero-degree", "--geoid-ellipsoid")
         result = _circulation(*files, other, tide_system, resolution_km, prior_m, errors_m, surface_ellipsoid, level)
@@ -142,7 +142,9 @@ def _circulation(
     facts |= {"surface_level": level_of(sea), "geoid_level": model.attrs["level"]}
     if model.attrs.get("dynamic_topography_removed") == "no" and "dynamic_topography_removed" not in sea.attrs:
         raise InputError(f"{geoid}: is a run's sea surface, not a geoid. Give it first, and the geoid second.")
-    if (removed := model.attrs.get("dynamic_topography_removed", "no")) != "no" and model.name == "geoid":
+    if (removed := model.attrs.get("dynamic_topography_removed")) == "no":
+        warn(f"{geoid} is a run's sea surface, so the result is only the difference of two runs. Give a true geoid.")
+    elif removed and model.name == "geoid":
         warn(
             f"{geoid} is altimetry less the dynamic topography in {removed}, so the result largely gives that "
             "topography back. For a new estimate, give a geoid that owes nothing to altimetry."

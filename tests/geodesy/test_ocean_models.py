@@ -69,7 +69,7 @@ START_S = np.datetime64("2020-01-01", "s").astype(float)
 def sampled(path, day, lon, lat, reads=None):
     def read(number):
         (reads if reads is not None else []).append(number)
-        return read_map(path, number, AREA)
+        return list(filter(None, [read_map(path, number, AREA)]))
 
     return sampled_anomaly(map_times_s(path), read, *np.broadcast_arrays(START_S + DAY_S * np.array(day), lon, lat))
 

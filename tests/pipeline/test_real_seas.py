@@ -141,3 +141,24 @@ def test_heights_over_a_trench_are_corrected_for_its_slope_once(tmp_path):
     survey.ssh.attrs["comment"] = "altitude - range - surface_slope_cor"
     assert excess_m(survey) == pytest.approx(expected_m, rel=0.2)
     assert counts(tmp_path / "out", "fits")["correction for slope"] == "already in jason2"
+
+
+def test_maps_that_were_fetched_in_two_halves_act_as_one(jet):
+    maps = xr.load_dataset(jet / "sla/cryosat2.nc")
+    middle = maps.sizes["longitude"] // 2
+    for name, columns in (("west", slice(middle + 4)), ("east", slice(middle - 4, None))):
+        maps.isel(longitude=columns).to_netcdf(jet / f"half_{name}.nc")
+    whole, halves = (
+        run_on(jet, out, NAMES[:1], "slopes", {"sea_level_anomaly": str(jet / pattern)})
+        for out, pattern in (("whole", "sla/cryosat2.nc"), ("halves", "half_*.nc"))
+    )
+    assert counts(jet / "halves", "slopes")["records outside the anomaly maps"] == 0
+    assert rms(halves.height - whole.height) < 0.002
+
+
+@pytest.mark.parametrize("placeholder_m", [0.0, 0.5])
+def test_a_topography_that_is_the_same_everywhere_is_none(jet, placeholder_m):
+    survey = xr.load_dataset(jet / "cryosat2.nc")
+    survey.assign(mean_topography=xr.full_like(survey.mean_topography, placeholder_m)).to_netcdf(jet / "flat.nc")
+    run_on(jet, "flat_out", ["flat"], "slopes")
+    assert "inputs carry none" in counts(jet / "flat_out", "slopes")["removed"]

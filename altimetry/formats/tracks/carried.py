@@ -32,7 +32,7 @@ def topography_in_metres(values: Array, unit: str, name: str) -> tuple[Array | N
         return None, [f"{name} is in {unit!r}, which is no length, so that dynamic topography was not used"]
     wild = np.abs(values * factor) > LARGEST_TOPOGRAPHY_M
     notes = [f"values of {name} beyond {LARGEST_TOPOGRAPHY_M:g} m are no dynamic topography, and were not used"]
-    topography_m = np.where(wild, np.nan, values * factor)
+    topography_m = np.where(wild | (values == 0), np.nan, values * factor)  # some files have zero for no value
     usable = np.isfinite(topography_m).sum() > wild.sum()  # with a wrong unit, those near zero are wrong too
     return topography_m if usable else None, notes if wild.any() else []
 

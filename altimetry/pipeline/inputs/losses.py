@@ -9,7 +9,8 @@ from altimetry.profiles.edit import REASONS
 # The step that each kind of reason belongs to, and its cure. Records that were never measured come last, since a swath
 # always has many.
 _STEPS = (
-    ("|".join(REASONS), "Editing", "Check [edit]."),
+    (".*too short.*", "Editing", "Widen [region], or raise edit.margin_km or edit.max_gap_km."),
+    ("|".join(REASONS), "Editing", "Raise edit.max_noise_m or edit.spike_sigmas, and check the heights' units."),
     ("out of limits.*", "The limits on values", "Check the limits setting, and the file's units."),
     (
         "flagged.*",
@@ -22,7 +23,7 @@ _STEPS = (
         "Reading",
         "The file holds no swath there, only the nadir altimeter's heights. Fetch another cycle of this pass.",
     ),
-    ("(?!outside the region).*", "Reading", "Look at the file with `altimetry inspect`, and fetch it again."),
+    ("(?!outside the region).*", "Reading", "The file holds no height there. Look at it with `altimetry inspect`."),
 )
 
 

@@ -54,9 +54,9 @@ def oversmoothed(job: Job, leftovers: Array) -> list[str]:
             mission, times = slopes.missions(job)[code], np.sqrt(divide(fitted_m2, plain_m2, 0)[excess.argmax()])
             warnings.append(
                 f"The fit explains far less of {mission['name']} than plain smoothing would: it leaves {times:.0f} "
-                "times as much, and more than changes in time, so some of the geoid was smoothed away. Remove any "
-                f"error sizes that are set in input {mission['input'] + 1}, and fit.force_spacing_km and "
-                "tiles.min_width_km; or set a smaller ocean_variability_m and correlated_noise_m in that input."
+                "times as much, and more than changes in time, so some of the geoid was smoothed away. Set a smaller "
+                f"ocean_variability_m and correlated_noise_m in input {mission['input'] + 1}, or add cycles, so that "
+                "those can be measured. If you have set fit.force_spacing_km or tiles.min_width_km, remove it."
             )
     return warnings
 

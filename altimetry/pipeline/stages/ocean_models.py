@@ -12,7 +12,7 @@ from altimetry.formats.decode.netcdf import kept_open
 from altimetry.formats.grids.series import map_times_s, read_map
 from altimetry.formats.stagefile import join_tables
 from altimetry.geodesy.anomaly_maps import sampled_anomaly
-from altimetry.geodesy.topography import UNKNOWN_KM, Samples, Topography, given_topography, joined_topography
+from altimetry.geodesy.topography import KNOWN_KM, Samples, Topography, given_topography, joined_topography
 from altimetry.interpolate.field import Field
 from altimetry.mosaic.census import Cells
 from altimetry.pipeline.config.settings import Config
@@ -26,11 +26,13 @@ from altimetry.region import Region
 FILES_PER_TASK = 200  # of maps, whose times are listed
 HELD = 0.5  # a record counts as within the maps if this much of their value was applied
 VARIANCE_CELLS = 3  # the Gaussian over which the maps' own variance is averaged, in cells of about 10 km
+FAR_KM, FAR_SHARE = 2 * KNOWN_KM, 0.05  # a jet fits into such a gap between samples of the topography
 NONE_CARRIED = "no dynamic topography, as the inputs carry none, so geoid is the mean sea surface"
 NONE_WANTED = 'no dynamic topography, as that is set to "none", so geoid is the mean sea surface'
 MAPS_MISS = (
     "The maps in sea_level_anomaly cover {:.0%} of the records, in time and place. The rest were kept, with their "
-    "eddies and a larger error. The maps run from {} to {}: add maps for the other dates, and check their area."
+    "eddies, which their errors count. The maps run from {} to {}: add maps for the other dates, check their area, "
+    "and check that the inputs have times."
 )
 
 
@@ -62,11 +64,8 @@ def _list_times(job: Job, number: int, product: Product) -> None:
     product.write(xr.Dataset({name: ("map", column) for name, column in columns.items()}))
 
 
-def _maps(job: Job) -> tuple[xr.Dataset, int]:
-    """The maps in order of time, and how many were passed over since an earlier file has a map of the same time."""
-    maps = join_tables([listing.read() for listing in _listings(job)])
-    first = np.unique(maps.map_time.values, return_index=True)[1]
-    return maps.isel(map=first), maps.sizes["map"] - len(first)
+def _maps(job: Job) -> xr.Dataset:
+    return join_tables([listing.read() for listing in _listings(job)]).sortby("map_time")
 
 
 def _carries(job: Job, part: Product) -> bool:
@@ -105,12 +104,16 @@ def _sample(job: Job, number: int, product: Product) -> None:
 
 
 def _anomaly_at(job: Job, time_s: Array, lon: Array, lat: Array) -> tuple[Array, Array]:
-    maps, files, area = _maps(job)[0], _planned_maps(job), Region(lon.min(), lon.max(), lat.min(), lat.max())
+    maps, files, area = _maps(job), _planned_maps(job), Region(lon.min(), lon.max(), lat.min(), lat.max())
     file, number = maps.map_file.values, maps.map_number.values
+    map_s, which = np.unique(maps.map_time.values, return_inverse=True)
+
+    def read(k: int) -> list[Field]:
+        found = (read_map(Path(files[file[j]]), int(number[j]), area) for j in np.flatnonzero(which == k))
+        return list(filter(None, found))
+
     with kept_open():
-        return sampled_anomaly(
-            maps.map_time.values, lambda k: read_map(Path(files[file[k]]), int(number[k]), area), time_s, lon, lat
-        )
+        return sampled_anomaly(map_s, read, time_s, lon, lat)
 
 
 def product(job: Job) -> Product:
@@ -118,7 +121,7 @@ def product(job: Job) -> Product:
 
 
 def _carried_models(job: Job) -> dict[str, Samples]:
-    """Each mission's topography, as its means in small cells."""
+    """Each mission's topography, as its means in small cells. One that is the same everywhere is a placeholder."""
     count, tables = Cells.over(job.config.data_region).size, dict[str, xr.Dataset]()
     for sampling in _samplings(job):
         if "carried_label" in (table := sampling.read("carried")):
@@ -129,7 +132,8 @@ def _carried_models(job: Job) -> dict[str, Samples]:
                 summed = _sums("carried", both.carried_label.values, *both.carried_sums.values.T)
                 tables[name] = summed.isel(carried_term=slice(1, None))
     sums = {name: table.carried_sums.values.T for name, table in sorted(tables.items())}
-    return {name: Samples(*(totals[1:] / totals[0])) for name, totals in sums.items()}
+    models = {name: Samples(*(totals[1:] / totals[0])) for name, totals in sums.items()}
+    return {name: model for name, model in models.items() if np.ptp(model.height_m) > 1e-5}
 
 
 def _topography(job: Job, warnings: list[str]) -> tuple[Topography | None, str]:
@@ -144,9 +148,9 @@ def _topography(job: Job, warnings: list[str]) -> tuple[Topography | None, str]:
     topography, shares, away_km = joined_topography(list(models.values()), config.data_region)
     used = np.concatenate([part.read("scale_cells").scale_cell.values for part in tracks.parts(job)])
     x_km, y_km = Cells.over(config.data_region).centres_km(np.unique(used))
-    if (far := np.mean(away_km.at(x_km / KM_PER_DEGREE, map_latitude(y_km)) > UNKNOWN_KM)) > 0.01:
+    if (far := np.mean(away_km.at(x_km / KM_PER_DEGREE, map_latitude(y_km)) > FAR_KM)) > FAR_SHARE:
         warnings.append(
-            f"{far:.0%} of the area with data lies over {UNKNOWN_KM:g} km from any input that carries a dynamic "
+            f"{far:.0%} of the area with data lies over {FAR_KM:g} km from any input that carries a dynamic "
             "topography, so currents there are mapped as gravity. Set [reference] dynamic_topography to a grid."
         )
     named = [f"{name} ({share:.0%})" if len(models) > 1 else name for name, share in zip(models, shares, strict=True)]
@@ -179,11 +183,13 @@ def _join(job: Job, _: int, out: Product) -> None:
     if topography:
         fields = {"topography": topography.height_m, "doubt": topography.slope_error_urad}
     if job.config.reference.sea_level_anomaly:
-        fields["mapped"], (maps, doubled) = _mapped_variability(job), _maps(job)
+        fields["mapped"], maps = _mapped_variability(job), _maps(job)
         records, outside = (sum(s.facts()[name] for s in _samplings(job)) for name in ("records", "outside"))
-        counts["removed"] = f"{counts['removed']}; and the eddies in {maps.sizes['map']:,} anomaly maps"
+        if outside < records:
+            counts["removed"] = f"{counts['removed']}; and the eddies in {maps.sizes['map']:,} anomaly maps"
         counts["records outside the anomaly maps"] = outside
-        counts |= {"anomaly maps passed over, as their times came twice": doubled} if doubled else {}
+        if doubled := maps.sizes["map"] - len(np.unique(maps.map_time)):
+            counts["anomaly maps joined with another of the same time"] = doubled
         if outside > records / 2:
             dates = maps.map_time.values[[0, -1]].astype("datetime64[s]").astype("datetime64[D]")
             warnings.append(MAPS_MISS.format(1 - outside / records, *dates))
