@@ -10,9 +10,9 @@ from altimetry.errors import InputError
 from altimetry.formats.tracks.read import read_raw
 from altimetry.mosaic.layout import WIDTH_LIMITS_KM
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.engine.job import file_stamp
 from altimetry.pipeline.engine.schedulers import worker_count
-from altimetry.pipeline.inputs.tracks import Reading
+from altimetry.pipeline.inputs.finding import stamp
+from altimetry.pipeline.inputs.tracks import Reader
 from altimetry.pipeline.runner import DISK_PER_NODE, plan_job, stages_until, up_to_date
 from altimetry.pipeline.stages.large_files import PIECE_RECORDS
 
@@ -32,7 +32,7 @@ def estimate_job(config: Config, until: str, force: bool) -> dict[str, Any]:
         sample = paths[:: len(paths) // SAMPLE_FILES + 1]
         skip = config.skips(index)
         counts = [
-            Reading.of([path], block, region, config.edit.margin_km, skip).everything().sizes["record"]
+            Reader(block, region, config.edit.margin_km, skip).read(path).everything().sizes["record"]
             for path in sample
         ]
         per_byte = sum(counts) / max(_bytes(sample), 1)
@@ -72,4 +72,4 @@ def _near_region(config: Config, file: dict[str, Any]) -> float:
 
 
 def _bytes(paths: list[Path]) -> int:
-    return sum(sum(file_stamp(path)[1:2]) for path in paths)
+    return sum(stamp(path).size_bytes for path in paths)

@@ -2,7 +2,7 @@
 
 import platform
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -18,16 +18,17 @@ from altimetry.formats.stagefile import is_stamped
 from altimetry.memory import require_memory
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.notebook import Progress, shown_progress
-from altimetry.pipeline.config.load import ConfigSource, load_config, validated
-from altimetry.pipeline.config.settings import Config, Output
+from altimetry.pipeline.config.load import ConfigSource
+from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine import cache, lag
 from altimetry.pipeline.engine.graph import BLAS, Tally, plan_steps
-from altimetry.pipeline.engine.job import Job, code_version, file_stamp
+from altimetry.pipeline.engine.job import Job, code_version
 from altimetry.pipeline.engine.keys import remove_old_keys
 from altimetry.pipeline.engine.locking import locked
 from altimetry.pipeline.engine.schedulers import refuse_starting_worker, scheduler
 from altimetry.pipeline.engine.store import STAGES, checksum, make_key, read_json, write_json
-from altimetry.pipeline.inputs.objects import handed_over, with_files
+from altimetry.pipeline.inputs.finding import stamp
+from altimetry.pipeline.inputs.objects import job_settings
 from altimetry.pipeline.run_folder import open_stage
 from altimetry.pipeline.stages.ocean_models import map_files
 from altimetry.pipeline.stages.tracks import plan_batches
@@ -91,8 +92,7 @@ def run(
     ...     run(job | {"output": {"directory": folder}}, until="tracks").sizes["record"]
     17
     """
-    with handed_over(_objects_folder(config)) as handover, shown_progress("altimetry", progress) as on_progress:
-        settings = load_config(with_files(config, handover) if isinstance(config, Mapping) else config)
+    with job_settings(config) as settings, shown_progress("altimetry", progress) as on_progress:
         outcome = execute(settings, until, force, on_progress, client)
         for message in outcome.record["warnings"]:
             warn(message)
@@ -104,23 +104,14 @@ def _patience_s(config: Config, client: Any) -> float:
     return lag.CLUSTER_S if client is not None or config.compute.clustered else lag.ONE_MACHINE_S
 
 
-def _objects_folder(config: ConfigSource) -> Path | None:
-    """Where a mapping's objects go; None if it is a file, or its output table is at fault and will be refused."""
-    try:
-        output = validated(Output, config.get("output", {}), "output") if isinstance(config, Mapping) else None
-    except (InputError, TypeError, ValueError):
-        return None
-    return output.directory / "objects" if output else None
-
-
 def plan_job(config: Config) -> tuple[Job, dict[str, Any]]:
     """The job with each stage's key, and the batches of input files. Nothing is read or written."""
     inputs = plan_batches(config)
 
     def stamps(table: Settings) -> list[Any]:
-        return [file_stamp(value) if isinstance(value, Path) else value for _, value in table]
+        return [stamp(value) if isinstance(value, Path) else value for _, value in table]
 
-    maps = list(map(file_stamp, map_files(config)))
+    maps = list(map(stamp, map_files(config)))
     depends_on = {
         "tracks": inputs,
         "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs], stamps(config.reference), maps],

@@ -7,7 +7,7 @@ import xarray as xr
 
 from altimetry import InputError, read_tracks
 from altimetry.formats.options import ReadOptions
-from altimetry.pipeline.inputs.tracks import Reading, described
+from altimetry.pipeline.inputs.tracks import Reader, described
 from altimetry.profiles.edit import edit_tracks
 from altimetry.region import Region
 from tests.formats.test_swot_formats import level2
@@ -45,7 +45,7 @@ def test_saved_tracks_and_swaths_read_back_the_same(tmp_path, sources, chosen):
 
 
 def test_edited_tracks_read_back_without_rejected_records_or_time(tmp_path, sources):
-    tracks = Reading.of(sources[:2], ReadOptions()).tracks()
+    tracks = Reader(ReadOptions()).read(*sources[:2]).tracks()
     tracks.ssh.values[30] += 9
     edited = described(edit_tracks(tracks, 5, 1, 50)).drop_vars("time")
     assert edited.sizes["rejected"]
@@ -58,8 +58,8 @@ def test_edited_tracks_read_back_without_rejected_records_or_time(tmp_path, sour
 def test_a_saved_table_is_cut_to_the_region_and_counted_once(tmp_path, sources):
     tracks = read_tracks(sources)
     tracks.to_netcdf(tmp_path / "saved.nc")
-    reading = Reading.of([tmp_path / "saved.nc"], ReadOptions(), Region(190, 210, 10, 20.5))
-    assert (reading.formats.total(), reading.read) == (1, tracks.sizes["record"])
+    reading = Reader(ReadOptions(), Region(190, 210, 10, 20.5)).read(tmp_path / "saved.nc")
+    assert (reading.counts.formats.total(), reading.counts.read) == (1, tracks.sizes["record"])
     assert reading.everything().sizes["record"] == (tracks.lat <= 20.5).sum()
 
 

@@ -7,7 +7,6 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from altimetry.formats.files import file_and_variable, stored_file
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.cache import remembered
 from altimetry.pipeline.engine.store import Product, StageStore
@@ -82,12 +81,3 @@ def code_version() -> str:
         if path.relative_to(root).parts[0] not in ("cli", "report"):
             crc = zlib.crc32(path.read_bytes(), crc)
     return f"{__version__}+{crc:08x}"
-
-
-def file_stamp(path: Path) -> list[Any]:
-    """What changes when a file does. A file that cannot be reached is left for its reader to report."""
-    try:
-        status = stored_file(file_and_variable(path)[0]).stat()
-    except OSError:
-        return [str(path)]
-    return [str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns]

@@ -25,6 +25,8 @@ from altimetry.formats.decode.calendars import seconds_of_dates
 from altimetry.formats.decode.netcdf import LOCK, is_netcdf, opened
 from altimetry.formats.files import replacing
 from altimetry.formats.tracks.identity import inherited_origin
+from altimetry.pipeline.config.load import ConfigSource, load_config, validated
+from altimetry.pipeline.config.settings import Config, Output
 from altimetry.profiles.passes import some_passes
 
 Source: TypeAlias = str | PathLike[str] | xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | ArrayLike
@@ -100,6 +102,22 @@ def handed_over(folder: Path | None = None) -> Iterator[Handover]:
             yield Handover(folder or Path(scratch).resolve(), lasting)
         except InputError as error:  # one from a cluster's worker still names the file
             raise InputError(str(error)).with_traceback(error.__traceback__) from None
+
+
+@contextmanager
+def job_settings(config: ConfigSource) -> Iterator[Config]:
+    """A job's settings, checked, which any worker can follow. Errors raised within speak of objects as such."""
+    with handed_over(_objects_folder(config)) as handover:
+        yield load_config(with_files(config, handover) if isinstance(config, Mapping) else config)
+
+
+def _objects_folder(config: ConfigSource) -> Path | None:
+    """Where a mapping's objects go; None if it is a file, or its output table is at fault and will be refused."""
+    try:
+        output = validated(Output, config.get("output", {}), "output") if isinstance(config, Mapping) else None
+    except (InputError, TypeError, ValueError):
+        return None
+    return output.directory / "objects" if output else None
 
 
 def with_files(config: Mapping[str, Any], handover: Handover) -> dict[str, Any]:

@@ -14,8 +14,9 @@ from altimetry.formats.options import ReadOptions
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.config.load import validated
+from altimetry.pipeline.inputs.finding import matching_files, unseen
 from altimetry.pipeline.inputs.objects import Sources, handed_over
-from altimetry.pipeline.inputs.tracks import UNSTATED, Reading, described, matching_files, unseen
+from altimetry.pipeline.inputs.tracks import UNSTATED, Reader, described
 
 
 class Tracks(xr.Dataset):
@@ -45,14 +46,15 @@ def read_files(patterns: Sequence[Path], options: ReadOptions) -> Tracks:
     files = unseen((path for pattern in patterns for path in matching_files(pattern.expanduser(), passed_over)), set())
     if not files:
         raise InputError("no input files were given")
-    reading = Reading.of(files, options)
-    reading.notes.update([passed_over_note(passed_over)] if passed_over else [])
-    if reading.flat == reading.formats.total():
+    reading = Reader(options).read(*files)
+    counts = reading.counts
+    counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
+    if counts.flat == counts.formats.total():
         raise anomaly_error(files[0])
-    dropped = "; ".join(f"{reason}: {count}" for reason, count in reading.dropped.items())
-    attrs = {"dropped": dropped, "notes": "; ".join(reading.notes)}
-    attrs |= {"assumed": UNSTATED.format(reading.unstated)} if reading.unstated else {}
-    attrs |= simulation_note(reading.simulated, reading.formats.total())
+    dropped = "; ".join(f"{reason}: {count}" for reason, count in counts.dropped.items())
+    attrs = {"dropped": dropped, "notes": "; ".join(counts.notes)}
+    attrs |= {"assumed": UNSTATED.format(counts.unstated)} if counts.unstated else {}
+    attrs |= simulation_note(counts.simulated, counts.formats.total())
     return Tracks(described(reading.everything()).variables, attrs=attrs)
 
 

@@ -1,11 +1,11 @@
-"""Find the input files, and read them into one table of passes."""
+"""Read input files into one table of passes."""
 
-import glob
-import os
+import operator
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,18 +15,18 @@ import xarray as xr
 from altimetry.arrays import Array, run_starts
 from altimetry.ellipsoid import compact_longitudes, wrap_degrees
 from altimetry.errors import InputError
-from altimetry.formats.containers import Member, files_in_folder, members, passed_over_note
+from altimetry.formats.containers import Member, is_packed, members, passed_over_note
 from altimetry.formats.decode.netcdf import kept_open
-from altimetry.formats.files import as_meant, stored_file
 from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.swaths.saved import read_saved_swaths
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot import is_swath, read_swath
-from altimetry.formats.tracks.read import read_records
+from altimetry.formats.tracks.read import divisible_rows, read_records
 from altimetry.formats.variables import describe
 from altimetry.interpolate.field import Field
+from altimetry.pipeline.inputs.finding import Address
 from altimetry.profiles.passes import integrate_slopes, numbered_after, split_passes
 from altimetry.profiles.records import Records
 from altimetry.region import Region
@@ -38,38 +38,9 @@ _KINDS |= {"pass_slope_corrected": "?"}
 _NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
 
 
-def matching_files(pattern: Path, passed_over: list[str]) -> list[Path]:
-    """The files that a path, folder or glob names. Folders that exist are taken literally, brackets and all."""
-    pattern = as_meant(pattern)
-    if os.path.isdir(pattern):
-        return files_in_folder(pattern, passed_over)
-    if os.path.exists(stored_file(pattern)):
-        return [pattern]
-    root = next(filter(os.path.isdir, pattern.absolute().parents))
-    found = [
-        root / name for name in glob.glob(str(pattern.absolute().relative_to(root)), root_dir=root, recursive=True)
-    ]
-    files = sorted((path for path in found if not path.is_dir()), key=str)
-    # A glob that matches only folders, such as *.SEN3, means what they hold.
-    files = files or [file for folder in sorted(found) for file in files_in_folder(folder, passed_over)]
-    if not files:
-        raise InputError(f"{pattern}: matches no file. Check the path; in a config it starts at the config's folder.")
-    return files
-
-
-def unseen(files: Iterable[Path], seen: set[Path]) -> list[Path]:
-    """The files not yet in `seen` under any name, which are added to it."""
-    new = []
-    for path in files:
-        if (real := path.resolve()) not in seen:
-            seen.add(real)
-            new.append(path)
-    return new
-
-
 @dataclass
-class Reading:
-    """What reading some files gave, and what it cost."""
+class ReadCounts:
+    """What reading some files cost, and what it had to assume. Stored as JSON."""
 
     read: int = 0
     inside: int = 0  # usable records in the region
@@ -82,36 +53,74 @@ class Reading:
     notes: Counter[str] = field(default_factory=Counter)
     skipped: list[str] = field(default_factory=list)
     extent: list[list[float]] = field(default_factory=list)  # west, east, south and north of each file
+
+    @classmethod
+    def total(cls, counts: Iterable[Self]) -> Self:
+        summed = cls()
+        for other in counts:
+            for name, value in vars(other).items():
+                setattr(summed, name, operator.iadd(getattr(summed, name), value))
+        return summed
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads inputs, or what they hold near a region. With `skip`, one that cannot be read is listed in the counts."""
+
+    options: ReadOptions
+    region: Region | None = None
+    margin_km: float = 0
+    skip: bool = False
+
+    def read(self, *addresses: Address) -> "Reading":
+        reading = self._new_reading()
+        for address in addresses:
+            passed_over: list[str] = []
+            with reading._listing_faults(self.skip):
+                for member in members(address, passed_over):
+                    with reading._listing_faults(self.skip), kept_open():
+                        reading._add_file(member, self.options, self._surface[0], self.region, self.margin_km)
+            reading.counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
+        return reading
+
+    def divisible_rows(self, address: Address) -> int:
+        """The rows of an input that can be read a stretch at a time, and else zero. A fault is left for `read`."""
+        try:
+            return divisible_rows(address, self.options) if address.is_file() and not is_packed(address) else 0
+        except InputError:
+            return 0
+
+    def read_rows(self, address: Address, rows: slice) -> tuple[Records, ReadCounts]:
+        """Some of those rows, as far as they lie near the region, not yet split into passes."""
+        reading = self._new_reading()
+        records = reading.counted(
+            read_records(address, self.options, self._surface[0], rows), self.region, self.margin_km
+        )
+        reading.counts.dropped += records.dropped
+        reading.counts.notes.update(records.notes)
+        return records, reading.counts
+
+    def _new_reading(self) -> "Reading":
+        return Reading(ReadCounts(notes=Counter(self._surface[1])))
+
+    @cached_property
+    def _surface(self) -> tuple[Field | None, list[str]]:
+        """The mean surface that is added to anomalies, and the notes from reading it."""
+        if not self.options.mean_surface:
+            return None, []
+        notes: list[str] = []
+        surface = read_mean_surface(self.options, lambda note: notes.append(note.removesuffix(".")))
+        return surface.cut(self.region.widened(self.margin_km) if self.region else surface.region), notes
+
+
+@dataclass
+class Reading:
+    """What reading some files gave."""
+
+    counts: ReadCounts = field(default_factory=ReadCounts)
     tables: list[dict[str, Any]] = field(default_factory=list)
     swath_tables: list[dict[str, Any]] = field(default_factory=list)
     passes: int = 0  # of tracks
-
-    @classmethod
-    def of(
-        cls,
-        files: Iterable[Path],
-        options: ReadOptions,
-        region: Region | None = None,
-        margin_km: float = 0,
-        skip: bool = False,
-    ) -> Self:
-        """Read files, or what they hold near a region. With `skip`, a file that cannot be read is listed."""
-        reading = cls()
-        surface = reading.mean_surface(options, region, margin_km)
-        for path in files:
-            passed_over: list[str] = []
-            with reading._listing_faults(skip):
-                for member in members(path, passed_over):
-                    with reading._listing_faults(skip), kept_open():
-                        reading._add_file(member, options, surface, region, margin_km)
-            reading.notes.update([passed_over_note(passed_over)] if passed_over else [])
-        return reading
-
-    def mean_surface(self, options: ReadOptions, region: Region | None, margin_km: float) -> Field | None:
-        if not options.mean_surface:
-            return None
-        surface = read_mean_surface(options, lambda note: self.notes.update([note.removesuffix(".")]))
-        return surface.cut(region.widened(margin_km) if region else surface.region)
 
     @contextmanager
     def _listing_faults(self, skip: bool) -> Iterator[None]:
@@ -120,7 +129,7 @@ class Reading:
         except InputError as error:
             if not skip:
                 raise
-            self.skipped.append(str(error))
+            self.counts.skipped.append(str(error))
 
     def _add_file(
         self, file: Member, options: ReadOptions, surface: Field | None, region: Region | None, margin_km: float
@@ -131,23 +140,23 @@ class Reading:
         records = read_records(file.path, options, surface)
         swaths = [] if records.pass_row is None else read_saved_swaths(file.path, options, wide)
         named = records.ellipsoid or options.ellipsoid or options.mean_surface
-        self.unstated += records.format == "text table" and records.quantity == "height" and not named
+        self.counts.unstated += records.format == "text table" and records.quantity == "height" and not named
         self.add_split(file.name, self.counted(records, region, margin_km), region)
         for swath in swaths:
             self._add_swath(file.name, swath, region)
-            self.formats[swath.format] -= 1  # the file is counted once, with its tracks
+            self.counts.formats[swath.format] -= 1  # the file is counted once, with its tracks
 
     def counted(self, records: Records, region: Region | None, margin_km: float) -> Records:
         """Count a file's records, and return those near the region."""
-        self.flat += records.flat
-        self.simulated += records.simulated
-        self.read += len(records) + records.dropped.total()
-        self.formats[records.format] += 1
+        self.counts.flat += records.flat
+        self.counts.simulated += records.simulated
+        self.counts.read += len(records) + records.dropped.total()
+        self.counts.formats[records.format] += 1
         if len(records):
             lon = compact_longitudes(wrap_degrees(records.lon))
-            self.extent.append([lon.min(), lon.max(), records.lat.min(), records.lat.max()])
+            self.counts.extent.append([lon.min(), lon.max(), records.lat.min(), records.lat.max()])
         if region:
-            self.inside += int(region.contains(records.lon, records.lat).sum())
+            self.counts.inside += int(region.contains(records.lon, records.lat).sum())
             records = records.without(
                 ~region.widened(margin_km).contains(records.lon, records.lat), "outside the region"
             )
@@ -171,8 +180,8 @@ class Reading:
             from_slopes = np.full(len(records), records.quantity == "slope")
         corrected = np.zeros(len(records), bool) if records.slope_corrected is None else records.slope_corrected
         first = np.flatnonzero(run_starts(number))
-        self.dropped += records.dropped
-        self.notes.update(records.notes)
+        self.counts.dropped += records.dropped
+        self.counts.notes.update(records.notes)
         self.tables.append(
             {
                 "time": records.time_s,
@@ -194,17 +203,17 @@ class Reading:
 
     def _add_swath(self, path: Path, swath: Swath, region: Region | None) -> None:
         line, column = at = np.nonzero(np.isfinite(swath.height_m))
-        self.read += len(line) + swath.dropped.total()
-        self.formats[swath.format] += 1
-        self.simulated += swath.simulated
-        self.extent += [list(swath.extent)] if swath.extent else []
-        self.dropped += swath.dropped
-        self.notes.update(swath.notes)
-        self.covered += int(region.contains(swath.lon, swath.lat).sum()) if region else 0
+        self.counts.read += len(line) + swath.dropped.total()
+        self.counts.formats[swath.format] += 1
+        self.counts.simulated += swath.simulated
+        self.counts.extent += [list(swath.extent)] if swath.extent else []
+        self.counts.dropped += swath.dropped
+        self.counts.notes.update(swath.notes)
+        self.counts.covered += int(region.contains(swath.lon, swath.lat).sum()) if region else 0
         if not len(line):
             return
         lon, lat, cross_km = swath.lon[at], swath.lat[at], swath.cross_km[at]
-        self.inside += int(region.contains(lon, lat).sum()) if region else 0
+        self.counts.inside += int(region.contains(lon, lat).sum()) if region else 0
         # Files may be cut at different columns, so columns are counted from nadir.
         pixel_km = np.nanmedian(np.diff(swath.cross_km, axis=1)) if swath.cross_km.shape[1] > 1 else np.inf
         nadir = np.floor(np.median(column - cross_km / pixel_km) + 0.25)

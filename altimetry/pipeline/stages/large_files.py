@@ -15,19 +15,18 @@ import xarray as xr
 
 from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
-from altimetry.formats.tracks.read import read_records
 from altimetry.formats.tracks.values import BYTES_PER_RECORD, MAX_RECORDS
 from altimetry.memory import spare_bytes
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.pieces import Pieces, window_table
-from altimetry.pipeline.inputs.tracks import Reading
+from altimetry.pipeline.inputs.tracks import ReadCounts, Reader, Reading
 from altimetry.profiles.edit import measured_noise_m
 from altimetry.profiles.passes import TIME_RUNS_BACK
 from altimetry.profiles.records import Records
 
 PIECE_RECORDS = 1_000_000  # take about 0.4 GB to edit
-COUNTED = [field.name for field in fields(Reading) if not field.name.endswith("tables")]
+COUNTED = [field.name for field in fields(ReadCounts)]
 OF_THE_FILE = ("formats", "notes")  # counted once for a file, however many of its windows and pieces have them
 
 
@@ -50,19 +49,16 @@ class LargeFile:
         return self.job.store("tracks").product("cuts", key=self.key)
 
     def read_window(self, number: int, product: Product) -> None:
-        config, reading = self.job.config, Reading()
+        config = self.job.config
         options, region, margin_km = config.inputs[self.input], config.region.limits(), config.edit.margin_km
         rows = slice(*(self.records * k // self.pieces for k in (number, number + 1)))
         try:
-            records = read_records(Path(self.path), options, reading.mean_surface(options, region, margin_km), rows)
+            records, counts = Reader(options, region, margin_km).read_rows(Path(self.path), rows)
         except InputError as error:
             product.write(xr.Dataset(), fault=f"{error} (In records {rows.start + 1:,} to {rows.stop:,}.)")
             return
-        kind = [records.format, records.quantity, records.timed, records.flat] if len(records) else None
-        records = reading.counted(records, region, margin_km)
-        reading.dropped += records.dropped
-        reading.notes.update(records.notes)
-        product.write(window_table(records, rows.start), fault=None, kind=kind, counts=_counts(reading))
+        kind = [records.format, records.quantity, records.timed, records.flat] if counts.extent else None
+        product.write(window_table(records, rows.start), fault=None, kind=kind, counts=vars(counts))
 
     def choose_cuts(self, product: Product) -> None:
         """A window may be refused, or judged to hold anomalies, where the file would not; then it is read `whole`."""
@@ -88,19 +84,19 @@ class LargeFile:
             reading.add_split(Path(self.path), pieces.between(*cuts[number : number + 2]), config.region.limits())
         tracks = reading.tracks()
         noise_m = measured_noise_m(tracks, config.edit.max_gap_km)
-        product.write(tracks.assign(noise=("passes", noise_m)), counts=_counts(reading))
+        product.write(tracks.assign(noise=("passes", noise_m)), counts=vars(reading.counts))
 
     def measure(self, product: Product) -> None:
         """The usual noise of each mission, and the counts of the whole file."""
         passes = join_tables([piece.read(names=("noise", "pass_mission")) for piece in self.products("piece")])
         usual_m = pd.Series(passes.noise.values).groupby(passes.pass_mission.values).median()
-        reading = Reading(notes=Counter([TIME_RUNS_BACK] if self.cuts.facts().get("recurs") else []))
+        reading = ReadCounts(notes=Counter([TIME_RUNS_BACK] if self.cuts.facts().get("recurs") else []))
         for part in [] if self.cuts.facts()["whole"] else self.products("window") + self.products("piece"):
             found = _reading(part.facts()["counts"])
             for name in COUNTED:
                 total, value = getattr(reading, name), getattr(found, name)
                 setattr(reading, name, total | value if name in OF_THE_FILE else total + value)
-        counts = _counts(replace(reading, flat=min(reading.flat, 1), simulated=min(reading.simulated, 1)))
+        counts = vars(replace(reading, flat=min(reading.flat, 1), simulated=min(reading.simulated, 1)))
         product.write(xr.Dataset(), usual_m=usual_m.dropna().to_dict(), counts=counts)
 
     @property
@@ -114,7 +110,7 @@ class LargeFile:
             totals, table = self.totals.facts(), self.products("piece")[number].read(rows={}).drop_vars("noise")
             columns = {str(name): column.values for name, column in table.items()}
             columns |= {name: columns[name] > 0 for name in ("pass_from_slopes", "pass_swath", "pass_slope_corrected")}
-            reading = Reading() if number else _reading(totals["counts"])
+            reading = Reading() if number else Reading(_reading(totals["counts"]))
             return replace(reading, tables=[columns], passes=table.sizes["passes"]), totals["usual_m"]
         if number:
             return Reading(), None
@@ -122,17 +118,13 @@ class LargeFile:
         if cuts["fault"] and self.records > min(MAX_RECORDS, spare_bytes() / BYTES_PER_RECORD):
             if not skip:
                 raise InputError(cuts["fault"])
-            return Reading(skipped=[cuts["fault"]]), None
-        return Reading.of([Path(self.path)], options, config.region.limits(), config.edit.margin_km, skip), None
+            return Reading(ReadCounts(skipped=[cuts["fault"]])), None
+        return Reader(options, config.region.limits(), config.edit.margin_km, skip).read(Path(self.path)), None
 
 
-def _counts(reading: Reading) -> dict[str, Any]:
-    return {name: getattr(reading, name) for name in COUNTED}
-
-
-def _reading(counts: dict[str, Any]) -> Reading:
+def _reading(counts: dict[str, Any]) -> ReadCounts:
     values: dict[str, Any] = {name: Counter(v) if isinstance(v, dict) else v for name, v in counts.items()}
-    return Reading(**values)
+    return ReadCounts(**values)
 
 
 def _blank(quantity: Any) -> Records:

@@ -18,8 +18,8 @@ from altimetry.mosaic.census import Cells
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.engine.job import Job, Phase
 from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.inputs.finding import matching_files, unseen
 from altimetry.pipeline.inputs.references import pack_fields, read_topography, require_cover, unpack_field
-from altimetry.pipeline.inputs.tracks import matching_files, unseen
 from altimetry.pipeline.stages import tracks
 from altimetry.region import Region
 

@@ -9,19 +9,20 @@ import xarray as xr
 
 from altimetry.arrays import group_mean
 from altimetry.errors import InputError
-from altimetry.formats.containers import is_packed, passed_over_note
+from altimetry.formats.containers import passed_over_note
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.tracks.identity import simulation_note
-from altimetry.formats.tracks.read import anomaly_error, divisible_rows
+from altimetry.formats.tracks.read import anomaly_error
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.mosaic.scales import sum_by_cell
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.engine.job import Job, Phase, Stage, code_version, file_stamp
+from altimetry.pipeline.engine.job import Job, Phase, Stage, code_version
 from altimetry.pipeline.engine.store import Product, make_key
+from altimetry.pipeline.inputs.finding import Stamp, matching_files, stamp, unseen
 from altimetry.pipeline.inputs.losses import nothing_left_error
-from altimetry.pipeline.inputs.tracks import UNSTATED, Reading, matching_files, unseen
+from altimetry.pipeline.inputs.tracks import UNSTATED, Reader, Reading
 from altimetry.pipeline.stages import large_files
 from altimetry.profiles.edit import REASONS, edit_tracks
 from altimetry.profiles.passes import numbered_after
@@ -61,22 +62,22 @@ def plan_batches(config: Config) -> dict[str, Any]:
                 unmatched.append(str(error))
         files = unseen(listed, seen)
         twice += len(listed) - len(files)
-        groups: list[list[tuple[Path, list[Any]]]] = []
+        groups: list[list[tuple[Path, Stamp]]] = []
         size, most_files = 0, np.clip(-(-len(files) // 8), *BATCH_FILES)
         for path in files:
-            stamp = file_stamp(path)
-            size += sum(stamp[1:2])
+            found = stamp(path)
+            size += found.size_bytes
             if not groups or len(groups[-1]) == most_files or size > BATCH_BYTES:
                 groups.append([])
-                size = sum(stamp[1:2])
-            groups[-1].append((path, stamp))
+                size = found.size_bytes
+            groups[-1].append((path, found))
         settings = code_version(), block.model_dump(exclude=LATER_SETTINGS), config.region.limits(), config.edit
         side_files = [path for path in (block.mean_surface, block.record) if isinstance(path, Path)]
-        extras = config.skips(index), list(map(file_stamp, side_files))
+        extras = config.skips(index), list(map(stamp, side_files))
         for group in groups:
             paths, stamps = zip(*group, strict=True)
             batch = {"input": index, "files": list(map(str, paths)), "key": make_key(settings, extras, stamps)}
-            records = _divisible_records(paths[0], block) if sum(stamps[0][1:2]) > BATCH_BYTES else 0
+            records = _divisible_records(paths[0], block) if stamps[0].size_bytes > BATCH_BYTES else 0
             if (pieces := -(-records // large_files.PIECE_RECORDS)) < FEWEST_PIECES:
                 batches.append(batch)
                 continue
@@ -90,10 +91,7 @@ def plan_batches(config: Config) -> dict[str, Any]:
 
 def _divisible_records(path: Path, options: ReadOptions) -> int:
     """The records of a file that can be read in pieces, and else zero. Any fault is left for its reader to report."""
-    try:
-        records = divisible_rows(path, options) if path.is_file() and not is_packed(path) else 0
-    except InputError:
-        return 0
+    records = Reader(options).divisible_rows(path)
     return records if records <= MOST_RECORDS else 0
 
 
@@ -129,29 +127,29 @@ def _read_batch(job: Job, number: int, product: Product) -> None:
     if "piece" in batch:
         reading, usual_noise_m = large_files.LargeFile.piece(*large_files.of_piece(job, batch["piece"]))
     else:
-        reading, usual_noise_m = Reading.of(map(Path, batch["files"]), options, region, edit.margin_km, skip), None
+        reading, usual_noise_m = Reader(options, region, edit.margin_km, skip).read(*map(Path, batch["files"])), None
     tracks = _edited(job.config, reading, usual_noise_m)
     tracks["pass_day"] = "passes", group_mean(tracks["pass"].values, tracks.time.values / 86400, tracks.sizes["passes"])
     rejected = np.bincount(tracks.rejected_reason.values, minlength=len(REASONS)).tolist()
     product.write(
         tracks,
-        read=reading.read,
-        inside=reading.inside,
-        covered=reading.covered,
+        read=reading.counts.read,
+        inside=reading.counts.inside,
+        covered=reading.counts.covered,
         topography="mean_topography" in tracks and bool(np.isfinite(tracks.mean_topography.values).any()),
-        flat=reading.flat,
-        simulated=reading.simulated,
-        unstated=reading.unstated,
+        flat=reading.counts.flat,
+        simulated=reading.counts.simulated,
+        unstated=reading.counts.unstated,
         swaths=len(reading.swath_tables),
         split=tracks.sizes["passes"] - reading.passes - len(reading.swath_tables),
         kept=tracks.sizes["record"],
         gates=tracks.sizes["gate"],
         passes=int((tracks.records > 0).sum()),
-        dropped=reading.dropped + Counter(dict(zip(REASONS, rejected, strict=True))),
-        formats=reading.formats,
-        notes=reading.notes,
-        skipped=reading.skipped,
-        extent=reading.extent,
+        dropped=reading.counts.dropped + Counter(dict(zip(REASONS, rejected, strict=True))),
+        formats=reading.counts.formats,
+        notes=reading.counts.notes,
+        skipped=reading.counts.skipped,
+        extent=reading.counts.extent,
     )
 
 
