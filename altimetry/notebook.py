@@ -5,9 +5,9 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-# Called with what is being done, the tasks finished, and their total.
+# Called with what is being done, the work finished, and its total.
 Progress = Callable[[str, int, int], None]
-NEWS = "cluster: "  # starts a label that is no phase, but says what happened to a job or what is being waited for
+NEWS = "cluster: "  # starts a label that is no step, but says what happened to a job or what is being waited for
 
 
 def _in_notebook() -> bool:

@@ -74,7 +74,7 @@ def say_table(rows: Sequence[Mapping[str, Any]]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, a line for each phase. A cluster's news gets a line on both.
+    """A bar on a terminal; in a log, a line for each step. A cluster's news gets a line on both.
 
     It starts no thread, so workers can still be forked.
     """

@@ -28,8 +28,19 @@ EARTH = {
     "gravity_anomaly": Bounds(-1000, 1200, "mGal"),
 }
 CURE = "Check the inputs' units, ellipsoid and missing values, and look at the data there."
-# For each field, the nodes beyond its bounds; and the worst one's excess, value, longitude and latitude.
-Excesses = dict[str, list[float]]
+
+
+class Excess(NamedTuple):
+    """How many nodes of a field are beyond its bounds; and by how much the worst is, its value, and its place."""
+
+    nodes: int
+    by: float
+    value: float
+    lon: float
+    lat: float
+
+
+Excesses = dict[str, Excess]  # by field
 
 
 def excesses(fields: Mapping[str, Array], lon: Array, lat: Array, bounds: Mapping[str, Bounds] = EARTH) -> Excesses:
@@ -40,21 +51,22 @@ def excesses(fields: Mapping[str, Array], lon: Array, lat: Array, bounds: Mappin
         excess = np.nan_to_num(np.maximum(bounds[name].lowest - values, values - bounds[name].highest))
         if count := int((excess > 0).sum()):
             row, column = worst = np.unravel_index(excess.argmax(), excess.shape)
-            found[name] = [count, *map(float, (excess[worst], values[worst], lon[column], lat[row]))]
+            found[name] = Excess(count, *map(float, (excess[worst], values[worst], lon[column], lat[row])))
     return found
 
 
-def excess_warnings(blocks: Iterable[Excesses], bounds: Mapping[str, Bounds] = EARTH, cure: str = CURE) -> list[str]:
-    """One warning for each field that is out of bounds in any block of a grid.
+def excess_warnings(windows: Iterable[Excesses], bounds: Mapping[str, Bounds] = EARTH, cure: str = CURE) -> list[str]:
+    """One warning for each field that is out of bounds in any window of a grid.
 
-    >>> excess_warnings([{"geoid": [3, 40, 140, -70, 15]}, {"geoid": [2, 10, 110, -71, 16]}], cure="Look.")[0]
+    >>> found = [{"geoid": Excess(3, 40, 140, -70, 15)}, {"geoid": Excess(2, 10, 110, -71, 16)}]
+    >>> excess_warnings(found, cure="Look.")[0]
     'At 5 nodes geoid is outside -120 to 100 m, which the Earth does not have: it reaches 140 m at -70,15. Look.'
     """
-    blocks, warnings = list(blocks), []
+    windows, warnings = list(windows), []
     for name, (lowest, highest, unit, meaning) in bounds.items():
-        if found := [block[name] for block in blocks if name in block]:
-            _, _, value, lon, lat = max(found, key=lambda entry: entry[1])
-            count = sum(entry[0] for entry in found)
+        if found := [window[name] for window in windows if name in window]:
+            _, _, value, lon, lat = max(found, key=lambda excess: excess.by)
+            count = sum(excess.nodes for excess in found)
             warnings.append(
                 f"At {count:,} nodes {name} is outside {lowest:.4g} to {highest:.4g} {unit}, {meaning}: "
                 f"it reaches {value:.4g} {unit} at {lon:.5g},{lat:.5g}. {cure}"

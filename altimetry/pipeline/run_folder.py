@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -14,26 +14,41 @@ from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.stagefile import check_format_version, join_tables, loaded_bytes
+from altimetry.formats.tracks.identity import simulation_note
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory, spare_bytes
 from altimetry.mosaic.surface import SURFACE_DIMENSIONS
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.engine.lag import awaited
-from altimetry.pipeline.engine.store import STAGES, Product, read_json
 from altimetry.pipeline.inputs.reading import Tracks
 from altimetry.pipeline.inputs.tracks import described
 from altimetry.pipeline.stages.by_area import in_flight_order
-from altimetry.pipeline.stages.tracks import origin
+from altimetry.pipeline.stages.tracks import SIMULATED
+from altimetry.pipeline.store.lag import awaited
+from altimetry.pipeline.store.products import STAGES, Counts, Manifest, Product, Summary
+from altimetry.pipeline.store.sealed import read_json
 from altimetry.profiles.passes import numbered_after
 
 LOADED_BYTES = 1_000_000_000  # a larger grid is opened lazily, as is one that would take much of the memory left
-SEA_MEDIANS = {
-    "gravity_anomaly_error": "median gravity error at sea, mGal",
-    "resolution": "median resolution at sea, km",
-}
-MEDIAN_NODES = 1000  # along a side: a larger grid's medians are of a sample
 LOADED_OVER_STORED = 3  # the parts, their join, and a sorted copy
+
+
+class StageRecord(TypedDict):
+    counts: Counts
+    seconds: float
+    reused: bool
+
+
+class RunRecord(TypedDict):
+    """The content of run.json."""
+
+    format_version: int
+    config: dict[str, Any]
+    versions: dict[str, str]
+    inputs: list[str]
+    keys: dict[str, str]
+    stages: dict[str, StageRecord]
+    warnings: list[str]
 
 
 class Run:
@@ -42,8 +57,7 @@ class Run:
     def __init__(self, directory: str | PathLike[str]) -> None:
         self.directory = Path(directory)
 
-    def record(self) -> dict[str, Any]:
-        """The content of run.json."""
+    def record(self) -> RunRecord:
         record = read_json(self.directory / "run.json")
         if record is None:
             raise InputError(
@@ -61,23 +75,23 @@ class Run:
             record["config"].get("compute", {}).pop("tls", None)
         return record["config"]
 
-    def manifest(self, stage: str) -> dict[str, Any]:
+    def manifest(self, stage: str) -> Manifest:
         if stage not in STAGES:
             raise InputError(f"there is no stage {stage!r}; {suggest(stage, STAGES)}")
         path = self.directory / "stages" / stage / "manifest.json"
 
-        def read() -> dict[str, Any]:
+        def read() -> Manifest:
             if manifest := read_json(path):
                 return manifest
             raise InputError(f"{self.directory}: holds no finished {stage} stage. Run the job to that stage first.")
 
         return awaited(path, read)
 
-    def products(self, stage: str, name: str = "part") -> list[Product]:
+    def products(self, stage: str, name: str = "part") -> list[Product[Summary]]:
         stems = [stem for stem in self.manifest(stage)["products"] if stem.split("-")[1] == name]
-        return [Product(self.directory / "stages" / stage / stem) for stem in stems]
+        return [Product(self.directory / "stages" / stage / stem, Summary) for stem in stems]
 
-    def plan(self, stage: str) -> Product:
+    def plan(self, stage: str) -> Product[Summary]:
         return self.products(stage, "plan")[0]
 
     def require_room(self, stage: str, cure: str, share: float = 1.0) -> None:
@@ -89,11 +103,17 @@ class Run:
         """The parts of the `tracks` stage, with passes and segments numbered through the whole job."""
         passes = segments = 0
         for part in self.products("tracks"):
-            table = numbered_after(part.read("passes", *dimensions), passes, segments)
+            table = part.read("passes", *dimensions).drop_vars("rejected_mean_topography", errors="ignore")
+            table = numbered_after(table, passes, segments)
             if table.sizes.get("record"):
                 segments = int(table.segment[-1]) + 1
             passes += table.sizes["passes"]
             yield table
+
+    def origin(self) -> dict[str, str]:
+        """The attribute that marks a product of simulated data."""
+        counts = self.manifest("tracks")["counts"]
+        return simulation_note(counts.get(SIMULATED, 0), counts["files"])
 
     def grid(self) -> xr.Dataset:
         return open_grid(self.directory)
@@ -132,21 +152,7 @@ def open_grid(path: Path) -> xr.Dataset:
     return grid if grid.lat[0] < grid.lat[-1] else grid.isel({grid.lat.dims[0]: slice(None, None, -1)})
 
 
-def sea_medians(grid: xr.Dataset) -> dict[str, float]:
-    """The medians of the gravity's error and of the resolution, at sea if any is; for those that the grid has."""
-    step = max(grid.geoid.shape) // MEDIAN_NODES + 1
-    sample, medians = grid.isel(dict.fromkeys(grid.geoid.dims, slice(None, None, step))), {}
-    ashore = sample.distance_to_coast.values < 0 if "distance_to_coast" in grid else False
-    for name in (name for name in SEA_MEDIANS if name in grid):
-        values = sample[name].values
-        known = np.isfinite(values)
-        at_sea = known & np.logical_not(ashore)
-        if known.any():
-            medians[name] = float(np.median(values[at_sea if at_sea.any() else known]))
-    return medians
-
-
-def told_counts(stage: str, counts: dict[str, Any], gridded: bool) -> dict[str, Any]:
+def told_counts(stage: str, counts: Counts, gridded: bool) -> Counts:
     """A stage's counts without those for which the `grid` stage has a better figure, so that each quantity has one.
 
     Within a tile an orbit error is only a pass's offset; the tie sees whole passes.
@@ -199,13 +205,13 @@ def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     run.require_room(stage, "Open a smaller job, or export the stage with `altimetry inspect --export`.")
     if stage == "tracks":
         table = described(join_tables(list(run.track_parts("record", "rejected", "lines"))))
-        return Tracks(table.variables, attrs=table.attrs | origin(manifest["counts"]))
+        return Tracks(table.variables, attrs=table.attrs | run.origin())
     if stage == "slopes":
         table = in_flight_order(join_tables([part.read("point", "slope_point") for part in run.products(stage)]))
         table = table.drop_vars(["x_km", "y_km", "slope_x_km", "slope_y_km"])
         table = table.assign(pass_profile=run.plan(stage).read().pass_profile.copy())
         table.attrs["missions"] = np.array(manifest["missions"]).tolist()
-        table.attrs |= origin(run.manifest("tracks")["counts"])
+        table.attrs |= run.origin()
     elif stage == "tiles":
         table = run.plan(stage).read("tile").copy(deep=True)
     else:

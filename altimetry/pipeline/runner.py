@@ -20,21 +20,24 @@ from altimetry.mosaic.noise import COMPONENTS
 from altimetry.notebook import Progress, shown_progress
 from altimetry.pipeline.config.load import ConfigSource
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.engine import cache, lag
-from altimetry.pipeline.engine.graph import BLAS, Tally, plan_steps
-from altimetry.pipeline.engine.job import Job, code_version
 from altimetry.pipeline.engine.keys import remove_old_keys
-from altimetry.pipeline.engine.locking import locked
-from altimetry.pipeline.engine.schedulers import refuse_starting_worker, scheduler
-from altimetry.pipeline.engine.store import STAGES, checksum, make_key, read_json, write_json
+from altimetry.pipeline.engine.local import refuse_starting_worker
+from altimetry.pipeline.engine.run import patience_s, run_stages
 from altimetry.pipeline.inputs.finding import stamp
 from altimetry.pipeline.inputs.objects import job_settings
-from altimetry.pipeline.run_folder import open_stage
-from altimetry.pipeline.stages.ocean_models import map_files
-from altimetry.pipeline.stages.tracks import plan_batches
+from altimetry.pipeline.run_folder import RunRecord, open_stage
+from altimetry.pipeline.stages import fits, grid, slopes, tiles, tracks
+from altimetry.pipeline.stages.input_plan import PLAN, Plan, plan_inputs, with_stored
+from altimetry.pipeline.stages.map_lists import map_files
 from altimetry.pipeline.stale_report import mark_if_stale
+from altimetry.pipeline.store import lag
+from altimetry.pipeline.store.locking import locked
+from altimetry.pipeline.store.products import STAGES, checksum
+from altimetry.pipeline.store.sealed import make_key, read_json, write_json
+from altimetry.pipeline.store.steps import Job, code_version
+from altimetry.version import FORMAT_VERSION
 
-LANES_PER_WORKER = 12
+PIPELINE = tracks.STAGE, slopes.STAGE, tiles.STAGE, fits.STAGE, grid.STAGE
 WORKER_BYTES = 200e6  # the least that a small job takes, beyond the libraries
 DISK_PER_NODE = 110  # bytes: each field as float32, in the stage and in grid.nc
 LIBRARIES = ("numpy", "scipy", "xarray", "dask", "netCDF4", "pyproj")
@@ -45,7 +48,7 @@ class Outcome:
     """The stages that had to be computed, the content of run.json, and whether report.html is out of date."""
 
     computed: list[str]
-    record: dict[str, Any]
+    record: RunRecord
     stale_report: bool
 
 
@@ -71,8 +74,8 @@ def run(
     client : dask.distributed.Client, optional
         Runs the work, in place of ``[compute]``, and is left open. Its workers must see the output folder.
     progress : bool or function
-        True shows a bar in a notebook. A function is called with the current phase, the tasks done and their total.
-        A cluster's news, such as what it is waiting for, comes in the place of a phase, and starts with "cluster: ".
+        True shows a bar in a notebook. A function is called with the current step, the work done and its total.
+        A cluster's news, such as what it is waiting for, comes in the place of a step, and starts with "cluster: ".
 
     Returns
     -------
@@ -96,27 +99,23 @@ def run(
         outcome = execute(settings, until, force, on_progress, client)
         for message in outcome.record["warnings"]:
             warn(message)
-    with lag.patience(_patience_s(settings, client)):
+    with lag.patience(patience_s(settings.compute, client)):
         return open_stage(settings.output.directory, until)
 
 
-def _patience_s(config: Config, client: Any) -> float:
-    return lag.CLUSTER_S if client is not None or config.compute.clustered else lag.ONE_MACHINE_S
-
-
-def plan_job(config: Config) -> tuple[Job, dict[str, Any]]:
-    """The job with each stage's key, and the batches of input files. Nothing is read or written."""
-    inputs = plan_batches(config)
+def plan_job(config: Config) -> tuple[Job, Plan]:
+    """The job with each stage's key, and the plan of its input files. Nothing is read or written."""
+    inputs = plan_inputs(config)
 
     def stamps(table: Settings) -> list[Any]:
         return [stamp(value) if isinstance(value, Path) else value for _, value in table]
 
     maps = list(map(stamp, map_files(config)))
     depends_on = {
-        "tracks": inputs,
-        "slopes": [config.slopes, [block.slope_sigma_urad for block in config.inputs], stamps(config.reference), maps],
+        "tracks": inputs.model_dump(),
+        "slopes": [config.slopes, [table.slope_sigma_urad for table in config.inputs], stamps(config.reference), maps],
         "tiles": [config.tiles, stamps(config.coast)],
-        "fits": [config.fit, [block.model_dump(include={"altitude_km", *COMPONENTS}) for block in config.inputs]],
+        "fits": [config.fit, [table.model_dump(include={"altitude_km", *COMPONENTS}) for table in config.inputs]],
         "grid": config.grid,
     }
     keys, key = {}, code_version()
@@ -132,10 +131,11 @@ def stages_until(until: str) -> tuple[str, ...]:
 
 
 def up_to_date(job: Job, stage: str) -> bool:
-    store = job.store(stage)
-    if not store.finished():
-        return False
-    return stage != "grid" or (store.manifest() or {}).get("grid_checksum", "") == checksum(job.directory / "grid.nc")
+    return job.folder(stage).finished() and (stage != "grid" or _grid_is_current(job))
+
+
+def _grid_is_current(job: Job) -> bool:
+    return checksum(job.directory / "grid.nc") == grid.STAGE.summary(job).grid_checksum
 
 
 def execute(
@@ -144,21 +144,21 @@ def execute(
     refuse_starting_worker()
     wanted = stages_until(until)
     job, inputs = plan_job(config)
-    with _claimed(job.directory), lag.patience(_patience_s(config, client)):
+    with _claimed(job.directory), lag.patience(patience_s(config.compute, client)):
         todo = [stage for stage in wanted if force or not up_to_date(job, stage)]
         if todo:
             _require_room(job, todo)
             # Before any change, since the run may be cut short after it has replaced the grid.
-            coming = [stage for stage in STAGES if stage in wanted or job.store(stage).manifest()]
+            coming = [stage for stage in STAGES if stage in wanted or job.folder(stage).manifest()]
             mark_if_stale(job.directory, {stage: job.keys[stage] for stage in coming})
             for stage in todo if force else ():
-                job.store(stage).sweep(everything=True)
+                job.folder(stage).sweep(everything=True)
             if "tracks" in todo:
-                job.plan("tracks").write(xr.Dataset(), **inputs)
-            _compute(job, todo, progress, client)
+                PLAN.product(job).write(*with_stored(job, inputs))
+            run_stages(job, [stage for stage in PIPELINE if stage.name in todo], progress, client)
             _await_results(job, todo)
             for stage in wanted:  # a killed run may have finished a stage, and left it unswept
-                job.store(stage).sweep()
+                job.folder(stage).sweep()
         record = _record(job, inputs, wanted, todo)
         stored = read_json(job.directory / "run.json")
         if todo or stored is None or stored["keys"] != record["keys"]:
@@ -174,36 +174,24 @@ def _require_room(job: Job, stages: list[str]) -> None:
     if "grid" in stages and job.config.grid.spacing_arcmin != "auto":
         rows, columns = job.config.nodes.shape
         needed_gb, free_gb = DISK_PER_NODE * rows * columns / 1e9, shutil.disk_usage(job.directory).free / 1e9
-        if needed_gb > free_gb + sum(path.stat().st_size for path in job.store("grid").folder.glob("*")) / 1e9:
+        if needed_gb > free_gb + sum(path.stat().st_size for path in job.folder("grid").folder.glob("*")) / 1e9:
             raise InputError(
                 f"{job.directory}: a grid of {rows:,} x {columns:,} nodes needs about {needed_gb:.1f} GB of disk, and "
                 f"the limit is the {free_gb:.1f} GB that are free. Raise grid.spacing_arcmin, or use another disk."
             )
 
 
-def _compute(job: Job, stages: list[str], progress: Progress | None, client: Any) -> None:
-    try:
-        with BLAS.limit(limits=1), scheduler(job.config.compute, job.directory, client) as (compute, workers):
-            steps = plan_steps(job, stages, LANES_PER_WORKER * workers, _patience_s(job.config, client))
-            tally = Tally(progress, 1 + sum(step.lanes for step in steps if not step.rare))
-            tally.advance(f"{stages[0]}: starting")
-            compute(steps, tally)
-    finally:
-        cache.forget()
-
-
 def _await_results(job: Job, stages: list[str]) -> None:
     """Succeed only once all that the workers wrote can be seen from here."""
-    grid = job.directory / "grid.nc"
 
     def require_new_grid() -> None:
-        if checksum(grid) != job.store("grid").summary()["grid_checksum"]:
+        if not _grid_is_current(job):
             raise ValueError("it is missing, or an earlier run's")
 
     for stage in stages:
-        job.store(stage).await_files()
+        job.folder(stage).await_files()
     if "grid" in stages:
-        lag.awaited(grid, require_new_grid)
+        lag.awaited(job.directory / "grid.nc", require_new_grid)
 
 
 @contextmanager
@@ -230,14 +218,16 @@ def _written_here(path: Path) -> bool:
     return read_json(path) is not None if path.suffix == ".json" else is_stamped(path)
 
 
-def _record(job: Job, inputs: dict[str, Any], finished: tuple[str, ...], computed: list[str]) -> dict[str, Any]:
-    manifests = {name: job.store(name).summary() if name in finished else job.store(name).manifest() for name in STAGES}
+def _record(job: Job, inputs: Plan, finished: tuple[str, ...], computed: list[str]) -> RunRecord:
+    folders = {stage: job.folder(stage) for stage in STAGES}
+    manifests = {stage: f.awaited_manifest() if stage in finished else f.manifest() for stage, f in folders.items()}
     current = {stage: manifest for stage, manifest in manifests.items() if manifest}
     return {
+        "format_version": FORMAT_VERSION,
         "config": job.config.model_dump(mode="json", exclude_none=True),
         "versions": {"altimetry": code_version(), "python": platform.python_version()}
         | {name: version(name) for name in LIBRARIES},
-        "inputs": [path for batch in inputs["batches"] for path in batch["files"]],
+        "inputs": [file.name for file in inputs.files()],
         "keys": {stage: job.keys[stage] for stage in current},
         "stages": {
             stage: {"counts": m["counts"], "seconds": m["seconds"], "reused": stage not in computed}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from altimetry.formats.files import replacing
-from altimetry.pipeline.engine.store import make_key
+from altimetry.pipeline.store.sealed import make_key
 
 SIGNATURE = b'<meta name="generator" content="altimetry'
 BANNER = (

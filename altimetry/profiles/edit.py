@@ -1,6 +1,6 @@
 """Reject outliers and bad passes, and cut passes into gapless segments."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from altimetry.profiles.passes import GAP_STEPS, along_track_km
 REASONS = ("spike", "pass too short", "pass too noisy", "stretch too short to check for spikes", "burst of outliers")
 SPIKE, SHORT_PASS, NOISY_PASS, SHORT_STRETCH, BURST = range(len(REASONS))
 KEPT = -1
+SET_ASIDE = ("time", "lon", "lat", "ssh", "pass", "along_km", "mean_topography")  # of a rejected record
 FEWEST_RECORDS = 5  # the fewest that have a fourth difference, or a running median of five
 QUIETEST_M = 0.03  # no deviation under a few times this is a spike, however quiet the pass
 FEWEST_DIFFERENCES = 8  # a robust deviation of fewer is mostly chance
@@ -64,6 +65,17 @@ def edit_tracks(
     return edited.assign(segment=("record", segment), noise=("passes", noise_m), pass_step=("passes", step_km))
 
 
+def unedited(edited: xr.Dataset, resumed: Sequence[int]) -> xr.Dataset:
+    """The tracks that `edit_tracks` was given. The `resumed` passes are those that it split from the one before."""
+    columns = {n: np.r_[edited[n].values, edited[f"rejected_{n}"].values] for n in SET_ASIDE if n in edited}
+    order = np.lexsort((columns.pop("along_km"), columns["pass"]))
+    first = ~np.isin(np.arange(edited.sizes["passes"]), resumed)
+    columns["pass"] = (np.cumsum(first, dtype=np.int32) - 1)[columns["pass"]]
+    passes = edited.drop_dims(["record", "rejected", "lines"], errors="ignore").isel(passes=first)
+    passes = passes.drop_vars(["noise", "records", "pass_step", "pass_day", "pass_columns"], errors="ignore")
+    return xr.Dataset({name: ("record", values[order]) for name, values in columns.items()}).assign(passes)
+
+
 def measured_noise_m(tracks: xr.Dataset, max_gap_km: float) -> Array:
     """Each pass's noise, as `edit_tracks` finds it."""
     number = tracks["pass"].values
@@ -76,7 +88,7 @@ def set_aside(tracks: xr.Dataset, reason: Array) -> xr.Dataset:
     """Move the records that have a reason to the `rejected` dimension, and count the rest by pass."""
     kept = reason == KEPT
     edited = tracks.isel(record=kept)
-    for name in ("time", "lon", "lat", "ssh", "pass", "along_km"):
+    for name in (name for name in SET_ASIDE if name in tracks):
         edited[f"rejected_{name}"] = "rejected", tracks[name].values[~kept]
     return edited.assign(
         rejected_reason=("rejected", reason[~kept].astype(np.int8)),

@@ -134,10 +134,17 @@ def numbered_after(table: xr.Dataset, passes: int, segments: int) -> xr.Dataset:
     return table.assign({name: table[name] + shift for name, shift in shifts.items() if name in table})
 
 
-def some_passes(table: xr.Dataset, wanted: Array) -> xr.Dataset:
-    """The `wanted` passes of a table with their records and lines, numbered anew. Rejected records are left behind."""
-    table, renumbered = table.drop_dims("rejected", errors="ignore").isel(passes=wanted), np.cumsum(wanted) - 1
-    for name in {"pass", "line_pass"} & set(table):
+def chosen_passes(table: xr.Dataset, wanted: Array) -> xr.Dataset:
+    """The `wanted` passes of a table with their records and lines, numbered anew."""
+    if wanted.all():
+        return table
+    table, renumbered = table.isel(passes=wanted), np.cumsum(wanted, dtype=np.int32) - 1
+    for name in {"pass", "rejected_pass", "line_pass"} & set(table):
         table = table.isel({table[name].dims[0]: wanted[table[name].values]})
         table[name] = table[name].copy(data=renumbered[table[name].values])
     return table
+
+
+def some_passes(table: xr.Dataset, wanted: Array) -> xr.Dataset:
+    """The same, but that rejected records are left behind."""
+    return chosen_passes(table.drop_dims("rejected", errors="ignore"), wanted)

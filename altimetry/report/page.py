@@ -18,7 +18,8 @@ from PIL import Image
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.files import first_bytes, write_text
-from altimetry.pipeline.run_folder import Run, sea_medians
+from altimetry.mosaic.medians import sea_medians
+from altimetry.pipeline.run_folder import Run
 from altimetry.pipeline.stale_report import SIGNATURE, run_digest
 from altimetry.region import Region
 from altimetry.report.checks import Check

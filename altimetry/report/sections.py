@@ -10,7 +10,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from altimetry.formats.stagefile import join_tables
-from altimetry.pipeline.run_folder import SEA_MEDIANS, Run, told_counts
+from altimetry.mosaic.medians import SEA_MEDIANS
+from altimetry.pipeline.run_folder import Run, told_counts
 from altimetry.profiles.crossovers import scatter
 from altimetry.report import plots
 from altimetry.report.field_maps import grid_map

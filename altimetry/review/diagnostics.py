@@ -149,7 +149,7 @@ class TileView:
 def nearest_node(run: Run, lon: float, lat: float) -> dict[str, float]:
     """The position of the node nearest to a place, and its values if the run has a grid."""
     config, stages = run.config(), run.record()["stages"]
-    spacing_arcmin = stages.get("grid", {}).get("counts", {}).get("spacing, arcmin")
+    spacing_arcmin = stages["grid"]["counts"].get("spacing, arcmin") if "grid" in stages else None
     nodes = config.nodes_at(spacing_arcmin) if spacing_arcmin else config.nodes
     if not nodes.region.contains(np.array(lon), np.array(lat)):
         raise InputError(f"{lon:g},{lat:g} lies outside the region {nodes.region}. Write --at=LON,LAT.")
@@ -161,11 +161,11 @@ def nearest_node(run: Run, lon: float, lat: float) -> dict[str, float]:
 
 def view_node(run: Run, lon: float, lat: float) -> list[TileView]:
     """The tiles that have weight at a place, heaviest first."""
-    layout, node = run.plan("tiles"), MapPoints(np.array([lon * KM_PER_DEGREE]), map_y_km([lat]))
-    box = np.repeat([node.x_km, node.y_km], 2)
-    blocks = np.flatnonzero(overlapping(np.array(layout.facts()["boxes"]), box))
-    pieces = list(pieces_over(box, (run.products("fits")[k].read() for k in blocks)))
-    shares = sample_pieces(pieces, node, layout.facts()["tiles"])[0].toarray()[0]
+    tiles, node = run.plan("tiles").read("tile"), MapPoints(np.array([lon * KM_PER_DEGREE]), map_y_km([lat]))
+    box, fitted = np.repeat([node.x_km, node.y_km], 2), run.products("fits")
+    blocks = np.unique(tiles.tile_block.values[overlapping(tile_boxes(tiles, "tile"), box)])
+    pieces = list(pieces_over(box, (fitted[k].read() for k in blocks)))
+    shares = sample_pieces(pieces, node, tiles.sizes["tile"])[0].toarray()[0]
     pieces.sort(key=lambda piece: -shares[piece.tile_id])
     return [_view_tile(run, piece, shares[piece.tile_id]) for piece in pieces if shares[piece.tile_id] > 0]
 

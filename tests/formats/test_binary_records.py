@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from altimetry import InputError, load_config, read_tracks
-from altimetry.pipeline.stages.tracks import plan_batches
+from altimetry.pipeline.stages.input_plan import plan_inputs
 from tests.formats.test_netcdf_formats import ANOMALY, LAT, LON, SSH, TOPEX_SHIFT, marked
 
 RECORD_MAP = """000 10 34 made_up_jason2.rmp
@@ -80,7 +80,7 @@ def test_a_config_with_a_map_round_trips_and_its_key_follows_the_map(tmp_path):
     config = load_config(tmp_path / "job.toml")
     again = load_config(json.loads(config.model_dump_json()))
     assert again.inputs == config.inputs
-    before = plan_batches(config)
-    assert plan_batches(config) == before
+    before = plan_inputs(config)
+    assert plan_inputs(config) == before
     (tmp_path / "a.rmp").write_text(RECORD_MAP.replace("-2.m swh", "-3.m  swh"))
-    assert plan_batches(config) != before
+    assert plan_inputs(config) != before

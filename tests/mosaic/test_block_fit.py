@@ -5,17 +5,18 @@ import numpy as np
 from altimetry.interpolate.field import Field
 from altimetry.mosaic import block_fit
 from altimetry.mosaic.surface import LAYERS
-from altimetry.pipeline.engine.job import Job
 from altimetry.pipeline.run_folder import Run
-from altimetry.pipeline.stages import noise, tiles
+from altimetry.pipeline.stages import layout, noise, tiles
+from altimetry.pipeline.store.steps import Job
 from tests.helpers import rms
 
 
 def test_a_joint_fit_is_as_good_as_separate_ones_and_has_their_errors(cayman, cayman_truth, monkeypatch):
     run = Run(cayman / "out")
     job = Job(run.config(), run.record()["keys"])
-    block = tiles.blocks(job)[0].read("tile", "point")
-    how = noise.model(job, job.plan("fits").facts()["spectrum"]), noise.errors(job), tiles.area(job)
+    block = tiles.BLOCKS.product(job, 0).read("tile", "point")
+    estimate = noise.ESTIMATE.summary(job)
+    how = noise.model(job, estimate.spectrum_terms), estimate.noise, layout.PLAN.summary(job).area
     together = block_fit.fit_heights(block, *how).surfaces
     monkeypatch.setattr(block_fit, "EXPECTED_MODES", 0)
     apart = block_fit.fit_heights(block, *how).surfaces

@@ -3,54 +3,45 @@
 import os
 import signal
 import time
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import altimetry
-from altimetry.pipeline.config.compute import Compute
-from altimetry.pipeline.engine.clusters import cluster_runner
-from altimetry.pipeline.engine.graph import Step, Tally
-from altimetry.pipeline.engine.job import Job, Phase
-from altimetry.pipeline.engine.store import STAGES
+from altimetry.pipeline.engine.run import run_stages
+from altimetry.pipeline.store.products import STAGES, Summary
+from altimetry.pipeline.store.steps import Job, Many, Stage, StageSummary
 from tests.helpers import tool, write_job
 from tests.pipeline.processes import SLURM, Command, assert_same, needs_slurm, run_with_losses, tiny_job
 
 pytestmark = needs_slurm
 
 
-@dataclass(frozen=True)
-class SlowStep(Step):
-    """One lane of `count` products that take `seconds` each; or, with no seconds, that kill their worker."""
+def sleep(seconds, job, number):
+    """With no seconds, kills its worker."""
+    if seconds is None:
+        os.kill(os.getpid(), signal.SIGKILL)
+    time.sleep(seconds)
+    return xr.Dataset(), Summary()
 
-    count: int
-    seconds: float | None
 
-    def run(self, first, stage_started, turn_s):
-        def make(job, number, product):
-            if self.seconds is None:
-                os.kill(os.getpid(), signal.SIGKILL)
-            time.sleep(self.seconds)
-            product.write(xr.Dataset())
-
-        products = [self.job.store("tracks").product("part", k) for k in range(self.count)]
-        return self._make(Phase("reading", lambda _: products, make), first, turn_s)
+def finish(job):
+    return StageSummary(counts={}, warnings=[])
 
 
 @pytest.fixture
 def slow(tmp_path, tiny, monkeypatch):
-    """Runs a `SlowStep`, and gives the cluster's news."""
+    """Makes `count` products that take `seconds` each, and gives the cluster's news."""
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
     (tmp_path / "stages").mkdir()
 
     def run(count, seconds, **compute):
-        job, labels = Job(altimetry.load_config(tiny_job(tmp_path, tiny)), {"tracks": "0" * 16}), []
-        settings = Compute(**SLURM | compute)
-        with cluster_runner(settings, settings.cores, tmp_path) as (runner, _):
-            reading = SlowStep(job, "tracks", -1, 1, 1, count, seconds)
-            runner([reading], Tally(lambda label, *_: labels.append(label), 1))
+        config, labels = altimetry.load_config(tiny_job(tmp_path, tiny, **SLURM | {"workers": 1} | compute)), []
+        step = Many("tracks", "part", "reading", Summary, partial(sleep, seconds), lambda _: count)
+        stage = Stage("tracks", [step], finish, StageSummary)
+        run_stages(Job(config, {"tracks": "0" * 16}), [stage], lambda label, *_: labels.append(label))
         assert len(list(tmp_path.glob("stages/tracks/*.nc"))) == count
         return "\n".join(labels)
 
@@ -62,13 +53,13 @@ def test_a_task_longer_than_any_job(slow):
         slow(1, 600, walltime="00:01:00")
 
 
-def test_a_lane_longer_than_a_job(slow):
+def test_a_step_longer_than_a_job(slow):
     news = slow(35, 2, walltime="00:01:00")
     assert ("retired before its walltime" in news, "ended" in news) == (True, False)
 
 
 def test_adaptive_scaling_keeps_the_job_of_a_long_task(slow):
-    assert slow(1, 45, cores=2, adaptive=True, min_workers=0).count("submitted") == 1
+    assert slow(1, 45, cores=2, workers=2, adaptive=True, min_workers=0).count("submitted") == 1
 
 
 @pytest.mark.parametrize("scheduler", ["slurm", "local"])

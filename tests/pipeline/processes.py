@@ -15,7 +15,7 @@ import xarray as xr
 
 import altimetry
 from altimetry.cli import main
-from altimetry.pipeline.engine.store import STAGES
+from altimetry.pipeline.store.products import STAGES
 from altimetry.region import Region
 from tests.helpers import job, tool
 

@@ -6,20 +6,21 @@ import pytest
 
 from altimetry import AltimetryError
 from altimetry.pipeline.config.compute import Compute
-from altimetry.pipeline.engine.dispatch import Task, Vigil
+from altimetry.pipeline.engine.dispatch import Vigil
 from altimetry.pipeline.engine.fleet import Fleet
+from altimetry.pipeline.engine.graph import Task
 from altimetry.pipeline.engine.queues import Refused, Slurm, Status, queue_for
 
 
 class Site(Slurm):
-    """Jobs of an hour, and the tasks of one phase."""
+    """Jobs of an hour, and the tasks of one step."""
 
     def __init__(self, logs, workers=1, tasks=1, **compute):
         super().__init__(Compute(scheduler="slurm", walltime="01:00:00", **compute), logs, "", None)
         self.now, self.names, self.states, self.workers, self.cancelled, self.news = 0, {}, {}, {}, [], []
         self.down = False
-        self.waiting, self.running = [Task("fits: fitting", k) for k in range(tasks)], []
-        self.fleet = Fleet(self, workers, lambda: self.workers, self.news.append, lambda: self.now)
+        self.waiting, self.running = [Task("fits: fitting") for _ in range(tasks)], []
+        self.fleet = Fleet(None, self, workers, lambda: self.workers, self.news.append, lambda: self.now)
         self.wait(1)
 
     def submit(self, name):
@@ -83,7 +84,7 @@ def test_a_job_retires_before_its_walltime_once_its_task_is_done(tmp_path):
     site = Site(tmp_path, workers=2, cores=2)
     site.start()
     site.wait(3400)
-    site.waiting.append(Task("fits: fitting", 1))
+    site.waiting.append(Task("fits: fitting"))
     site.wait(1)
     assert (len(site.running), len(site.names), site.cancelled) == (1, 2, [])
     site.finish(site.running[0])
@@ -113,7 +114,7 @@ def test_a_task_that_was_cut_short_is_not_left_waiting_behind_old_jobs(tmp_path)
     site.finish(site.running[0])
     site.start()
     site.wait(1000)
-    site.waiting.append(Task("fits: fitting", 1, expiries=1))
+    site.waiting.append(Task("fits: fitting", expiries=1))
     site.wait(1)
     assert not site.running
     site.start()
@@ -187,10 +188,10 @@ def test_a_wait_is_reported_ever_less_often_and_then_given_up(tmp_path):
 def test_pbs_jobs_that_keep_failing_end_the_run_with_their_log(tmp_path, pbs, monkeypatch):
     monkeypatch.setattr("sys.executable", "/absent/python")
     queue = queue_for(Compute(scheduler="pbs"), tmp_path, "tcp://127.0.0.1:1", None)
-    fleet = Fleet(queue, 1, dict, lambda _: None, lambda: 50 * time.monotonic())
+    fleet = Fleet(None, queue, 1, dict, lambda _: None, lambda: 50 * time.monotonic())
     with pytest.raises(AltimetryError, match=r"(?s)keep failing.*exit status 127.*/absent/python: No such file"):
         while True:
-            fleet.review([Task("tracks: reading", 0)], [])
+            fleet.review([Task("tracks: reading")], [])
             time.sleep(0.01)
 
 

@@ -1,6 +1,7 @@
 """Work grows in proportion to the data, and what is shared out or bounded gives the same results."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,11 +13,12 @@ import altimetry
 from altimetry.formats.stagefile import read_table, write_table
 from altimetry.mosaic import level, tie
 from altimetry.pipeline.config.load import load_config
-from altimetry.pipeline.engine import cache
 from altimetry.pipeline.inputs.references import EGM96, load_reference, pack_gravity, unpack_gravity
 from altimetry.pipeline.run_folder import Run
 from altimetry.pipeline.runner import plan_job
-from altimetry.pipeline.stages import by_area, grouping, levels, panels, reference, shuffle
+from altimetry.pipeline.stages import by_area, grouping, layout, levels, panels, reference, shuffle, slopes
+from altimetry.pipeline.store import cache
+from altimetry.pipeline.store.steps import Many
 from altimetry.region import Region
 from tests.helpers import BOX, job, record, rms, survey
 
@@ -41,7 +43,7 @@ class Held:
     def __init__(self, counted):
         self.counted = counted
 
-    def write(self, table):
+    def write(self, table, summary=None):
         self.table = {name: (column.dims, column.values) for name, column in table.variables.items()}
 
     def read(self, *dimensions, rows=None):
@@ -58,32 +60,28 @@ class Held:
 def collected(monkeypatch, side, width_deg):
     """What side x side blocks read, for each height, from as many parts that each cover the whole area."""
     counted, random, count, each = Counter(), np.random.default_rng(0), side**2, 256
-    parts, made = [Held(counted) for _ in range(count)], {}
-    for k, part in enumerate(parts):
+    held = defaultdict(lambda: Held(counted))
+    for k in range(count):
         lon, lat = random.uniform(0, width_deg, (2, each))
         columns = {"lon": lon, "lat": lat, "profile": np.full(each, k), "along_km": np.arange(each)}
         table = {name: ("point", values) for name, values in columns.items()}
-        part.write(
+        held["part", k].write(
             by_area.shelve(xr.Dataset(table | {f"slope_{k}": ("slope_point", v[:0]) for k, v in columns.items()}))
         )
     # Blocks are numbered as the layout numbers them: by halving.
     column, row = (sum((np.arange(count) >> (2 * bit + axis) & 1) << bit for bit in range(4)) for axis in (0, 1))
     boxes = np.column_stack([column, column + 1, row, row + 1]) * Region(0, width_deg, 0, 1).map_box_km()[1] / side
 
-    class Job:
-        plan = lambda self, stage: self  # noqa: E731
-        facts = lambda self: {"parts": count, "blocks": count}  # noqa: E731
-
-        def numbered(self, stage, name, number):
-            return parts if stage == "slopes" else made.setdefault(name, [Held(counted) for _ in range(number)])
-
-    monkeypatch.setattr(shuffle, "block_boxes", lambda _: boxes)
-    for phase in shuffle.PHASES:
-        for k, product in enumerate(phase.products(Job())):
-            phase.make(Job(), k, product)
-    found = sum(by_area.read_boxes(shuffle.sources(Job(), k), boxes[[k]]).sizes["point"] for k in range(count))
+    monkeypatch.setattr(Many, "product", lambda step, _, k: held[step.name, k])
+    monkeypatch.setattr(slopes, "PARTS", replace(slopes.PARTS, count=lambda _: count))
+    monkeypatch.setattr(layout, "block_count", lambda _: count)
+    monkeypatch.setattr(layout, "block_boxes", lambda _: boxes)
+    for step in shuffle.ROUNDS:
+        for k, product in enumerate(step.products(None)):
+            product.write(*step.make(None, k))
+    found = sum(by_area.read_boxes(shuffle.sources(None, k), boxes[[k]]).sizes["point"] for k in range(count))
     assert found == count * each
-    return np.array([counted["opens"], counted["bytes"]]) / found / (len(made) + 1)
+    return np.array([counted["opens"], counted["bytes"]]) / found / len({name for name, _ in held})
 
 
 @pytest.mark.parametrize("widening", [4, 1], ids=["area", "density"])
@@ -95,7 +93,7 @@ def test_a_round_reads_no_more_for_each_height_of_sixteen_times_the_data(monkeyp
 
 def test_blocks_get_the_same_data_through_the_shuffle(tmp_path, monkeypatch, reads, seasat):
     monkeypatch.setattr(grouping, "PART_RECORDS", (500, 500))
-    monkeypatch.setattr("altimetry.pipeline.stages.tiles.BLOCK_SLOPES", (250, 250))
+    monkeypatch.setattr("altimetry.pipeline.stages.layout.BLOCK_SLOPES", (250, 250))
     altimetry.run(job(tmp_path / "direct", seasat), until="tiles")
     direct = reads["opens"]
     monkeypatch.setattr(shuffle, "FAN", 2)
@@ -112,13 +110,15 @@ def test_repeats_in_many_files_are_read_once_and_found_from_fewer_gates(tmp_path
     for cycle in range(6):
         table.isel(obs=(table["pass"].values - 1) // 1002 == cycle).to_netcdf(tmp_path / f"cycle{cycle}.nc")
     cycles = tmp_path / "cycle*"
-    monkeypatch.setattr("altimetry.pipeline.stages.tracks.BATCH_BYTES", 0)
+    monkeypatch.setattr("altimetry.pipeline.stages.input_plan.PART_BYTES", 0)
     monkeypatch.setattr("altimetry.pipeline.stages.slopes.CHUNK_ROWS", 1)
     monkeypatch.setattr(grouping, "PART_RECORDS", (1000, 1000))
     every = altimetry.run(job(tmp_path / "every", cycles), until="slopes")
     assert reads["bytes"] <= 4 * 8 * table.sizes["obs"]
     monkeypatch.setattr(
-        grouping, "MOST_GATES", 0.6 * sum(p.facts()["gates"] for p in Run(tmp_path / "every").products("tracks"))
+        grouping,
+        "MOST_GATES",
+        0.6 * sum(p.read("gate").sizes["gate"] for p in Run(tmp_path / "every").products("tracks")),
     )
     fewer = altimetry.run(job(tmp_path / "fewer", cycles), until="slopes")
     assert np.median(every.flights) > 5
@@ -134,10 +134,10 @@ def test_a_reference_in_panels_is_the_whole_one(tmp_path, monkeypatch, seasat, d
         monkeypatch.setattr(panels, name, value)
     config = load_config(job(tmp_path, seasat, region=region, reference={"geoid": str(EGM96), "degree": degree}))
     planned = plan_job(config)[0]
-    for phase in reference.PHASES:
-        for k, product in reversed(list(enumerate(products := phase.products(planned)))):
-            phase.make(planned, k, product)
-    assert len(products) > 1
+    for step in (reference.PREPARED, reference.PANELS):
+        for product, make in reversed(list(step.missing(planned))):
+            product.write(*make())
+    assert reference.PANELS.count(planned) > 1
     whole = unpack_gravity(pack_gravity(load_reference(EGM96, degree, region, config.edit.margin_km).field))
     lon, lat = np.random.default_rng(0).uniform((region.west, region.south), (region.east, region.north), (300, 2)).T
     np.testing.assert_allclose(reference.geoid_m(planned, lon, lat), whole.geoid.at(lon, lat), atol=1e-4)
@@ -172,7 +172,7 @@ def test_a_tie_on_a_sample_of_patches_is_bounded_and_nearly_the_same(tmp_path, m
     every = altimetry.run(config)
     monkeypatch.setattr(levels, "MOST_PATCHES", sizes[0] * 2 // 3)
     (tmp_path / "stages" / "grid" / "manifest.json").unlink()
-    next((tmp_path / "stages" / "grid").glob("*-plan.nc")).unlink()
+    next((tmp_path / "stages" / "grid").glob("*-tie.nc")).unlink()
     for path in (tmp_path / "stages" / "grid").glob("*-nodes-*"):
         path.unlink()
     sampled = altimetry.run(config)

@@ -9,7 +9,7 @@ from altimetry.errors import InputError
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.estimate import estimate_job
 from altimetry.pipeline.run_folder import Run
-from altimetry.pipeline.stages import large_files, tracks
+from altimetry.pipeline.stages import input_plan, large_files
 from altimetry.region import Region
 from altimetry.simulate.orbits import Orbit
 from altimetry.simulate.survey import simulate_mission
@@ -58,8 +58,8 @@ def survey():
 
 
 def in_pieces(monkeypatch, records):
-    monkeypatch.setattr(tracks, "BATCH_BYTES", 0)
-    monkeypatch.setattr(large_files, "PIECE_RECORDS", records)
+    monkeypatch.setattr(input_plan, "PART_BYTES", 0)
+    monkeypatch.setattr(input_plan, "PIECE_RECORDS", records)
 
 
 def both_ways(folder, monkeypatch, block, records, until="tracks", **settings):
@@ -69,7 +69,7 @@ def both_ways(folder, monkeypatch, block, records, until="tracks", **settings):
     assert counts(folder / "cut", "tracks") == counts(folder / "whole", "tracks")
     assert all(record(folder / "cut")[key] == record(folder / "whole")[key] for key in ("warnings", "inputs"))
     xr.testing.assert_allclose(cut, whole, rtol=0, atol=1e-5)
-    return [part.facts()["kept"] for part in Run(folder / "cut").products("tracks")]
+    return [part.read("record").sizes["record"] for part in Run(folder / "cut").products("tracks")]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -6,9 +6,9 @@ import xarray as xr
 
 import altimetry
 from altimetry.ellipsoid import GEOD, KM_PER_DEGREE, ground_scale
-from altimetry.pipeline.engine.graph import build_graph, plan_steps
-from altimetry.pipeline.engine.store import STAGES
-from altimetry.pipeline.runner import plan_job
+from altimetry.pipeline.engine.graph import Graph
+from altimetry.pipeline.runner import PIPELINE, plan_job
+from altimetry.pipeline.store.products import STAGES
 from altimetry.region import Region
 from tests.helpers import (
     BOX,
@@ -124,14 +124,12 @@ def test_every_stage_opens_with_described_variables(cayman, name):
 
 
 def test_building_the_graph_computes_nothing(tmp_path, seasat):
-    planned, _ = plan_job(altimetry.load_config(job(tmp_path / "out", seasat)))
-    last, steps = build_graph(plan_steps(planned, STAGES, 4, 0))
-    assert {step.stage for step in steps.values()} == set(STAGES)
-    assert set(steps) <= set(last.dask)
+    graph = Graph(plan_job(altimetry.load_config(job(tmp_path / "out", seasat)))[0], PIPELINE, 0, None)
+    assert [task.name for task in graph.take(9)] == ["tracks-plan-0", "slopes-reference-0"]
     assert not (tmp_path / "out").exists()
 
 
-def test_progress_rises_to_its_total_and_names_no_idle_phase(tmp_path, seasat):
+def test_progress_rises_to_its_total_and_names_no_idle_step(tmp_path, seasat):
     calls = []
     altimetry.run(job(tmp_path, seasat), until="tiles", progress=lambda *call: calls.append(call))
     labels, done, totals = zip(*calls, strict=True)

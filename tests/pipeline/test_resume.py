@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import altimetry
-from altimetry.pipeline.engine.store import STAGES
 from altimetry.pipeline.runner import execute
+from altimetry.pipeline.store.products import STAGES
 from tests.helpers import cli, job, record, survey, write_job
 from tests.pipeline.processes import PATCH, Command, tiny_job
 

@@ -12,9 +12,9 @@ import pytest
 import xarray as xr
 
 import altimetry
-from altimetry.pipeline.engine import lag, locking
 from altimetry.pipeline.engine.keys import shared_key
-from altimetry.pipeline.engine.store import STAGES, StageStore
+from altimetry.pipeline.store import lag, locking
+from altimetry.pipeline.store.products import STAGES, Product, StageFolder, Summary
 from tests.helpers import cli, record, write_job
 from tests.pipeline.processes import tiny_job
 
@@ -58,23 +58,24 @@ def test_every_file_may_be_late_even_over_an_earlier_run(tmp_path, tiny, undistu
 
 def test_a_stage_that_never_shows_fails_the_run_and_is_kept(tmp_path, tiny, monkeypatch, capsys):
     monkeypatch.setattr(lag, "ONE_MACHINE_S", 0.05)
-    monkeypatch.setattr(StageStore, "manifest", lambda _: None)
+    monkeypatch.setattr(StageFolder, "manifest", lambda _: None)
     status, text = cli(capsys, "run", write_job(tmp_path / "job.toml", tiny_job("out", tiny)), "--until", "tracks")
     assert (status, "manifest.json: was written, but" in text) == (1, True)
     assert altimetry.open_stage(tmp_path / "out", "tracks").sizes["record"]
 
 
 def test_sweep_needs_this_keys_manifest(tmp_path):
-    old, new = StageStore(tmp_path, "a" * 16), StageStore(tmp_path, "b" * 16)
-    for store in (old, new):
-        store.product("part").write(xr.Dataset())
+    old, new = StageFolder(tmp_path, "a" * 16), StageFolder(tmp_path, "b" * 16)
+    old_part, new_part = (Product(tmp_path / f"{folder.key}-part", Summary) for folder in (old, new))
+    for part in (old_part, new_part):
+        part.write(xr.Dataset(), Summary())
     new.sweep()
-    old.commit([old.product("part")], {})
+    old.commit([old_part.stem.name], Summary(), 0)
     new.sweep()
-    assert old.finished() and new.product("part").intact()
-    new.commit([new.product("part")], {})
+    assert old.finished() and new_part.intact()
+    new.commit([new_part.stem.name], Summary(), 0)
     new.sweep()
-    assert new.finished() and not old.product("part").path.exists()
+    assert new.finished() and not old_part.path.exists()
 
 
 def test_neither_an_ordinary_run_nor_inspect_waits(tmp_path, tiny, monkeypatch, capsys):

@@ -14,7 +14,7 @@ from altimetry.mosaic import swath_noise
 from altimetry.mosaic.noise import CORRELATED, RED, ROLL, WHITE, Noise, Passes, Unresolved
 from altimetry.mosaic.swath_noise import WeightedSwath
 from altimetry.pipeline.runner import plan_job
-from altimetry.pipeline.stages import slopes
+from altimetry.pipeline.stages import grouping, slopes
 from altimetry.region import Region
 from altimetry.simulate.swath_noise import SwathErrors
 from altimetry.simulate.swot import simulate_swath, swot_passes
@@ -117,7 +117,7 @@ def test_the_memory_of_a_stack_does_not_grow_with_its_cycles(tmp_path):
         planned = plan_job(
             altimetry.load_config(job(folder / "out", folder / "*.nc", region=SEA, method="collocation"))
         )[0]
-        plan = planned.plan("slopes").read()
+        plan = grouping.PLAN.read(planned)
         slopes.stacked_swath(planned, plan, np.arange(count))  # the store keeps small files, up to its own limit
         tracemalloc.start()
         slopes.stacked_swath(planned, plan, np.arange(count))

@@ -10,8 +10,8 @@ import pytest
 import altimetry
 from altimetry.geodesy.admittance import relate_to_relief
 from altimetry.interpolate.field import Field
-from altimetry.pipeline.engine.store import STAGES
 from altimetry.pipeline.run_folder import Run, field_of
+from altimetry.pipeline.store.products import STAGES
 from altimetry.region import Region
 from altimetry.review.diagnostics import slope_spectra, view_node, view_pass
 from altimetry.review.validation import against_relief

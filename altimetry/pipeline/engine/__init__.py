@@ -1,1 +1,1 @@
-"""The dask graph, the stage store, schedulers and clusters: the only place that knows dask."""
+"""Turns missing products into tasks, and runs them on any scheduler. The only place that knows dask."""

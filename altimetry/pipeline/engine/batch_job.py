@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from altimetry.pipeline.engine.dispatch import Task
+from altimetry.pipeline.engine.graph import Task
 from altimetry.pipeline.engine.queues import Status
 
 RETIRE_SHARE, RETIRE_S = 0.2, 300.0  # a job takes no more work in the last of its time: the shorter of these

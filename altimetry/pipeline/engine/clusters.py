@@ -7,7 +7,7 @@ import shutil
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -18,12 +18,12 @@ from distributed import Client, LocalCluster, Scheduler, Security, SpecCluster
 
 from altimetry.errors import AltimetryError, InputError
 from altimetry.pipeline.config.compute import Compute
-from altimetry.pipeline.engine.dispatch import SharedPool, dispatch
+from altimetry.pipeline.engine.dask_pool import DaskPool, submit_to
+from altimetry.pipeline.engine.dispatch import Pool
 from altimetry.pipeline.engine.fleet import MOST_LOSSES, Fleet
-from altimetry.pipeline.engine.graph import Step, Tally
 from altimetry.pipeline.engine.keys import shared_key
+from altimetry.pipeline.engine.local import NO_GUARD, worker_count
 from altimetry.pipeline.engine.queues import LOOPBACK, Queue, queue_for
-from altimetry.pipeline.engine.schedulers import NO_GUARD, Runner
 
 # HTTP asks for no key. So the dashboard gets only pages that show, not dask's proxy or its API, which act.
 DASHBOARD_ROUTES = [
@@ -39,9 +39,9 @@ def job_script(compute: Compute) -> str:
 
 
 @contextmanager
-def cluster_runner(compute: Compute, workers: int, directory: Path, client: Any = None) -> Iterator[tuple[Runner, int]]:
-    """A function that runs a job's steps, and the number of workers to plan for."""
-    wait_s, local = 60 * compute.wait_minutes, client is None and compute.scheduler == "local"
+def cluster_pool(compute: Compute, directory: Path, tell: Callable[[str], None], client: Any = None) -> Iterator[Pool]:
+    """A `client` of the caller's takes the place of the settings. News of batch jobs goes to `tell`."""
+    workers, local = worker_count(compute), client is None and compute.scheduler == "local"
     with ExitStack() as stack:
         if client is not None:
             if not isinstance(client, Client) or client.status != "running":
@@ -52,11 +52,11 @@ def cluster_runner(compute: Compute, workers: int, directory: Path, client: Any 
             stack.enter_context(_tidy_when_terminated())
             stack.enter_context(dask.config.set(_dask_settings(compute)))
             if compute.batch:
-                yield partial(_run_batch, compute, workers, directory), workers
+                client, queue, connected = stack.enter_context(_batch_scheduler(compute, directory))
+                yield stack.enter_context(closing(Fleet(partial(submit_to, client), queue, workers, connected, tell)))
                 return
             client = stack.enter_context(Client(stack.enter_context(_local(compute, workers)), set_as_default=False))
-        workers = max(workers, sum(client.nthreads().values()))
-        yield partial(dispatch, client, SharedPool(client, workers, local), wait_s), workers
+        yield DaskPool(client, workers, local)
 
 
 def _joined(address: str) -> Client:
@@ -117,12 +117,6 @@ def _require_main_guard() -> None:
     passed = [step.argval for f in frames for step in dis.get_instructions(f.f_code) if step.offset <= f.f_lasti]
     if any(f.f_code.co_name == "<module>" for f in frames) and "__main__" not in passed:
         raise SystemExit(NO_GUARD)
-
-
-def _run_batch(compute: Compute, workers: int, directory: Path, steps: Sequence[Step], tally: Tally) -> None:
-    with _batch_scheduler(compute, directory) as (client, queue, connected):  # noqa: SIM117
-        with closing(Fleet(queue, workers, connected, tally.tell)) as fleet:
-            dispatch(client, fleet, 60 * compute.wait_minutes, steps, tally)
 
 
 @contextmanager

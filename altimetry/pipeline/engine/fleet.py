@@ -7,11 +7,13 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 
 from altimetry.errors import AltimetryError, InputError
 from altimetry.pipeline.engine.batch_job import BatchJob
-from altimetry.pipeline.engine.dispatch import RESUME, Task
+from altimetry.pipeline.engine.dispatch import RESUME, Pool
+from altimetry.pipeline.engine.graph import Task
 from altimetry.pipeline.engine.queues import Queue, Refused, Status
 
 POLL_S = 1.0, 30.0  # the queue is read soon after something happens, then ever less often, to spare its controller
@@ -23,17 +25,19 @@ MOST_FAILURES, MOST_REFUSALS = 4, 8  # in a row; the pause doubles each time, so
 LONGEST_PAUSE_S = 300.0
 
 
-class Fleet:
-    """The `Pool` of a batch cluster. `connected` gives the names of the scheduler's workers, by address."""
+class Fleet(Pool):
+    """The workers of batch jobs. `connected` gives the names of the scheduler's workers, by address."""
 
     def __init__(
         self,
+        submit: Callable[[Task], Future[None]],
         queue: Queue,
         workers: int,
         connected: Callable[[], Mapping[str, str]],
         tell: Callable[[str], None],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
+        super().__init__(submit, 2 * math.ceil(workers / queue.compute.cores) * queue.compute.cores)
         self.queue, self.compute, self.connected, self.tell, self.clock = queue, queue.compute, connected, tell, clock
         self.most_jobs = math.ceil(workers / self.compute.cores)
         self.jobs: list[BatchJob] = []
@@ -78,9 +82,6 @@ class Fleet:
         self.failures = 0
         for job in self.jobs:
             job.failures_before = 0
-
-    def killed(self, task: Task) -> None:
-        """Nothing to do: the roll call finds every lost worker."""
 
     def awaited(self, running: Collection[Task]) -> str | None:
         if running:

@@ -1,136 +1,134 @@
-"""The whole job as a list of steps, and as one dask graph.
+"""The job as a graph of tasks: one for each missing product, and one that finishes each stage.
 
-How many products a phase has is known only once the phase before it has run. Each phase therefore has a fixed number of
-lanes, and lane k makes every product whose number is k modulo that. Products do not depend on the lanes, and one that
-is already there is not made again. Only times pass along the graph's edges; data pass through the store.
+How many products a step has is known only once the steps before it have run, so the graph unfolds as the job goes. No
+data pass along its edges: a task reads what it needs from the stages' folders.
 """
 
 import logging
-import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from graphlib import TopologicalSorter
 from pathlib import Path
 
-from dask.delayed import Delayed, delayed
 from threadpoolctl import ThreadpoolController
 
 from altimetry.notebook import NEWS, Progress
-from altimetry.pipeline.engine.job import Job, Phase
-from altimetry.pipeline.engine.lag import awaited, patience
-from altimetry.pipeline.stages import fits, grid, slopes, tiles, tracks
+from altimetry.pipeline.store.lag import awaited, patience
+from altimetry.pipeline.store.products import Product, Summary
+from altimetry.pipeline.store.steps import Job, Many, Recipe, Stage, StageSummary, Step
 
-PIPELINE = {stage.name: stage for stage in (tracks.STAGE, slopes.STAGE, tiles.STAGE, fits.STAGE, grid.STAGE)}
 BLAS = ThreadpoolController()
+MANY_SHARE = 24  # of the progress, for a step with many products; any other step counts as one
+Node = Step[Summary] | Stage[StageSummary]
 
 
-@dataclass(frozen=True)
-class Step:
-    """One phase of a stage, by its index; or, with none, the writing of the stage's manifest."""
+@dataclass(eq=False)
+class Task:
+    """Makes one product. Its `name` says which, and its `label` says what is being done."""
 
-    job: Job
-    stage: str
-    phase: int | None
-    lanes: int
-    patience_s: float
-
-    @property
-    def label(self) -> str:
-        return f"{self.stage}: {'writing' if self.phase is None else PIPELINE[self.stage].phases[self.phase].label}"
-
-    @property
-    def rare(self) -> bool:
-        return self.phase is not None and PIPELINE[self.stage].phases[self.phase].rare
-
-    def run(self, first: int, stage_started: float, turn_s: float = math.inf) -> tuple[int, int]:
-        """Work along a lane from product `first`, starting no further product after `turn_s`.
-
-        Returns the number to go on from, and how many products the phase has.
-        """
-        with patience(self.patience_s):
-            if self.phase is None:
-                self._commit(stage_started)
-                return 1, 1
-            return self._make(PIPELINE[self.stage].phases[self.phase], first, turn_s)
-
-    def _make(self, phase: Phase, first: int, turn_s: float) -> tuple[int, int]:
-        for path in _stored_objects(self.job):
-            awaited(path, path.stat)
-        products, end = phase.products(self.job), time.monotonic() + turn_s
-        BLAS.limit(limits=1)  # for good: restoring it here would undo it for the worker's other threads
-        for number in range(first, len(products), self.lanes):
-            if number > first and time.monotonic() >= end:
-                return number, len(products)
-            if not products[number].intact():
-                phase.make(self.job, number, products[number])
-        return len(products), len(products)
-
-    def _commit(self, started: float) -> None:
-        job, stage = self.job, PIPELINE[self.stage]
-        summary = stage.finish(job) | {"seconds": round(time.time() - started, 2)}
-        kept = [product for phase in stage.phases if phase.kept for product in phase.products(job)]
-        job.store(self.stage).commit(dict.fromkeys([job.plan(self.stage), *kept]), summary)
+    label: str
+    name: str = ""
+    run: Callable[[], None] = field(default=lambda: None, repr=False)
+    worker: str | None = None  # the address to which it is tied, if any
+    losses: int = 0  # of its worker, for any cause
+    deaths: int = 0  # of those, the ones that it may have caused
+    expiries: int = 0  # and those at the end of a walltime
 
 
-def _stored_objects(job: Job) -> list[Path]:
-    """The inputs that were handed over in memory, and so have only just been written."""
-    config = job.config
-    values = [path for block in config.inputs for path in block.paths] + config.reference.sea_level_anomaly
-    values += [value for table in (*config.inputs, config.reference, config.coast) for _, value in table]
-    return [value for value in values if isinstance(value, Path) and value.parent == job.directory / "objects"]
+class Graph:
+    """Hands out the tasks that can start, and tells the user's `progress` of those that end."""
 
+    def __init__(
+        self, job: Job, stages: Sequence[Stage[StageSummary]], patience_s: float, progress: Progress | None
+    ) -> None:
+        self._job, self._progress = job, progress
+        self._on_worker = partial(_on_worker, patience_s, sorted((job.directory / "objects").glob("*")))
+        needs: dict[Node, list[Node]] = {}
+        for k, stage in enumerate(stages):
+            before = stages[:k][-1:]
+            needs |= {step: [*step.after, *(() if step.early else before)] for step in stage.steps}
+            needs[stage] = [*stage.steps, *before]
+        self._order, self._rank = TopologicalSorter(needs), {node: rank for rank, node in enumerate(needs)}
+        self._unstarted: dict[Node, list[Task]] = {}  # of each, the last first
+        self._node_of: dict[Task, Node] = {}
+        self._tasks: dict[Node, int] = {}
+        self._left: dict[Node, int] = {}
+        self._stage_started = time.time()
+        self.tell(f"{stages[0].name}: starting")
+        self._order.prepare()
+        self._unfold()
 
-def plan_steps(job: Job, stages: Sequence[str], lanes: int, patience_s: float) -> list[Step]:
-    """Each step needs the one before it. Nothing is computed or read."""
-    steps = []
-    for name in stages:
-        for index, phase in enumerate(PIPELINE[name].phases):
-            steps.append(Step(job, name, index, 1 if phase.single else lanes, patience_s))
-        steps.append(Step(job, name, None, 1, patience_s))
-    return steps
+    def unfinished(self) -> bool:
+        return self._order.is_active()
 
+    def take(self, most: int) -> list[Task]:
+        """Up to so many tasks that can start, the most urgent first."""
+        taken: list[Task] = []
+        for tasks in (self._unstarted[node] for node in sorted(self._unstarted, key=self._rank.__getitem__)):
+            while tasks and len(taken) < most:
+                taken.append(tasks.pop())
+        return taken
 
-@dataclass
-class Tally:
-    """Counts finished lanes, and passes them and a cluster's news on to the user's progress."""
+    def rank(self, task: Task) -> int:
+        """Lower for a task that is more urgent."""
+        return self._rank[self._node_of[task]]
 
-    progress: Progress | None
-    total: int
-    done: int = 0
+    def done(self, task: Task) -> None:
+        node = self._node_of.pop(task)
+        self._left[node] -= 1
+        self.tell(task.label)
+        if not self._left[node]:
+            self._stage_started = time.time() if isinstance(node, Stage) else self._stage_started
+            self._order.done(node)
+            self._unfold()
 
-    def advance(self, label: str, lanes: int = 1) -> None:
-        self.done += lanes
-        if self.progress:
-            self.progress(label, self.done, self.total)
+    def tell(self, label: str) -> None:
+        if self._progress:
+            shares = {node: MANY_SHARE if isinstance(node, Many) else 1 for node in self._rank}
+            done = sum(shares[n] - shares[n] * left // max(self._tasks[n], 1) for n, left in self._left.items())
+            self._progress(label, done, sum(shares.values()))
 
-    def count(self, step: Step, lanes: int, products: int) -> None:
-        """Hear that some lanes of a step have ended, and how many products it has if that is known."""
-        if products or not step.rare:
-            self.advance(step.label, 0 if step.rare else lanes)
-
-    def tell(self, news: str) -> None:
-        self.advance(NEWS + news, 0)
-        if not self.progress:
+    def tell_news(self, news: str) -> None:
+        self.tell(NEWS + news)
+        if not self._progress:
             logging.getLogger("altimetry").warning(NEWS + news)
 
+    def _unfold(self) -> None:
+        while ready := self._order.get_ready():
+            for node in ready:
+                tasks = [self._finishing(node)] if isinstance(node, Stage) else self._making(node)
+                self._unstarted[node], self._tasks[node], self._left[node] = tasks[::-1], len(tasks), len(tasks)
+                self._node_of |= dict.fromkeys(tasks, node)
+                if not tasks:
+                    self._order.done(node)
 
-def build_graph(steps: Sequence[Step]) -> tuple[Delayed, dict[str, Step]]:
-    """The last task of the graph, and the step for the key of each lane."""
-    step_of: dict[str, Step] = {}
-    last = started = delayed(_now)()
-    for step in steps:
-        shared = delayed(step, traverse=False)
-        lanes = [delayed(_run_lane)(shared, lane, started, last) for lane in range(step.lanes)]
-        step_of |= {str(lane.key): step for lane in lanes}
-        last = delayed(_now)(*lanes)
-        if step.phase is None:
-            started = last
-    return last, step_of
+    def _making(self, step: Step[Summary]) -> list[Task]:
+        label, name = f"{step.stage}: {step.doing}", f"{step.stage}-{step.name}"
+        return [
+            Task(label, f"{name}-{k}", partial(self._on_worker, partial(_store, product, recipe)))
+            for k, (product, recipe) in enumerate(step.missing(self._job))
+        ]
+
+    def _finishing(self, stage: Stage[StageSummary]) -> Task:
+        stems = [product.stem.name for step in stage.steps if step.kept for product in step.products(self._job)]
+        commit = partial(_commit, self._job, stage.name, stage.finish, stems, self._stage_started)
+        return Task(f"{stage.name}: writing", f"{stage.name}-manifest-0", partial(self._on_worker, commit))
 
 
-def _now(*_: object) -> float:
-    return time.time()
+def _on_worker(patience_s: float, just_written: Sequence[Path], work: Callable[[], None]) -> None:
+    BLAS.limit(limits=1)  # for good: restoring it here would undo it for the worker's other threads
+    with patience(patience_s):
+        for path in just_written:
+            awaited(path, path.stat)
+        work()
 
 
-def _run_lane(step: Step, lane: int, stage_started: float, _: float) -> int:
-    return step.run(lane, stage_started)[1]
+def _store(product: Product[Summary], recipe: Recipe) -> None:
+    product.write(*recipe())
+
+
+def _commit(job: Job, stage: str, finish: Callable[[Job], StageSummary], stems: list[str], started: float) -> None:
+    summary = finish(job)
+    job.folder(stage).commit(stems, summary, time.time() - started)

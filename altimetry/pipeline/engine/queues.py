@@ -16,7 +16,7 @@ from typing import Any, Literal
 import dask_jobqueue
 
 from altimetry.pipeline.config.compute import BATCH_SYSTEMS, Compute
-from altimetry.pipeline.engine.lag import CLUSTER_S
+from altimetry.pipeline.store.lag import CLUSTER_S
 
 # "failed" is an end from within, such as an error or too much memory; "lost" is one from outside; "ended" is either.
 State = Literal["queued", "running", "expired", "failed", "lost", "ended"]

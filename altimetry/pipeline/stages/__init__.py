@@ -1,1 +1,1 @@
-"""The five stages. Each is a list of phases, whose tasks read and write the stage store and pass nothing in memory."""
+"""The five stages. Each is a list of steps, which read earlier products and return new ones."""

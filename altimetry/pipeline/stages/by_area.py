@@ -10,7 +10,7 @@ from altimetry.ellipsoid import KM_PER_DEGREE, map_y_km
 from altimetry.formats.packing import CHUNK_ROWS
 from altimetry.formats.stagefile import join_tables, stretches_of
 from altimetry.mosaic.layout import MapPoints, overlapping
-from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.store.products import Product, Summary
 
 PREFIXES = {"point": "", "slope_point": "slope_"}
 SHELF_ROWS = CHUNK_ROWS  # a shelf is what the file deflates together, so dense data have small shelves
@@ -50,7 +50,7 @@ def in_flight_order(table: xr.Dataset) -> xr.Dataset:
     )
 
 
-def read_boxes(parts: Iterable[Product], boxes: Array) -> xr.Dataset:
+def read_boxes(parts: Iterable[Product[Summary]], boxes: Array) -> xr.Dataset:
     """The heights and slopes within any of some boxes of the map (west, east, south, north), in flight order."""
     tables: list[xr.Dataset] = []
     for part in parts:

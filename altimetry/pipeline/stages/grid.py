@@ -1,18 +1,18 @@
-"""Stage 5: level and tie the tiles, evaluate the nodes and their gravity, and write grid.nc block by block."""
+"""Stage 5: level and tie the tiles, evaluate the nodes and their gravity, and write grid.nc window by window."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import xarray as xr
 
 from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.grids.write import Block, write_blocks
+from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.variables import GRID
 from altimetry.frames import node_frame
-from altimetry.pipeline.engine.job import Job, Stage
-from altimetry.pipeline.engine.store import checksum
-from altimetry.pipeline.run_folder import SEA_MEDIANS, sea_medians
+from altimetry.mosaic.medians import SEA_MEDIANS, sea_medians
 from altimetry.pipeline.stages import gravity, guard, levels, nodes, ocean_models, reference, spacing, tracks
+from altimetry.pipeline.store.products import Counts, checksum
+from altimetry.pipeline.store.steps import Job, Stage, StageSummary
 
 NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "
@@ -24,11 +24,15 @@ STILL_IN = (
 )
 
 
-def _blocks(job: Job) -> Iterator[Block]:
-    """Each block's fields, without the halo: the quantities, their errors, and then the rest."""
+class GridSummary(StageSummary):
+    grid_checksum: str | None
+
+
+def _windows(job: Job) -> Iterator[Block]:
+    """Each window's fields, without the halo: the quantities, their errors, and then the rest."""
     canvas, names = spacing.canvas(job), list(GRID)
     order = [*names[:5], *(f"{name}_error" for name in names[:5]), *names[5:]]
-    for window, *parts in zip(canvas.windows, nodes.blocks(job), gravity.blocks(job), strict=True):
+    for window, *parts in zip(canvas.windows, nodes.WINDOWS.products(job), gravity.WINDOWS.products(job), strict=True):
         first = [max(w.start, kept.start) for w, kept in zip(window, canvas.inside, strict=True)]
         cut = tuple(
             slice(f - w.start, max(kept.stop - w.start, 0))
@@ -40,14 +44,15 @@ def _blocks(job: Job) -> Iterator[Block]:
             yield row, column, {name: fields[name] for name in order if name in fields}
 
 
-def _finish(job: Job) -> dict[str, Any]:
-    config, tie = job.config, job.plan("grid").facts()
-    filled, unfitted = (sum(part.facts()[name] for part in nodes.blocks(job)) for name in ("filled", "unfitted"))
+def _finish(job: Job) -> GridSummary:
+    config, tie, chosen = job.config, levels.TIE.summary(job), spacing.SPACING.summary(job)
+    evaluated, known = nodes.WINDOWS.summaries(job), reference.PREPARED.summary(job)
+    filled, unfitted = sum(window.filled for window in evaluated), sum(window.unfitted for window in evaluated)
     if not filled:
         raise guard.no_value_error(job, unfitted)
-    warnings, grid_nodes = spacing.product(job).facts()["warnings"], spacing.canvas(job).nodes
-    warnings += tie["warnings"] + guard.warnings(job, [*nodes.blocks(job), *gravity.blocks(job)])
-    removed = ocean_models.product(job).facts()["source"]
+    found = [window.excesses for window in evaluated] + [window.excesses for window in gravity.WINDOWS.summaries(job)]
+    warnings = chosen.warnings + tie.warnings + guard.warnings(found, guard.bounds(job, tie.has_level))
+    removed = ocean_models.MODELS.summary(job).topography_source
     content = f"The ocean's mean dynamic topography in {removed} has been taken out." if removed else STILL_IN
     notes = {"geoid": {"standard_name": "geoid_height_above_reference_ellipsoid", "comment": content}}
     notes["geoid"] |= {"dynamic_topography_removed": removed} if removed else {}  # for when it is taken alone
@@ -56,19 +61,20 @@ def _finish(job: Job) -> dict[str, Any]:
             f"{unfitted:,} nodes near data are NaN: no tracks cross there, so the cross-track slope is unknown. "
             "Add passes in the other direction, or another mission."
         )
-    if not tie["tied"]:
+    if not tie.has_level:
         warnings.append(
             "The inputs hold only slopes, so the level of the geoid is arbitrary. Add some passes of heights to fix it."
         )
-    if not reference.product(job).facts()["complete"]:
+    if not known.complete:
         warnings.append(NO_LONG_WAVES)
         notes["gravity_anomaly"] = {"comment": NO_LONG_WAVES}
         notes["gravity_anomaly_error"] = {"comment": "Leaves out the missing long wavelengths."}
     notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any topography left in it."}
     notes["mean_sea_surface"] = {"standard_name": "sea_surface_height_above_reference_ellipsoid"}
 
+    grid_nodes, read = spacing.canvas(job).nodes, tracks.STAGE.summary(job)
     frame = node_frame(grid_nodes).assign_attrs(
-        reference.product(job).facts()["stated"] | tracks.origin(job.store("tracks").summary()["counts"]),
+        known.stated | simulation_note(read.simulated_files, read.files),
         title="Marine geoid and gravity from satellite altimetry",
         history=f"altimetry run, with method {config.fit.method}; run.json holds the full config",
         method=config.fit.method,
@@ -78,14 +84,15 @@ def _finish(job: Job) -> dict[str, Any]:
         tide_system="mean_tide",
         comment=" ".join(warnings),
     )
-    write_blocks(job.directory / "grid.nc", frame, _blocks(job), notes)
+    write_blocks(job.directory / "grid.nc", frame, _windows(job), notes)
     rows, columns = grid_nodes.shape
-    counts = {"spacing, arcmin": spacing.product(job).facts()["spacing_arcmin"]}
-    counts |= {"rows": rows, "columns": columns, "nodes with a value": filled, "orbit error, m": tie["orbit_error_m"]}
+    counts: Counts = {"spacing, arcmin": chosen.spacing_arcmin}
+    counts |= {"rows": rows, "columns": columns, "nodes with a value": filled, "orbit error, m": tie.orbit_error_m}
     with LOCK, xr.open_dataset(job.directory / "grid.nc", engine="netcdf4") as grid:
         counts |= {SEA_MEDIANS[name]: round(value, 1) for name, value in sea_medians(grid).items()}
         warnings += guard.current_left_in(job, grid)
-    return {"counts": counts, "warnings": warnings, "grid_checksum": checksum(job.directory / "grid.nc")}
+    return GridSummary(counts=counts, warnings=warnings, grid_checksum=checksum(job.directory / "grid.nc"))
 
 
-STAGE = Stage("grid", [*levels.PHASES, spacing.PHASE, nodes.PHASE, *gravity.PHASES], _finish)
+STEPS = [levels.OVERLAPS, levels.TIE, spacing.SPACING, nodes.WINDOWS, gravity.LONG_WAVES, gravity.WINDOWS]
+STAGE = Stage("grid", STEPS, _finish, GridSummary)

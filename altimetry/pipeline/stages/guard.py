@@ -8,9 +8,8 @@ import xarray as xr
 from altimetry.arrays import Array, divide
 from altimetry.errors import InputError
 from altimetry.geodesy.plausibility import CURE, EARTH, Bounds, Excesses, excess_warnings, excesses
-from altimetry.pipeline.engine.job import Job
-from altimetry.pipeline.engine.store import Product
-from altimetry.pipeline.stages import slopes
+from altimetry.pipeline.stages import grouping, input_plan, slopes
+from altimetry.pipeline.store.steps import Job
 from altimetry.profiles.leftovers import CHECKED_LAGS
 from altimetry.profiles.swath_changes import LAGS
 
@@ -23,24 +22,24 @@ ROUGH_SEA_M, SAMPLED_NODES = 0.18, 500  # only strong currents shed eddies this 
 SWUNG, AT_SEA = "the geoid", "the sea surface less the reference"
 
 
-def _bounds(job: Job) -> dict[str, Bounds]:
-    if not job.plan("grid").facts()["tied"]:  # slopes alone give no level
+def bounds(job: Job, has_level: bool) -> dict[str, Bounds]:
+    """What the fields cannot exceed."""
+    if not has_level:
         return EARTH
-    lowest_m, highest_m = job.store("slopes").summary()["span_m"]
-    bounds = EARTH | {SWUNG: Bounds(lowest_m - SWING_M, highest_m + SWING_M, "m", "far beyond all its data")}
+    lowest_m, highest_m = slopes.STAGE.summary(job).span_m
+    limits = EARTH | {SWUNG: Bounds(lowest_m - SWING_M, highest_m + SWING_M, "m", "far beyond all its data")}
     if job.config.reference.geoid is None:  # a user's reference may be of any degree, and so of any accuracy
-        bounds[AT_SEA] = Bounds(-OFF_REFERENCE_M, OFF_REFERENCE_M, "m", "more than EGM96 errs anywhere at sea")
-    return bounds
+        limits[AT_SEA] = Bounds(-OFF_REFERENCE_M, OFF_REFERENCE_M, "m", "more than EGM96 errs anywhere at sea")
+    return limits
 
 
-def excesses_in(job: Job, fields: Mapping[str, Array], lon: Array, lat: Array) -> Excesses:
+def excesses_in(fields: Mapping[str, Array], lon: Array, lat: Array, limits: Mapping[str, Bounds]) -> Excesses:
     at_sea = np.where(fields["distance_to_coast"] > 0, fields["residual"], np.nan)
-    return excesses({**fields, SWUNG: fields["geoid"], AT_SEA: at_sea}, lon, lat, _bounds(job))
+    return excesses({**fields, SWUNG: fields["geoid"], AT_SEA: at_sea}, lon, lat, limits)
 
 
-def warnings(job: Job, blocks: Iterable[Product]) -> list[str]:
-    cure = f"{CURE.removesuffix('.')} with `altimetry inspect --at`."
-    return excess_warnings((block.facts()["excesses"] for block in blocks), _bounds(job), cure)
+def warnings(found: Iterable[Excesses], limits: Mapping[str, Bounds]) -> list[str]:
+    return excess_warnings(found, limits, f"{CURE.removesuffix('.')} with `altimetry inspect --at`.")
 
 
 def oversmoothed(job: Job, leftovers: Array) -> list[str]:
@@ -51,11 +50,11 @@ def oversmoothed(job: Job, leftovers: Array) -> list[str]:
         changing_m2 = np.nan_to_num(measured.variance_m2[np.isin(LAGS, CHECKED_LAGS)], nan=UNMEASURED_M**2)
         excess = np.sqrt(divide(fitted_m2, np.maximum(plain_m2, count * changing_m2), 0)) * (count >= FEWEST_BENDS)
         if excess.max() > OVERSMOOTHED:
-            mission, times = slopes.missions(job)[code], np.sqrt(divide(fitted_m2, plain_m2, 0)[excess.argmax()])
+            mission, times = grouping.missions(job)[code], np.sqrt(divide(fitted_m2, plain_m2, 0)[excess.argmax()])
             warnings.append(
-                f"The fit explains far less of {mission['name']} than plain smoothing would: it leaves {times:.0f} "
+                f"The fit explains far less of {mission.name} than plain smoothing would: it leaves {times:.0f} "
                 "times as much, and more than changes in time, so some of the geoid was smoothed away. Set a smaller "
-                f"ocean_variability_m and correlated_noise_m in input {mission['input'] + 1}, or add cycles, so that "
+                f"ocean_variability_m and correlated_noise_m in input {mission.input + 1}, or add cycles, so that "
                 "those can be measured. If you have set fit.force_spacing_km or tiles.min_width_km, remove it."
             )
     return warnings
@@ -79,7 +78,7 @@ def current_left_in(job: Job, grid: xr.Dataset) -> list[str]:
 
 
 def no_value_error(job: Job, unfitted: int) -> InputError:
-    first = job.plan("tracks").facts()["batches"][0]["files"][0]
+    first = input_plan.PLAN.summary(job).files()[0].name
     cause = (
         "no two tracks cross in the region, so the slope across them is unknown. Add passes in another direction"
         if unfitted

@@ -1,4 +1,4 @@
-"""A phase of the `grid` stage: evaluate the mosaic, its errors and the distances on each block of nodes."""
+"""A step of the `grid` stage: evaluate the mosaic, its errors and the distances on each window of nodes."""
 
 from collections.abc import Iterator
 
@@ -9,16 +9,17 @@ from altimetry.arrays import URAD_PER_M_PER_KM, Array
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, normal_gravity_m_s2
 from altimetry.geodesy.coast import on_land, shore_points
 from altimetry.geodesy.gravity import TO_EOTVOS
+from altimetry.geodesy.plausibility import Excesses
 from altimetry.geodesy.topography import WIDTH_KM, Topography
 from altimetry.mosaic.blend import blend_grid
 from altimetry.mosaic.distance import distance_km
 from altimetry.mosaic.error_maps import EDDY_WIDTH_KM, smoothed_levels, with_broad_error, with_long_waves
 from altimetry.mosaic.layout import REACH_LIMITS_KM
 from altimetry.mosaic.surface import LAYERS
-from altimetry.pipeline.engine.job import Job, Phase
-from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.coasts import job_coast
-from altimetry.pipeline.stages import guard, levels, ocean_models, reference, spacing, tiles
+from altimetry.pipeline.stages import fits, guard, layout, levels, ocean_models, reference, spacing, tiles
+from altimetry.pipeline.store.products import Summary
+from altimetry.pipeline.store.steps import Job, Made, Many
 from altimetry.region import Region
 
 NEAR_KM = 25.0  # half the least default reach: an empty node this near to data is counted as lacking a fit
@@ -27,23 +28,25 @@ EXACT_COAST_KM = 100.0
 ON_NODES = ("row", "column")
 
 
-def blocks(job: Job) -> list[Product]:
-    return [job.store("grid").product("nodes", k) for k in range(len(spacing.canvas(job).windows))]
+class Evaluated(Summary):
+    excesses: Excesses
+    filled: int  # nodes with a value
+    unfitted: int  # nodes near data with none
 
 
 def _data_distance_km(job: Job, lon: Array, lat: Array) -> Array:
     exact_km = max(job.config.tiles.max_distance_km or 0, REACH_LIMITS_KM[1])
-    box, area = Region(lon[0], lon[-1], lat[0], lat[-1]).widened(exact_km), tiles.area(job)
+    box, area = Region(lon[0], lon[-1], lat[0], lat[-1]).widened(exact_km), layout.PLAN.summary(job).area
 
     def positions() -> Iterator[tuple[Array, Array]]:
-        for part in tiles.blocks_over(job, box.map_box_km(), "tiles"):
-            points = part.read(names=("lon", "lat", "owned"))
+        for block in layout.blocks_over(job, box.map_box_km()):
+            points = tiles.BLOCKS.product(job, block).read(names=("lon", "lat", "owned"))
             at = points.lon.values, points.lat.values
             keep = ((points.owned.values > 0) | ~area.contains(*at)) & box.contains(*at)
             yield at[0][keep], at[1][keep]
 
     def occupied() -> tuple[Array, Array]:
-        cells = job.plan("tiles").read("occupied")
+        cells = layout.PLAN.read(job, "occupied")
         return cells.occupied_lon.values, cells.occupied_lat.values
 
     return distance_km(lon, lat, positions(), occupied, exact_km)
@@ -60,13 +63,13 @@ def _coast_distance_km(job: Job, lon: Array, lat: Array) -> Array:
 
 def _surface(job: Job, lon: Array, lat: Array, y_km: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     """The geoid and its derivatives, with the `residual` from the reference; and the mosaic behind them."""
-    x_km, tie, mesh = lon * KM_PER_DEGREE, job.plan("grid").read("tile", "knot"), levels.mesh(job)
+    x_km, tie, mesh = lon * KM_PER_DEGREE, levels.TIE.read(job, "tile", "knot"), levels.mesh(job)
     pieces, log_scale = (
         levels.pieces(job, np.r_[x_km[[0, -1]], y_km[[0, -1]]]),
-        spacing.product(job).read().spectrum_level.values,
+        spacing.SPACING.read(job).spectrum_level.values,
     )
     mosaic = blend_grid(pieces, tie.tile_level.values, log_scale, x_km, y_km)
-    for name, level in zip(LAYERS, smoothed_levels(job.plan("tiles").read("tile"), log_scale, x_km, y_km), strict=True):
+    for name, level in zip(LAYERS, smoothed_levels(layout.PLAN.read(job, "tile"), log_scale, x_km, y_km), strict=True):
         mosaic[name] *= np.exp(level)
 
     def correction(dx: int = 0, dy: int = 0) -> Array:
@@ -93,12 +96,12 @@ def _errors(
     job: Job, mosaic: dict[str, Array], topography: Topography | None, lon: Array, lat: Array, y_km: Array
 ) -> dict[str, Array]:
     """The tiles' errors with those that no tile can see, and the sea's variability."""
-    sea = spacing.product(job).read().sea_level.values
-    variability_m, eddies_urad = np.exp(smoothed_levels(job.plan("tiles").read("tile"), sea, lon * KM_PER_DEGREE, y_km))
+    sea = spacing.SPACING.read(job).sea_level.values
+    variability_m, eddies_urad = np.exp(smoothed_levels(layout.PLAN.read(job, "tile"), sea, lon * KM_PER_DEGREE, y_km))
     errors = {name: mosaic[name] for name in LAYERS}
-    tilt_urad, region = job.plan("grid").facts()["tilt_error_urad"], job.config.region.limits()
+    tilt_urad, region = levels.TIE.summary(job).tilt_error_urad, job.config.region.limits()
     errors["geoid_error"] = with_long_waves(mosaic, region, lon, lat, tilt_urad)
-    shared = np.sqrt(job.store("fits").summary()["flight_correlation"])
+    shared = np.sqrt(fits.STAGE.summary(job).flight_correlation)
     errors = with_broad_error(errors, shared * eddies_urad, EDDY_WIDTH_KM)
     if topography:
         errors = with_broad_error(errors, topography.slope_error_urad.at(lon, lat[:, None]), WIDTH_KM)
@@ -107,7 +110,7 @@ def _errors(
     return errors | {"ocean_variability": variability_m}
 
 
-def _evaluate(job: Job, number: int, product: Product) -> None:
+def _evaluate(job: Job, number: int) -> Made[Evaluated]:
     canvas = spacing.canvas(job)
     (rows, columns), wide = canvas.windows[number], canvas.wide
     lon, lat = wide.lon[columns], wide.lat[rows]
@@ -124,12 +127,15 @@ def _evaluate(job: Job, number: int, product: Product) -> None:
     fields = {name: np.where(distance <= mosaic["reach_km"], values, np.nan) for name, values in fields.items()}
     fields |= {"distance_to_data": distance, "distance_to_coast": coast_km}
     counted = canvas.counted((rows, columns))
-    product.write(
-        xr.Dataset({k: (ON_NODES, v if k == "residual" else v.astype(np.float32)) for k, v in fields.items()}),
-        excesses=guard.excesses_in(job, {name: np.where(counted, v, np.nan) for name, v in fields.items()}, lon, lat),
+    kept = {name: np.where(counted, values, np.nan) for name, values in fields.items()}
+    table = xr.Dataset({k: (ON_NODES, v if k == "residual" else v.astype(np.float32)) for k, v in fields.items()})
+    return table, Evaluated(
+        excesses=guard.excesses_in(kept, lon, lat, guard.bounds(job, levels.TIE.summary(job).has_level)),
         filled=(counted & np.isfinite(fields["geoid"])).sum(),
         unfitted=(counted & (distance <= NEAR_KM) & np.isnan(mosaic["height"])).sum(),
     )
 
 
-PHASE = Phase("evaluating nodes", blocks, _evaluate)
+WINDOWS = Many(
+    "grid", "nodes", "evaluating nodes", Evaluated, _evaluate, spacing.window_count, after=[levels.TIE, spacing.SPACING]
+)

@@ -1,4 +1,4 @@
-"""Phases of the `slopes` stage: what models say of the sea. That is its mean topography, and maps of its eddies."""
+"""Steps of the `slopes` stage: what models say of the sea. That is its mean topography, and maps of its eddies."""
 
 from pathlib import Path
 
@@ -8,22 +8,16 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from altimetry.arrays import Array, divide
 from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
-from altimetry.formats.decode.netcdf import kept_open
-from altimetry.formats.grids.series import map_times_s, read_map
 from altimetry.formats.stagefile import join_tables
-from altimetry.geodesy.anomaly_maps import sampled_anomaly
 from altimetry.geodesy.topography import KNOWN_KM, Samples, Topography, given_topography, joined_topography
 from altimetry.interpolate.field import Field
 from altimetry.mosaic.census import Cells
-from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.engine.job import Job, Phase
-from altimetry.pipeline.engine.store import Product
-from altimetry.pipeline.inputs.finding import matching_files, unseen
 from altimetry.pipeline.inputs.references import pack_fields, read_topography, require_cover, unpack_field
-from altimetry.pipeline.stages import tracks
-from altimetry.region import Region
+from altimetry.pipeline.stages import map_lists
+from altimetry.pipeline.stages.parts import PARTS, PartSummary
+from altimetry.pipeline.store.products import Counts, Summary
+from altimetry.pipeline.store.steps import Job, Made, Many, Single
 
-FILES_PER_TASK = 200  # of maps, whose times are listed
 HELD = 0.5  # a record counts as within the maps if this much of their value was applied
 VARIANCE_CELLS = 3  # the Gaussian over which the maps' own variance is averaged, in cells of about 10 km
 FAR_KM, FAR_SHARE = 2 * KNOWN_KM, 0.05  # a jet fits into such a gap between samples of the topography
@@ -36,47 +30,26 @@ MAPS_MISS = (
 )
 
 
-def map_files(config: Config) -> list[Path]:
-    patterns = config.reference.sea_level_anomaly
-    return unseen((path for pattern in patterns for path in matching_files(pattern, [])), set())
+class Sampled(Summary):
+    missions: list[str]
+    records: int
+    outside: int  # of the anomaly maps
 
 
-def _planned_maps(job: Job) -> list[str]:
-    return job.store("slopes").product("mapfiles").facts()["files"] if job.config.reference.sea_level_anomaly else []
+class Models(Summary):
+    topography_source: str | None  # in words; None if none is removed
+    counts: Counts
+    warnings: list[str]
 
 
-def _find_maps(job: Job, _: int, product: Product) -> None:
-    product.write(xr.Dataset(), files=map_files(job.config))
+def _carries(job: Job, part: PartSummary) -> bool:
+    return job.config.reference.dynamic_topography == "auto" and part.has_topography
 
 
-def _listings(job: Job) -> list[Product]:
-    return job.numbered("slopes", "maptimes", -(-len(_planned_maps(job)) // FILES_PER_TASK))
-
-
-def _list_times(job: Job, number: int, product: Product) -> None:
-    first = number * FILES_PER_TASK
-    times_s = [map_times_s(Path(path)) for path in _planned_maps(job)[first : first + FILES_PER_TASK]]
-    columns = {
-        "map_time": np.concatenate(times_s),
-        "map_file": first + np.repeat(np.arange(len(times_s)), list(map(len, times_s))),
-        "map_number": np.concatenate([np.arange(len(time_s)) for time_s in times_s]),
-    }
-    product.write(xr.Dataset({name: ("map", column) for name, column in columns.items()}))
-
-
-def _maps(job: Job) -> xr.Dataset:
-    return join_tables([listing.read() for listing in _listings(job)]).sortby("map_time")
-
-
-def _carries(job: Job, part: Product) -> bool:
-    return job.config.reference.dynamic_topography == "auto" and part.facts()["topography"]
-
-
-def _samplings(job: Job) -> list[Product]:
-    """One for each part of the tracks, if the job has any model to sample."""
-    parts = tracks.parts(job)
-    wanted = job.config.reference.sea_level_anomaly or any(_carries(job, part) for part in parts)
-    return job.numbered("slopes", "sampled", len(parts) if wanted else 0)
+def _parts_to_sample(job: Job) -> int:
+    """All the parts of the tracks, if the job has any model to sample."""
+    parts = PARTS.summaries(job)
+    return len(parts) if job.config.reference.sea_level_anomaly or any(_carries(job, part) for part in parts) else 0
 
 
 def _sums(prefix: str, label: Array, *columns: Array) -> xr.Dataset:
@@ -86,48 +59,31 @@ def _sums(prefix: str, label: Array, *columns: Array) -> xr.Dataset:
     return xr.Dataset({f"{prefix}_label": (prefix, labels), f"{prefix}_sums": ((prefix, f"{prefix}_term"), sums)})
 
 
-def _sample(job: Job, number: int, product: Product) -> None:
-    part, cells, table, outside = tracks.parts(job)[number], Cells.over(job.config.data_region), xr.Dataset(), 0
+def _sample(job: Job, number: int) -> Made[Sampled]:
+    part, cells, table, outside = PARTS.product(job, number), Cells.over(job.config.data_region), xr.Dataset(), 0
     records = part.read(names=("time", "lon", "lat", "pass", "mean_topography", "pass_mission"), rows={})
     lon, lat = records.lon.values, records.lat.values
     cell, (names, mission) = cells.holding(lon, lat), np.unique(records.pass_mission.values, return_inverse=True)
-    if _carries(job, part):
+    if _carries(job, part.summary()):
         known = np.isfinite(height_m := records.mean_topography.values)
         label = mission[records["pass"].values] * cells.size + cell
         table = _sums("carried", label[known], lon[known], lat[known], height_m[known])
     if job.config.reference.sea_level_anomaly and len(lon):
-        anomaly_m, held = _anomaly_at(job, records.time.values, lon, lat)
+        anomaly_m, held = map_lists.anomaly_at(job, records.time.values, lon, lat)
         inside, outside = held > 1 - 1e-6, int((held < HELD).sum())
         table = table.merge(_sums("mapped", cell[inside], anomaly_m[inside], anomaly_m[inside] ** 2))
         table["anomaly"], table["held"] = (("record", v.astype(np.float32)) for v in (anomaly_m, held))
-    product.write(table, missions=names, records=len(lon), outside=outside)
-
-
-def _anomaly_at(job: Job, time_s: Array, lon: Array, lat: Array) -> tuple[Array, Array]:
-    maps, files, area = _maps(job), _planned_maps(job), Region(lon.min(), lon.max(), lat.min(), lat.max())
-    file, number = maps.map_file.values, maps.map_number.values
-    map_s, which = np.unique(maps.map_time.values, return_inverse=True)
-
-    def read(k: int) -> list[Field]:
-        found = (read_map(Path(files[file[j]]), int(number[j]), area) for j in np.flatnonzero(which == k))
-        return list(filter(None, found))
-
-    with kept_open():
-        return sampled_anomaly(map_s, read, time_s, lon, lat)
-
-
-def product(job: Job) -> Product:
-    return job.store("slopes").product("ocean")
+    return table, Sampled(missions=names.tolist(), records=len(lon), outside=outside)
 
 
 def _carried_models(job: Job) -> dict[str, Samples]:
     """Each mission's topography, as its means in small cells. One that is the same everywhere is a placeholder."""
     count, tables = Cells.over(job.config.data_region).size, dict[str, xr.Dataset]()
-    for sampling in _samplings(job):
+    for sampling in SAMPLED.products(job):
         if "carried_label" in (table := sampling.read("carried")):
             mission, cell = np.divmod(table.carried_label.values, count)
             for code in np.unique(mission):
-                name, own = sampling.facts()["missions"][code], table.assign(carried_label=("carried", cell))
+                name, own = sampling.summary().missions[code], table.assign(carried_label=("carried", cell))
                 both = join_tables([own.isel(carried=mission == code), *([tables[name]] if name in tables else [])])
                 summed = _sums("carried", both.carried_label.values, *both.carried_sums.values.T)
                 tables[name] = summed.isel(carried_term=slice(1, None))
@@ -146,7 +102,7 @@ def _topography(job: Job, warnings: list[str]) -> tuple[Topography | None, str]:
     if not (models := _carried_models(job)):
         return None, NONE_WANTED if setting == "none" else NONE_CARRIED
     topography, shares, away_km = joined_topography(list(models.values()), config.data_region)
-    used = np.concatenate([part.read("scale_cells").scale_cell.values for part in tracks.parts(job)])
+    used = np.concatenate([part.read("scale_cells").scale_cell.values for part in PARTS.products(job)])
     x_km, y_km = Cells.over(config.data_region).centres_km(np.unique(used))
     if (far := np.mean(away_km.at(x_km / KM_PER_DEGREE, map_latitude(y_km)) > FAR_KM)) > FAR_SHARE:
         warnings.append(
@@ -161,7 +117,7 @@ def _mapped_variability(job: Job) -> Field:
     """The rms of the maps about their mean, at the records; carried on to where no record is within them."""
     cells = Cells.over(job.config.data_region)
     sums = np.zeros((cells.size, 3))
-    for sampling in _samplings(job):
+    for sampling in SAMPLED.products(job):
         if "mapped_label" in (table := sampling.read("mapped")):
             sums[table.mapped_label.values] += table.mapped_sums.values
     layers = sums.T.reshape(3, cells.rows, cells.columns)
@@ -176,15 +132,16 @@ def _mapped_variability(job: Job) -> Field:
     return Field(x_km / KM_PER_DEGREE, map_latitude(y_km), np.sqrt(variance_m2.clip(0)), 1)
 
 
-def _join(job: Job, _: int, out: Product) -> None:
+def _join(job: Job) -> Made[Models]:
     warnings, fields = list[str](), {}
     topography, source = _topography(job, warnings)
-    counts: dict[str, int | str] = {"removed": f"the mean dynamic topography in {source}" if topography else source}
+    counts: Counts = {"removed": f"the mean dynamic topography in {source}" if topography else source}
     if topography:
         fields = {"topography": topography.height_m, "doubt": topography.slope_error_urad}
     if job.config.reference.sea_level_anomaly:
-        fields["mapped"], maps = _mapped_variability(job), _maps(job)
-        records, outside = (sum(s.facts()[name] for s in _samplings(job)) for name in ("records", "outside"))
+        fields["mapped"], maps = _mapped_variability(job), map_lists.in_time_order(job)
+        sampled = SAMPLED.summaries(job)
+        records, outside = sum(part.records for part in sampled), sum(part.outside for part in sampled)
         if outside < records:
             counts["removed"] = f"{counts['removed']}; and the eddies in {maps.sizes['map']:,} anomaly maps"
         counts["records outside the anomaly maps"] = outside
@@ -193,11 +150,13 @@ def _join(job: Job, _: int, out: Product) -> None:
         if outside > records / 2:
             dates = maps.map_time.values[[0, -1]].astype("datetime64[s]").astype("datetime64[D]")
             warnings.append(MAPS_MISS.format(1 - outside / records, *dates))
-    out.write(pack_fields(**fields), counts=counts, warnings=warnings, source=source if topography else None)
+    return pack_fields(**fields), Models(
+        topography_source=source if topography else None, counts=counts, warnings=warnings
+    )
 
 
 def _field(job: Job, name: str, degree: int) -> Field | None:
-    table = product(job).read(f"{name}_row", f"{name}_column")
+    table = MODELS.read(job, f"{name}_row", f"{name}_column")
     return unpack_field(table, name, degree) if name in table else None
 
 
@@ -216,17 +175,18 @@ def less_anomaly(job: Job, part: int, rows: list[slice], records: xr.Dataset) ->
     """Some `rows` of a part of the tracks, with the maps' anomaly taken out of `ssh`, and how far the maps `held`."""
     if not job.config.reference.sea_level_anomaly:
         return records
-    sampled = _samplings(job)[part].read("record", rows={"record": rows})
+    sampled = SAMPLED.product(job, part).read("record", rows={"record": rows})
     return records.assign(ssh=records.ssh - sampled.anomaly, held=sampled.held)
 
 
-def _finding(job: Job) -> list[Product]:
-    return [job.store("slopes").product("mapfiles")] if job.config.reference.sea_level_anomaly else []
-
-
-PHASES = [
-    Phase("finding the anomaly maps", _finding, _find_maps, True, kept=False, rare=True),
-    Phase("listing the anomaly maps", _listings, _list_times, kept=False, rare=True),
-    Phase("sampling the ocean models", _samplings, _sample, kept=False, rare=True),
-    Phase("joining the ocean models", lambda job: [product(job)], _join, True),
-]
+SAMPLED = Many(
+    "slopes",
+    "sampled",
+    "sampling the ocean models",
+    Sampled,
+    _sample,
+    _parts_to_sample,
+    after=[map_lists.TIMES],
+    kept=False,
+)
+MODELS = Single("slopes", "ocean", "joining the ocean models", Models, _join, after=[SAMPLED])

@@ -12,8 +12,8 @@ from altimetry.formats.stagefile import stretches_of
 from altimetry.geodesy.gravity import GravityField
 from altimetry.geodesy.reference import SURROUNDINGS_KM, Series, evenly, long_series, with_gravity
 from altimetry.interpolate.field import Field, span
-from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.references import SPLINE_DEGREE, Reference
+from altimetry.pipeline.store.products import Product, Summary
 from altimetry.region import Region
 
 MOST_NODES = 1_000_000  # a reference with no more, such as EGM96 over the whole ocean, is kept and read whole
@@ -72,14 +72,14 @@ def _stretches(index: Array) -> list[slice]:
 class Panels:
     """The product that holds the `plan`, and one product for each panel."""
 
-    planned: Product
-    parts: list[Product]
+    planned: Product[Summary]
+    parts: list[Product[Summary]]
 
     def _layout(self) -> tuple[Array, Array, Array]:
         table = self.planned.read("node_lons", "node_lats", "panel")
         return table.node_lon.values, table.node_lat.values, table.panel_limits.values
 
-    def make(self, number: int) -> None:
+    def evaluated(self, number: int) -> xr.Dataset:
         lon, lat, limits = self._layout()
         lat, lon = (axis[first:last] for axis, (first, last) in zip((lat, lon), limits[number], strict=True))
         table = self.planned.read("degree", "constant", "grid_lons", "grid_lats")
@@ -95,9 +95,7 @@ class Panels:
         else:
             field, row, column = series.on(lon, lat), np.intp(0), np.intp(0)
         own = slice(row, row + len(lat)), slice(column, column + len(lon))
-        self.parts[number].write(
-            xr.Dataset({name: (("row", "column"), getattr(field, name).values[own]) for name in FIELDS})
-        )
+        return xr.Dataset({name: (("row", "column"), getattr(field, name).values[own]) for name in FIELDS})
 
     def _values(self, rows: Array, columns: Array, names: tuple[str, ...]) -> Array:
         """Some fields at some rows and columns, from the panels that hold them."""

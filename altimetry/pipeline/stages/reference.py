@@ -1,4 +1,4 @@
-"""The first phases of the `slopes` stage: cut the reference fields to the region, once, for all tasks to use."""
+"""The first steps of the `slopes` stage: cut the reference fields to the region, once, for all tasks to use."""
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,6 @@ from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.geodesy.gravity import GravityField
 from altimetry.mosaic.layout import HALO_KM
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.engine.job import Job, Phase
-from altimetry.pipeline.engine.store import Product
 from altimetry.pipeline.inputs.references import (
     EGM96,
     SPLINE_DEGREE,
@@ -21,13 +19,18 @@ from altimetry.pipeline.inputs.references import (
     unpack_gravity,
 )
 from altimetry.pipeline.stages import ocean_models, panels
+from altimetry.pipeline.store.products import Summary
+from altimetry.pipeline.store.steps import Job, Made, Many, Single
 from altimetry.region import Region
 
 SLOPE_STEP_KM = 5.0  # the lattice from which slopes are interpolated: far quicker than the spline at every height
 
 
-def product(job: Job) -> Product:
-    return job.store("slopes").product("reference")
+class Prepared(Summary):
+    complete: bool  # whether its gravity has the longest wavelengths
+    panels: int  # none if it is kept whole
+    stated: dict[str, str]  # its level and tide system, as attributes of the grid
+    warnings: list[str]
 
 
 def name_of(config: Config) -> str:
@@ -42,7 +45,7 @@ def in_fit(config: Config) -> bool:
     return config.fit.method != "sandwell1987" or config.reference.geoid is not None
 
 
-def _prepare(job: Job, _: int, out: Product) -> None:
+def _prepare(job: Job) -> Made[Prepared]:
     config, table, complete = job.config, xr.Dataset(), False
     settings, region = config.reference, config.region.limits()
     warnings, stated = list[str](), {}
@@ -57,14 +60,14 @@ def _prepare(job: Job, _: int, out: Product) -> None:
             }
         shared = panels.plan(reference)
         table, complete = pack_gravity(reference.field) if shared is None else shared, reference.complete
-    out.write(table, complete=complete, warnings=warnings, stated=stated, panels=table.sizes.get("panel", 0))
+    return table, Prepared(complete=complete, panels=table.sizes.get("panel", 0), stated=stated, warnings=warnings)
 
 
 def geoid_m(job: Job, lon: Array, lat: Array) -> Array:
     """The reference geoid at some places; zero if the job has none."""
-    if product(job).facts()["panels"]:
+    if PREPARED.summary(job).panels:
         return _panels(job).geoid_m(lon, lat)
-    table = product(job).read("geoid_row", "geoid_column")
+    table = PREPARED.read(job, "geoid_row", "geoid_column")
     return (
         unpack_field(table, "geoid", SPLINE_DEGREE).continued_at(lon, lat) if "geoid" in table else np.zeros(len(lon))
     )
@@ -103,18 +106,27 @@ def as_fitted(config: Config, data: xr.Dataset) -> xr.Dataset:
 
 def restored(job: Job, region: Region) -> GravityField | None:
     """The reference over a part of the region; None if the job has none."""
-    if product(job).facts()["panels"]:
+    if PREPARED.summary(job).panels:
         return _panels(job).cut(region)
-    return None if job.config.reference.geoid == "none" else unpack_gravity(product(job).read()).cut(region)
+    return None if job.config.reference.geoid == "none" else unpack_gravity(PREPARED.read(job)).cut(region)
 
 
 def _panels(job: Job) -> panels.Panels:
-    return panels.Panels(product(job), job.numbered("slopes", "panel", product(job).facts()["panels"]))
+    return panels.Panels(PREPARED.product(job), PANELS.products(job))
 
 
-PHASES = [
-    Phase("preparing the reference", lambda job: [product(job)], _prepare, True),
-    Phase(
-        "evaluating the reference", lambda job: _panels(job).parts, lambda job, k, _: _panels(job).make(k), rare=True
-    ),
-]
+def _evaluate(job: Job, number: int) -> Made[Summary]:
+    return _panels(job).evaluated(number), Summary()
+
+
+PREPARED = Single("slopes", "reference", "preparing the reference", Prepared, _prepare, early=True)
+PANELS = Many(
+    "slopes",
+    "panel",
+    "evaluating the reference",
+    Summary,
+    _evaluate,
+    count=lambda job: PREPARED.summary(job).panels,
+    after=[PREPARED],
+    early=True,
+)

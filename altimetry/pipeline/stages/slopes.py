@@ -1,7 +1,7 @@
 """Stage 2: stack, differentiate and filter. Passes are regrouped so that one task has all flights of a ground track."""
 
+from collections import Counter
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,9 +15,11 @@ from altimetry.interpolate.field import Field
 from altimetry.mosaic.census import Cells
 from altimetry.mosaic.scales import Scales
 from altimetry.mosaic.swath_sizes import Measured
-from altimetry.pipeline.engine.job import Job, Phase, Stage
-from altimetry.pipeline.engine.store import Product
-from altimetry.pipeline.stages import by_area, grouping, ocean_models, reference, tracks
+from altimetry.pipeline.stages import by_area, grouping, map_lists, ocean_models, reference
+from altimetry.pipeline.stages.grouping import missions
+from altimetry.pipeline.stages.parts import PARTS as TRACKS
+from altimetry.pipeline.store.products import Summary
+from altimetry.pipeline.store.steps import Job, Made, Many, Single, Stage, StageSummary
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
 from altimetry.profiles.stack import stack_passes
 from altimetry.profiles.swath_stack import Canvas, Stack, stack_cycles
@@ -25,28 +27,36 @@ from altimetry.profiles.swath_stack import Canvas, Stack, stack_cycles
 SLOPES_PER_PIXEL = 0.5  # what a pixel counts for in the layout, east and north in turn: as dense as tracks ever are
 
 
-def parts(job: Job) -> list[Product]:
-    return job.numbered("slopes", "part", job.plan("slopes").facts()["parts"])
+class SwathErrors(Summary):
+    """What the stack of one ground track has measured of its mission's errors."""
+
+    mission: int
+    measured: Measured
+    lifetime_evidence: Array
 
 
-def missions(job: Job) -> list[dict[str, Any]]:
-    """Each mission's `name`, `input` block, `noise_m`, `step_km`, and whether `high_rate`, `swath` or `from_slopes`."""
-    return job.plan("slopes").facts()["missions"]
+class Stacked(Summary):
+    counts: Counter[str]
+    weight: float  # in the layout, as a number of slopes
+    step_km: float | None  # between its slopes
+    span_m: list[float]  # its lowest and highest height, if it has any
+    swath_errors: SwathErrors | None
 
 
-def _scales_product(job: Job) -> Product:
-    return job.store("slopes").product("scales")
+class SlopesSummary(StageSummary):
+    missions: list[str]
+    span_m: tuple[float, float]
 
 
-def _map_scales(job: Job, _: int, product: Product) -> None:
-    found = Scales.of(Cells.over(job.config.data_region), (part.read("scale_cells") for part in tracks.parts(job)))
-    product.write(
-        xr.Dataset({"roughness": ("cells", found.roughness_urad), "wavelength": ("cells", found.wavelength_km)})
-    )
+def _map_scales(job: Job) -> Made[Summary]:
+    sums = (part.read("scale_cells") for part in TRACKS.products(job))
+    found = Scales.of(Cells.over(job.config.data_region), sums)
+    table = xr.Dataset({"roughness": ("cells", found.roughness_urad), "wavelength": ("cells", found.wavelength_km)})
+    return table, Summary()
 
 
 def scales(job: Job) -> Scales:
-    table = _scales_product(job).read()
+    table = SCALES.read(job)
     return Scales(Cells.over(job.config.data_region), table.roughness.values, table.wavelength.values)
 
 
@@ -59,7 +69,7 @@ def _gather(job: Job, plan: xr.Dataset, numbers: Array) -> xr.Dataset:
         # To read through a short gap is quicker than to skip it.
         ends = np.where(np.r_[starts[1:] - stops[:-1] < CHUNK_ROWS, False], np.roll(starts, -1), stops)
         part, rows = source[mine.start], stretches_of(starts, ends)
-        table = tracks.part(job, part).read(names=("lon", "lat", "ssh", "along_km"), rows={"record": rows})
+        table = TRACKS.product(job, part).read(names=("lon", "lat", "ssh", "along_km"), rows={"record": rows})
         table = ocean_models.less_anomaly(job, part, rows, table)
         wanted = np.repeat(np.tile([True, False], len(starts)), np.column_stack([counts[mine], ends - stops]).ravel())
         tables.append(table.isel(record=wanted))
@@ -72,7 +82,7 @@ def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> Stack:
 
     @lru_cache(maxsize=1)
     def all_lines(part: int) -> xr.Dataset:
-        return tracks.part(job, part).read("lines")
+        return TRACKS.product(job, part).read("lines")
 
     def lines(number: int) -> xr.Dataset:
         table = all_lines(source[number])
@@ -80,7 +90,7 @@ def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> Stack:
 
     def cycle(number: int) -> xr.Dataset:
         rows = [slice(first_row[number], first_row[number] + counts[number])]
-        pixels = tracks.part(job, source[number]).read("record", rows={"record": rows})
+        pixels = TRACKS.product(job, source[number]).read("record", rows={"record": rows})
         return ocean_models.less_anomaly(job, source[number], rows, pixels).merge(lines(number))
 
     lead = plan.pass_profile.values[numbers[0]]
@@ -105,17 +115,17 @@ def _unmapped_m(variability_m: Field, cells: Cells, leader: Array, records: xr.D
     return (np.sqrt(share2) * variability_m.at(points.lon.values, points.lat.values)).astype(np.float32)
 
 
-def _make_part(job: Job, number: int, product: Product) -> None:
-    config, plan = job.config, job.plan("slopes").read()
+def _make_part(job: Job, number: int) -> Made[Stacked]:
+    config, plan, errors = job.config, grouping.PLAN.read(job), None
     wanted, cells = plan.pass_part.values == number, Cells.over(config.data_region)
-    learnt: dict[str, Any] = {}
     if swath := bool(plan.pass_swath.values[wanted].any()):
         stack = stacked_swath(job, plan, np.flatnonzero(wanted))
         points, counts, changes = stack.points, stack.counts, stack.changes
-        learnt["measured"] = Measured(
-            changes.variance_m2, changes.weight, stack.ripple_m, stack.tilt_m, changes.from_anomaly
+        errors = SwathErrors(
+            mission=plan.pass_mission_code.values[wanted][0],
+            measured=Measured(changes.variance_m2, changes.weight, stack.ripple_m, stack.tilt_m, changes.from_anomaly),
+            lifetime_evidence=changes.lifetime_evidence,
         )
-        learnt |= {"mission": plan.pass_mission_code.values[wanted][0], "lifetime_evidence": changes.lifetime_evidence}
     else:
         records = _gather(job, plan, np.flatnonzero(wanted))
         records["averaging_km"] = "record", scales(job).averaging_km(records.lon.values, records.lat.values)
@@ -129,10 +139,7 @@ def _make_part(job: Job, number: int, product: Product) -> None:
     tracked = points.isel(point=slice(0 if swath else None))
     slopes, short = filtered_slopes(tracked, config.slopes.filter_km, config.edit.max_gap_km)
     sigma_urad = np.array(
-        [
-            config.inputs[m["input"]].slope_sigma_urad or slope_sigma_urad(m["satellite"], m["noise_m"])
-            for m in missions(job)
-        ]
+        [config.inputs[m.input].slope_sigma_urad or slope_sigma_urad(m.satellite, m.noise_m) for m in missions(job)]
     )
     slopes["slope_sigma"] = sigma_urad[mission[slopes.slope_profile.values]] / np.sqrt(slopes.slope_flights)
     counts.update(
@@ -152,44 +159,61 @@ def _make_part(job: Job, number: int, product: Product) -> None:
     points["lon"] = "point", config.data_region.unwrap(lon)
     slopes["slope_lon"] = "slope_point", config.data_region.unwrap(slopes.slope_lon.values)
     table = by_area.shelve(points.merge(slopes)).merge(census)
-    span_m = [points.height.values.min(), points.height.values.max()] if len(lon) else []
-    step_km = np.median(np.abs(steps)) if len(steps) else None
-    product.write(table, counts=counts, step_km=step_km, span_m=span_m, **learnt)
+    return table, Stacked(
+        counts=counts,
+        weight=SLOPES_PER_PIXEL * len(lon) if swath else slopes.sizes["slope_point"],
+        step_km=np.median(np.abs(steps)) if len(steps) else None,
+        span_m=[points.height.values.min(), points.height.values.max()] if len(lon) else [],
+        swath_errors=errors,
+    )
+
+
+def swath_errors(job: Job) -> list[SwathErrors]:
+    return [part.swath_errors for part in PARTS.summaries(job) if part.swath_errors]
 
 
 def measured(job: Job) -> dict[int, Measured]:
     """What the stacks of each mission of swaths have measured of its errors, by its code."""
-    stacks = [facts for part in parts(job) if "measured" in (facts := part.facts())]
+    stacks = swath_errors(job)
     return {
-        code: Measured.pooled([facts["measured"] for facts in stacks if facts["mission"] == code])
-        for code in sorted({facts["mission"] for facts in stacks})
+        code: Measured.pooled([stack.measured for stack in stacks if stack.mission == code])
+        for code in sorted({stack.mission for stack in stacks})
     }
 
 
-def _finish(job: Job) -> dict[str, Any]:
-    counts = tracks.total([part.facts() for part in parts(job)], "counts") | job.plan("slopes").facts()["counts"]
-    if not counts.get("slopes") and not counts.get("stacked pixels"):
+def _finish(job: Job) -> SlopesSummary:
+    parts, known, ocean = PARTS.summaries(job), reference.PREPARED.summary(job), ocean_models.MODELS.summary(job)
+    if not any(part.weight for part in parts):
         raise InputError(
             f"no stretch of track is as long as the filter ({job.config.slopes.filter_km:g} km), so there are no "
             "slopes. Widen [region], lower slopes.filter_km or raise edit.max_gap_km."
         )
-    known = reference.product(job).facts()
-    counts |= {name.replace("_", " "): words for name, words in known["stated"].items()}
-    ocean = ocean_models.product(job).facts()
-    counts, warnings = counts | ocean["counts"], known["warnings"] + ocean["warnings"]
-    ends_m = [end for part in parts(job) for end in part.facts()["span_m"]]
-    names = [mission["name"] for mission in missions(job)]
-    return {"counts": counts, "warnings": warnings, "missions": names, "span_m": [min(ends_m), max(ends_m)]}
+    counts = dict(sum((part.counts for part in parts), Counter[str]())) | grouping.PLAN.summary(job).counts
+    counts |= {name.replace("_", " "): words for name, words in known.stated.items()}
+    ends_m = [end for part in parts for end in part.span_m]
+    return SlopesSummary(
+        counts=counts | ocean.counts,
+        warnings=known.warnings + ocean.warnings,
+        missions=[mission.name for mission in missions(job)],
+        span_m=(min(ends_m), max(ends_m)),
+    )
 
 
-STAGE = Stage(
+SCALES = Single("slopes", "scales", "mapping scales", Summary, _map_scales)
+PARTS = Many(
     "slopes",
-    [
-        *reference.PHASES,
-        *ocean_models.PHASES,
-        Phase("mapping scales", lambda job: [_scales_product(job)], _map_scales, True),
-        *grouping.PHASES,
-        Phase("stacking", parts, _make_part),
-    ],
-    _finish,
+    "part",
+    "stacking",
+    Stacked,
+    _make_part,
+    count=lambda job: grouping.PLAN.summary(job).parts,
+    after=[reference.PANELS, ocean_models.MODELS, SCALES, grouping.PLAN],
 )
+STEPS = [
+    *(reference.PREPARED, reference.PANELS),
+    *(grouping.PASSES, grouping.REPEATS, grouping.PLAN),
+    *(map_lists.FILES, map_lists.TIMES, ocean_models.SAMPLED, ocean_models.MODELS),
+    SCALES,
+    PARTS,
+]
+STAGE = Stage("slopes", STEPS, _finish, SlopesSummary)

@@ -1,4 +1,4 @@
-"""A phase of the `grid` stage: choose the nodes, and the halo of further nodes that gravity needs."""
+"""A step of the `grid` stage: choose the nodes, and the halo of further nodes that gravity needs."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,9 +12,9 @@ from altimetry.formats.stagefile import join_tables
 from altimetry.geodesy.gravity import HALO, coarse_stride
 from altimetry.mosaic.error_maps import sea_levels, spectrum_levels
 from altimetry.pipeline.config.settings import MAX_NODES, Config
-from altimetry.pipeline.engine.job import Job, Phase
-from altimetry.pipeline.engine.store import Product
-from altimetry.pipeline.stages import fits, tiles
+from altimetry.pipeline.stages import fits, layout
+from altimetry.pipeline.store.products import Summary
+from altimetry.pipeline.store.steps import Job, Made, Single
 from altimetry.region import Nodes, Region
 
 ROUND_ARCMIN = (0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 30.0)
@@ -36,7 +36,7 @@ class Canvas:
     nodes: Nodes
     wide: Nodes
     inside: tuple[slice, slice]
-    windows: list[tuple[slice, slice]]  # blocks of the wide nodes: small enough to share out, and to hold few tiles
+    windows: list[tuple[slice, slice]]  # of the wide nodes: small enough to share out, and to hold few tiles
 
     def counted(self, window: tuple[slice, slice]) -> Array:
         """Which nodes of a window belong to the result."""
@@ -45,17 +45,20 @@ class Canvas:
         return np.outer((up >= rows.start) & (up < rows.stop), (across >= columns.start) & (across < columns.stop))
 
 
-def product(job: Job) -> Product:
-    return job.store("grid").product("spacing")
+class Chosen(Summary):
+    spacing_arcmin: float
+    warnings: list[str]
+
+
+def window_count(job: Job) -> int:
+    return len(canvas(job).windows)
 
 
 def canvas(job: Job) -> Canvas:
-    nodes = job.config.nodes_at(product(job).facts()["spacing_arcmin"])
-    wide, first_row, first_column = _widened(nodes, tiles.area(job))
+    nodes = job.config.nodes_at(SPACING.summary(job).spacing_arcmin)
+    wide, first_row, first_column = _widened(nodes, layout.PLAN.summary(job).area)
     inside = slice(first_row, first_row + nodes.shape[0]), slice(first_column, first_column + nodes.shape[1])
-    side = int(
-        np.clip(np.sqrt(np.prod(wide.shape) / job.plan("tiles").facts()["blocks"] * WINDOW_BLOCKS), *WINDOW_NODES)
-    )
+    side = int(np.clip(np.sqrt(np.prod(wide.shape) / layout.block_count(job) * WINDOW_BLOCKS), *WINDOW_NODES))
     side = max(side, min(2 * HALO * coarse_stride(wide.shape), WINDOW_NODES[1]))  # gravity's halo grows with the grid
     up, across = (np.linspace(0, size, -(-size // side) + 1).astype(int).tolist() for size in wide.shape)
     return Canvas(nodes, wide, inside, [(slice(*a), slice(*b)) for a in pairwise(up) for b in pairwise(across)])
@@ -85,8 +88,8 @@ def _suited_arcmin(config: Config, resolved_arcmin: float) -> float:
     return max((spacing for spacing in possible if spacing <= resolved_arcmin / SUITED_NODES), default=possible[0])
 
 
-def _choose(job: Job, _: int, out: Product) -> None:
-    config, fitted = job.config, join_tables([part.read("tile") for part in fits.parts(job)])
+def _choose(job: Job) -> Made[Chosen]:
+    config, fitted = job.config, join_tables([block.read("tile") for block in fits.BLOCKS.products(job)])
     levels = spectrum_levels(fitted, config.fit.tension)[np.argsort(fitted.tile_id.values)]
     sea = sea_levels(fitted)[np.argsort(fitted.tile_id.values)]
     fitted = fitted.isel(tile=fitted.fit_forces.values > 0)
@@ -103,11 +106,8 @@ def _choose(job: Job, _: int, out: Product) -> None:
             f"which nodes {spacing:g}' apart cannot carry, so detail is lost and gravity is aliased. "
             f'Set [grid] spacing_arcmin to "auto" or to {suited:g}.'
         )
-    out.write(
-        xr.Dataset({"spectrum_level": (("tile", "field"), levels), "sea_level": (("tile", "sea_term"), sea)}),
-        spacing_arcmin=suited if spacing == "auto" else spacing,
-        warnings=warnings,
-    )
+    table = xr.Dataset({"spectrum_level": (("tile", "field"), levels), "sea_level": (("tile", "sea_term"), sea)})
+    return table, Chosen(spacing_arcmin=suited if spacing == "auto" else spacing, warnings=warnings)
 
 
-PHASE = Phase("choosing the nodes", lambda job: [product(job)], _choose, True)
+SPACING = Single("grid", "spacing", "choosing the nodes", Chosen, _choose)

@@ -15,7 +15,7 @@ import xarray as xr
 from altimetry.arrays import Array, run_limits, run_slices, run_starts
 from altimetry.formats.packing import CHUNK_ROWS
 from altimetry.formats.stagefile import join_tables, stretches_of
-from altimetry.pipeline.engine.store import Product
+from altimetry.pipeline.store.products import Product, Summary
 from altimetry.profiles.passes import split_passes
 from altimetry.profiles.records import CARRIED, Records
 
@@ -57,13 +57,13 @@ def window_table(records: Records, first_row: int) -> xr.Dataset:
 class Pieces:
     """A file's `windows`, the `pages` of them all, and the `key` within a group. `blank` has the file's attributes."""
 
-    windows: Sequence[Product]
+    windows: Sequence[Product[Summary]]
     pages: xr.Dataset
     key: str
     blank: Records
 
     @classmethod
-    def of(cls, windows: Sequence[Product], timed: bool, blank: Records) -> Self:
+    def of(cls, windows: Sequence[Product[Summary]], timed: bool, blank: Records) -> Self:
         tables = [window.read("page") for window in windows]
         pages = join_tables(tables)
         pages["page_window"] = "page", np.repeat(np.arange(len(tables)), [t.sizes["page"] for t in tables])
