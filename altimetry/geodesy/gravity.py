@@ -31,7 +31,7 @@ EDGE_SHARE, EDGE_KM = 0.35, 6.0
 # what the tile says, and with one sign over a whole island. What lies within this distance counts in a node's slopes.
 LAND_FACTOR, SHORE_KM = 2.0, 5.0
 COARSE_NODES = 1_000_000  # in the one transform that spans the whole region, which one task must hold
-HALO = 24  # coarse nodes round a block: well beyond the smoothing of the long waves, so the rest pulls little farther
+HALO = 24  # coarse nodes round a window: well beyond the smoothing of the long waves, so the rest pulls little farther
 SECOND_DIFFERENCE = np.array([-1, 16, -30, 16, -1]) / 12
 TO_MGAL, TO_EOTVOS = 100, 1000  # from g in m/s^2 times metres of geoid per km, and per km^2
 BORDER_NODES = (8, 4 * PAD)  # of unknown geoid round a field: room to fade, within a bound on the transform's size
@@ -163,7 +163,7 @@ def coarse_stride(shape: tuple[int, ...]) -> int:
 def long_waves(coarse: Field, periodic: bool, residual: bool) -> GravityField:
     """A smooth stand-in for a large grid and its surroundings, made from a sample of its nodes.
 
-    Its gravity carries all that acts from afar, so what is left of the grid can be transformed block by block. Under
+    Its gravity carries all that acts from afar, so what is left of the grid can be transformed window by window. Under
     land and beyond the edges, a `residual` from a reference fades to its regional level; a whole geoid carries on.
     """
     if residual and np.isfinite(coarse.values).any():
@@ -180,7 +180,7 @@ def long_waves(coarse: Field, periodic: bool, residual: bool) -> GravityField:
 
 
 def short_waves(rest: Field) -> tuple[Array, Array]:
-    """The anomaly and gradient of what `long_waves` leaves of a block of the grid."""
+    """The anomaly and gradient of what `long_waves` leaves of a window of the grid."""
     wide, inside = surrounded(rest, False, 0)
     anomaly, gradient = gravity_from_geoid(Field(wide.lon, wide.lat, faded(wide)))
     return anomaly[inside], gradient[inside]
@@ -204,7 +204,7 @@ def land_pull_mgal(error_m: Field, reach_nodes: int) -> Array:
 
 
 def unknown_pull_mgal(anomaly: Field, open_sides: tuple[tuple[bool, bool], ...], reach_nodes: int) -> Array:
-    """The error that the unknown geoid, in holes and beyond the `open_sides` of a block, leaves in its anomaly.
+    """The error that the unknown geoid, in holes and beyond the `open_sides` of a window, leaves in its anomaly.
 
     `anomaly` is less the reference's. What is unseen is taken to be as strong as what is seen nearby.
     """

@@ -16,7 +16,7 @@ COVERED = 0.2  # inside its own cell a tile's taper is at least 0.25
 
 
 @dataclass(frozen=True)
-class Piece:
+class FittedTile:
     """A fitted tile, and the box over which it is blended."""
 
     tile_id: int
@@ -41,25 +41,27 @@ class Piece:
         return weight, rate * 2 / (self.box[2 * axis + 1] - self.box[2 * axis])
 
 
-def pieces_over(box: Array, fits: Iterable[xr.Dataset]) -> Iterator[Piece]:
+def fitted_over(box: Array, fits: Iterable[xr.Dataset]) -> Iterator[FittedTile]:
     """The fitted tiles that have weight somewhere in a box."""
     for table in fits:
         boxes = tile_boxes(table, "cell", BLEND_REACH)
         wanted = np.flatnonzero(overlapping(boxes, box) & (table.fit_forces.values > 0))
         columns = table.tile_id.values[wanted], boxes[wanted], table.tile_reach_km.values[wanted]
-        yield from (Piece(*row) for row in zip(*columns, unpack_surfaces(table, wanted), strict=True))
+        yield from (FittedTile(*row) for row in zip(*columns, unpack_surfaces(table, wanted), strict=True))
 
 
-def sample_pieces(pieces: Iterable[Piece], points: MapPoints, tiles: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+def sample_tiles(
+    fitted: Iterable[FittedTile], points: MapPoints, tiles: int
+) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Each tile's share of each point, and that share times the tile's height there; shape (points, tiles)."""
     entries = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
-    for piece in pieces:
-        rows = points.within(piece.box)
+    for tile in fitted:
+        rows = points.within(tile.box)
         if not len(rows):
             continue
         x, y = points.x_km[rows], points.y_km[rows]
-        weight = piece.taper(x, 0)[0] * piece.taper(y, 1)[0] * piece.priority
-        entries.append((rows, np.full(len(rows), piece.tile_id), weight, piece.surface.height_m(x, y)))
+        weight = tile.taper(x, 0)[0] * tile.taper(y, 1)[0] * tile.priority
+        entries.append((rows, np.full(len(rows), tile.tile_id), weight, tile.surface.height_m(x, y)))
     rows, columns, weight, height = map(np.concatenate, zip(*entries, strict=True))
     share, shape = divide(weight, np.bincount(rows, weight)[rows], 0), (len(points.x_km), tiles)
     return sparse.csr_array((share, (rows, columns)), shape), sparse.csr_array((share * height, (rows, columns)), shape)
@@ -70,7 +72,9 @@ def _unbroken(columns: Array) -> Array | slice:
     return slice(columns[0], columns[-1] + 1) if columns[-1] - columns[0] < len(columns) else columns
 
 
-def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: Array, y_km: Array) -> dict[str, Array]:
+def blend_grid(
+    fitted: Iterable[FittedTile], level_m: Array, log_scale: Array, x_km: Array, y_km: Array
+) -> dict[str, Array]:
     """The mosaic on the nodes (y, x): `height`, its exact derivatives `dx` and `dy` per km of map, and errors.
 
     Each tile is raised by its `level_m`, and the logarithms of its errors are lowered by its row of `log_scale`.
@@ -82,16 +86,16 @@ def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: 
     cover, total, total_x, total_y, height, height_x, height_y = np.zeros((7, *shape))
     means = {name: np.zeros(shape) for name in ("laplacian", "reach_km", "level_error")}
     logarithms = np.zeros((len(LAYERS), *shape))
-    for piece in pieces:
-        columns, rows = (np.flatnonzero(np.abs(piece.across(v, axis)) < 1) for axis, v in enumerate((x_km, y_km)))
+    for tile in fitted:
+        columns, rows = (np.flatnonzero(np.abs(tile.across(v, axis)) < 1) for axis, v in enumerate((x_km, y_km)))
         if not (len(rows) and len(columns)):
             continue
         x, y, at = x_km[columns], y_km[rows], (slice(rows[0], rows[-1] + 1), _unbroken(columns))
-        (wx, rate_x), (wy, rate_y) = piece.taper(x, 0), piece.taper(y, 1)
+        (wx, rate_x), (wy, rate_y) = tile.taper(x, 0), tile.taper(y, 1)
         cover[at] += np.outer(wy, wx)
-        w, w_x, w_y = (piece.priority * np.outer(*pair) for pair in ((wy, wx), (wy, rate_x), (rate_y, wx)))
-        z, z_x, z_y, laplacian = piece.surface.on_grid(x, y)
-        z += level_m[piece.tile_id]
+        w, w_x, w_y = (tile.priority * np.outer(*pair) for pair in ((wy, wx), (wy, rate_x), (rate_y, wx)))
+        z, z_x, z_y, laplacian = tile.surface.on_grid(x, y)
+        z += level_m[tile.tile_id]
         total[at] += w
         total_x[at] += w_x
         total_y[at] += w_y
@@ -99,16 +103,16 @@ def blend_grid(pieces: Iterable[Piece], level_m: Array, log_scale: Array, x_km: 
         height_x[at] += w * z_x + w_x * z
         height_y[at] += w * z_y + w_y * z
         means["laplacian"][at] += w * laplacian
-        means["reach_km"][at] += w * piece.reach_km
-        means["level_error"][at] += w * piece.surface.statistics["level_error"]
-        lattice = piece.surface.errors
+        means["reach_km"][at] += w * tile.reach_km
+        means["level_error"][at] += w * tile.surface.statistics["level_error"]
+        lattice = tile.surface.errors
         if lattice.size:
             up, along = (
-                cubic_weights(piece.across(y, 1), len(lattice)),
-                cubic_weights(piece.across(x, 0), lattice.shape[1]),
+                cubic_weights(tile.across(y, 1), len(lattice)),
+                cubic_weights(tile.across(x, 0), lattice.shape[1]),
             )
             logarithms[:, at[0], at[1]] += w * (
-                up @ (np.log(lattice) - log_scale[piece.tile_id]).transpose(2, 0, 1) @ along.T
+                up @ (np.log(lattice) - log_scale[tile.tile_id]).transpose(2, 0, 1) @ along.T
             )
     total[cover < COVERED] = np.nan
     height /= total

@@ -32,12 +32,12 @@ def distance_km(
     chord = tree.query(nodes, distance_upper_bound=exact_km / RADIUS_KM)[0]
     far = np.isinf(chord)
     if far.any() and coarse and len((positions := coarse())[0]):
-        # A search from far away is slow, so one node in each small block searches, and its neighbours share the find.
+        # A search from far away is slow, so one node in each small square searches, and its neighbours share the find.
         tree = cKDTree(unit_vectors(*positions), balanced_tree=False)
-        block, index = np.unique(np.argwhere(far) // SHARED @ [len(lon), 1], return_inverse=True)
-        block_row, block_column = np.divmod(block, len(lon))
-        rows = np.minimum(SHARED * block_row + SHARED // 2, len(lat) - 1)
-        columns = np.minimum(SHARED * block_column + SHARED // 2, len(lon) - 1)
+        square, index = np.unique(np.argwhere(far) // SHARED @ [len(lon), 1], return_inverse=True)
+        square_row, square_column = np.divmod(square, len(lon))
+        rows = np.minimum(SHARED * square_row + SHARED // 2, len(lat) - 1)
+        columns = np.minimum(SHARED * square_column + SHARED // 2, len(lon) - 1)
         nearest = tree.data[tree.query(nodes[rows, columns], eps=SEARCH_SLACK)[1][index]]
         chord[far] = np.maximum(np.linalg.norm(nodes[far] - nearest, axis=1), JUST_BEYOND * exact_km / RADIUS_KM)
     return np.where(np.isinf(chord), np.nan, arc_km(chord))

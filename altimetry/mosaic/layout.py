@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, MAP_WIDTH_KM, arc_km, ground_scale, map_latitude, unit_vectors
 from altimetry.interpolate.tiling import DOUBLED, BoxSearch, split_cells
-from altimetry.mosaic.census import Census
+from altimetry.mosaic.density import Density
 from altimetry.mosaic.scales import Scales
 from altimetry.region import Region
 
@@ -24,7 +24,7 @@ CROSSING = np.sin(np.radians(2.0))
 REACH_SPACINGS, REACH_LIMITS_KM = 1.3, (50.0, 160.0)
 SPACING_BOX_KM = 500  # the side of the square in which that spacing is measured: it holds several of the widest
 # A cell is kept if data lie within its reach, and this many half-diagonals and this margin. Both are generous, since
-# the map's scale varies over a cell and the census places data only to its own cells.
+# the map's scale varies over a cell and the density places data only to its bins.
 KEPT_DIAGONALS, KEPT_MARGIN_KM = 1.2, 30
 # A cell is no longer halved once it is narrower than this many of the shortest resolved wavelengths. That leaves its
 # tile a few hundred modes, and enough of them resolved to estimate a spectrum from.
@@ -34,20 +34,20 @@ WIDTH_LIMITS_KM = (25.0, 70.0)
 HALO_KM = 60.0  # of data outside the region, whose pull is felt inside it
 
 
-def tiled_area(census: Census, region: Region) -> Region:
+def tiled_area(density: Density, region: Region) -> Region:
     """The region, and a halo on each side on which the data go on."""
-    halo, cell_deg = region.widened(HALO_KM), np.ptp(census.cells.box_km[:2]) / census.cells.columns / KM_PER_DEGREE
-    lon, lat = census.occupied_lon, census.occupied_lat
+    halo, bin_deg = region.widened(HALO_KM), np.ptp(density.bins.box_km[:2]) / density.bins.columns / KM_PER_DEGREE
+    lon, lat = density.occupied_lon, density.occupied_lat
     return Region(
-        halo.west if lon.min() < region.west - 2 * cell_deg else region.west,
-        halo.east if lon.max() > region.east + 2 * cell_deg else region.east,
-        halo.south if lat.min() < region.south - 2 * cell_deg else region.south,
-        halo.north if lat.max() > region.north + 2 * cell_deg else region.north,
+        halo.west if lon.min() < region.west - 2 * bin_deg else region.west,
+        halo.east if lon.max() > region.east + 2 * bin_deg else region.east,
+        halo.south if lat.min() < region.south - 2 * bin_deg else region.south,
+        halo.north if lat.max() > region.north + 2 * bin_deg else region.north,
     )
 
 
 def lay_out_tiles(
-    census: Census,
+    density: Density,
     scales: Scales,
     region: Region,
     slopes: int,
@@ -66,16 +66,16 @@ def lay_out_tiles(
     def crowded(cells: Array) -> Array:
         width_km = 2 * cells[:, 2:].max(axis=1) * ground_scale(map_latitude(cells[:, 1]))
         # Halving a cell halves its count, so counts end within a factor sqrt(2) either side of the aim.
-        return (census.slopes(cells * DOUBLED) > slopes * np.sqrt(2)) & (width_km >= narrowest_km(cells))
+        return (density.slopes(cells * DOUBLED) > slopes * np.sqrt(2)) & (width_km >= narrowest_km(cells))
 
     cells = split_cells(region.map_box_km(), crowded, LARGEST_CELL_KM)
     lon, lat = cells[:, 0] / KM_PER_DEGREE, map_latitude(cells[:, 1])
     scale = ground_scale(lat)
-    chord, nearest = cKDTree(unit_vectors(census.occupied_lon, census.occupied_lat)).query(unit_vectors(lon, lat))
-    reach = _reach_km(census, nearest, slope_step_km) if reach_km is None else np.full(len(cells), reach_km)
+    chord, nearest = cKDTree(unit_vectors(density.occupied_lon, density.occupied_lat)).query(unit_vectors(lon, lat))
+    reach = _reach_km(density, nearest, slope_step_km) if reach_km is None else np.full(len(cells), reach_km)
     near = arc_km(chord) < KEPT_DIAGONALS * np.hypot(cells[:, 2], cells[:, 3]) * scale + reach + KEPT_MARGIN_KM
     cells, lon, lat, scale, reach = cells[near], lon[near], lat[near], scale[near], reach[near]
-    boxes = _grown(census, cells * DOUBLED, scale, slopes / np.sqrt(2), narrowest_km(cells))
+    boxes = _grown(density, cells * DOUBLED, scale, slopes / np.sqrt(2), narrowest_km(cells))
     columns = {
         "tile_id": np.arange(len(cells), dtype=np.int32),
         "tile_lon": lon,
@@ -87,20 +87,20 @@ def lay_out_tiles(
         "tile_half_width_km": boxes[:, 2],
         "tile_half_height_km": boxes[:, 3],
         "tile_scale": scale,
-        "tile_slopes": np.rint(census.slopes(boxes)).astype(np.int32),
-        "tile_crossed": census.crossing(boxes) >= CROSSING,
+        "tile_slopes": np.rint(density.slopes(boxes)).astype(np.int32),
+        "tile_crossed": density.crossing(boxes) >= CROSSING,
         "tile_reach_km": reach,
         "tile_roughness": np.sqrt(np.mean(scales.over(scales.roughness_urad, boxes) ** 2, axis=1)),
     }
     return xr.Dataset({name: ("tile", column) for name, column in columns.items()})
 
 
-def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_km: Array) -> Array:
+def _grown(density: Density, boxes: Array, scale: Array, fewest: float, min_width_km: Array) -> Array:
     boxes[:, 2:] = np.maximum(boxes[:, 2:], (min_width_km / 2 / scale)[:, None])
     growing, grown_km = np.arange(len(boxes)), 0.0
     while len(growing) and grown_km < MOST_GROWTH_KM:
-        count = census.slopes(boxes[growing])
-        uncrossed = (census.crossing(boxes[growing]) < CROSSING) & (count < UNCROSSED_GROWTH * fewest)
+        count = density.slopes(boxes[growing])
+        uncrossed = (density.crossing(boxes[growing]) < CROSSING) & (count < UNCROSSED_GROWTH * fewest)
         growing = growing[(count < fewest) | uncrossed]
         step_km = FIRST_GROWTH_KM + GROWTH_SHARE * grown_km
         boxes[growing, 2:] += step_km / scale[growing, None]
@@ -108,14 +108,14 @@ def _grown(census: Census, boxes: Array, scale: Array, fewest: float, min_width_
     return boxes
 
 
-def _reach_km(census: Census, cell: Array, slope_step_km: float) -> Array:
+def _reach_km(density: Density, nearest: Array, slope_step_km: float) -> Array:
     """How far from data a node still gets a value: a little over the spacing of tracks round the nearest data."""
-    x, y = census.occupied_x_km[cell], census.occupied_y_km[cell]
-    scale = ground_scale(census.occupied_lat[cell])
+    x, y = density.occupied_x_km[nearest], density.occupied_y_km[nearest]
+    scale = ground_scale(density.occupied_lat[nearest])
     half_km = SPACING_BOX_KM / 2 / scale
     boxes = np.column_stack([x, y, half_km, half_km])
     # Two families of tracks, each a distance s apart, put a length 2 area / s of track into an area.
-    spacing_km = 2 * SPACING_BOX_KM**2 / (np.maximum(census.slopes(boxes), 1) * slope_step_km)
+    spacing_km = 2 * SPACING_BOX_KM**2 / (np.maximum(density.slopes(boxes), 1) * slope_step_km)
     return np.clip(REACH_SPACINGS * spacing_km, *REACH_LIMITS_KM)
 
 

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from altimetry.arrays import Array, group_mean, run_limits, run_starts
 from altimetry.interpolate.solvers import factorise
-from altimetry.mosaic.blend import Piece, sample_pieces
+from altimetry.mosaic.blend import FittedTile, sample_tiles
 from altimetry.mosaic.layout import MapPoints, group_tiles
 
 PATCH_COLUMNS = ("x_km", "y_km", "along_km", "profile", "mission", "flights")
@@ -25,12 +25,12 @@ TOLERANCE, MOST_ITERATIONS = 1e-10, 5000  # of the solver for more tiles, which 
 SCRAMBLE = (5**0.5 - 1) / 2  # whole multiples of the golden ratio have evenly spread fractions
 
 
-def summarise_block(points: xr.Dataset, pieces: Iterable[Piece], tiles: int, patch_km: float) -> xr.Dataset:
+def summarise_block(points: xr.Dataset, fitted: Iterable[FittedTile], tiles: int, patch_km: float) -> xr.Dataset:
     """The block's share of the levelling equations, and its mean residuals over short patches of each profile.
 
     `residual` is each point's from the tiles before levelling. The patches leave out points that are not `clean`.
     """
-    share, weighted = sample_pieces(pieces, MapPoints(points.x_km.values, points.y_km.values), tiles)
+    share, weighted = sample_tiles(fitted, MapPoints(points.x_km.values, points.y_km.values), tiles)
     mosaic_m = weighted.sum(axis=1)
     # Least squares on share * (tile height + tile level - mosaic)^2, summed over tiles and points.
     coupling = sparse.triu(share.T @ share, 1).tocoo()

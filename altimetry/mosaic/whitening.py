@@ -8,8 +8,8 @@ from altimetry.interpolate.penalised import Posterior, cholesky, less_products, 
 from altimetry.mosaic.noise import PHASE, RED, RIPPLE, ROLL, Noise, Passes, Unresolved
 
 OUTLIER_SIGMAS = 3.5  # one sound height in 2000 is this far out, and it is only down-weighted
-PATCH_SIGMAS = 2.3  # rms of three heights in a row, as under a rain cell: about as rare by chance as one of 3.5
-PATCH_SHARE = 0.2  # of its three's mean square, which a height must have itself, so that a spike's neighbours stay
+CLUMP_SIGMAS = 2.3  # rms of three heights in a row, as under a rain cell: about as rare by chance as one of 3.5
+CLUMP_SHARE = 0.2  # of its three's mean square, which a height must have itself, so that a spike's neighbours stay
 DRAGGED = 10  # a large fault drags its neighbours out too, so those this many times weaker wait for the next round
 HARMLESS = 0.06  # outliers that add less than this share to the sum of squares do not call for another fit
 STRAY_SIGMAS = 4.0  # for a profile's offset: one sound profile in 16,000 is this far out
@@ -174,13 +174,13 @@ class WeightedPasses:
     def _outlying(self, z2: Array) -> Array:
         """The squared misfit of the heights that stand out, alone or three in a row; zero for the rest."""
         joined = self.passes.owner[1:] == self.passes.owner[:-1]
-        patch = z2 / 3
-        patch[1:] += joined * z2[:-1] / 3
-        patch[:-1] += joined * z2[1:] / 3
+        clump = z2 / 3
+        clump[1:] += joined * z2[:-1] / 3
+        clump[:-1] += joined * z2[1:] / 3
         worst = z2.max() / DRAGGED
         alone = z2 > max(OUTLIER_SIGMAS**2, worst)
-        together = (patch > max(PATCH_SIGMAS**2, worst)) & (z2 > PATCH_SHARE * patch)
-        return np.where(alone | together, np.maximum(z2, patch), 0)
+        together = (clump > max(CLUMP_SIGMAS**2, worst)) & (z2 > CLUMP_SHARE * clump)
+        return np.where(alone | together, np.maximum(z2, clump), 0)
 
     def _whiten_again(self, profiles: Array) -> None:
         """Replace these profiles' share of W' W; or sum it afresh, which is quicker if they hold most heights."""

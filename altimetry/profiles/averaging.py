@@ -53,15 +53,15 @@ def averaged(flight: Profile, along_km: Array, length_km: Array, usual_noise_m: 
     # Counting records, not kilometres, keeps the averages evenly spaced; a gap moves the count on.
     per_average = np.maximum(np.rint(length_km / record_km), 1)
     passed = np.cumsum(np.r_[0.5, np.maximum(np.rint(step_km / record_km), 1)] / per_average)
-    cell = np.cumsum(run_starts(passed // 1)) - 1
-    samples = np.bincount(cell).astype(float)
-    spread_km2 = group_mean(cell, (along_km - group_mean(cell, along_km)[cell]) ** 2)
+    span = np.cumsum(run_starts(passed // 1)) - 1
+    samples = np.bincount(span).astype(float)
+    spread_km2 = group_mean(span, (along_km - group_mean(span, along_km)[span]) ** 2)
     adjacent = step_km < ADJACENT_STEPS * record_km
-    noise_m = _running_noise_m(cell, flight.height_m, adjacent, SEA_STATE_KM / np.median(length_km))
+    noise_m = _running_noise_m(span, flight.height_m, adjacent, SEA_STATE_KM / np.median(length_km))
     return Profile(
         flight.number,
-        np.column_stack([group_mean(cell, component) for component in flight.vectors.T]),
-        group_mean(cell, flight.height_m),
+        np.column_stack([group_mean(span, component) for component in flight.vectors.T]),
+        group_mean(span, flight.height_m),
         np.ones(len(samples)),
         samples,
         np.sqrt(12 * spread_km2),  # an even spread over a span has the variance span^2 / 12
@@ -69,11 +69,11 @@ def averaged(flight: Profile, along_km: Array, length_km: Array, usual_noise_m: 
     )
 
 
-def _running_noise_m(cell: Array, height_m: Array, adjacent: Array, window: float) -> Array:
-    """The white noise round each cell, from third differences, which keep nothing of the geoid; NaN if too few."""
-    cells, whole = cell[-1] + 1, adjacent[2:] & adjacent[1:-1] & adjacent[:-2]
-    squares = np.bincount(cell[1:-2], whole * np.diff(height_m, 3) ** 2 / THIRD_DIFFERENCE_GAIN, cells)
-    count = np.bincount(cell[1:-2], whole, cells)
+def _running_noise_m(span: Array, height_m: Array, adjacent: Array, window: float) -> Array:
+    """The white noise round each span, from third differences, which keep nothing of the geoid; NaN if too few."""
+    spans, whole = span[-1] + 1, adjacent[2:] & adjacent[1:-1] & adjacent[:-2]
+    squares = np.bincount(span[1:-2], whole * np.diff(height_m, 3) ** 2 / THIRD_DIFFERENCE_GAIN, spans)
+    count = np.bincount(span[1:-2], whole, spans)
 
     def running(values: Array) -> Array:
         return uniform_filter1d(values.astype(float), 2 * int(window / 2) + 1, mode="constant") * window

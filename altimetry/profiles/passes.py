@@ -130,7 +130,7 @@ def _turning_points(lat: Array, starts: Array) -> Array:
 
 def numbered_after(table: xr.Dataset, passes: int, segments: int) -> xr.Dataset:
     """A table of passes, with its numbers counted on from those of earlier tables."""
-    shifts = dict.fromkeys(("pass", "rejected_pass", "line_pass", "gate_pass"), passes) | {"segment": segments}
+    shifts = dict.fromkeys(("pass", "rejected_pass", "line_pass", "waypoint_pass"), passes) | {"segment": segments}
     return table.assign({name: table[name] + shift for name, shift in shifts.items() if name in table})
 
 

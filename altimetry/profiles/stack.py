@@ -26,7 +26,7 @@ NOISY_FLIGHT = 2  # flights count alike up to this many times the typical scatte
 QUIETEST_M = 1e-3  # keeps the weights finite when flights are identical
 SAME_LEVEL_M = 0.3  # flights this near the common level always agree: the ocean alone can part them so far
 FINE_PERCENT = 25  # a stack is averaged finely enough for three quarters of its length
-ASTRAY = 1.5  # tolerances to the side: repeats were matched only at gates, and may part a little more between them
+ASTRAY = 1.5  # tolerances to the side: repeats were matched only at waypoints, and may part a little more between them
 BRIDGED_STEPS = 1.6  # records are close if under this many steps apart: uneven, but with none missing
 ORBIT_DAMPING = (1e-9, 3e-3, 3e-3)  # of the bias, the sine and the cosine: a short flight cannot tell them apart
 

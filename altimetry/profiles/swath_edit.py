@@ -8,7 +8,7 @@ from altimetry.profiles.edit import BURST, KEPT, NOISY_PASS, SHORT_PASS, SPIKE, 
 from altimetry.profiles.passes import along_track_km
 from altimetry.profiles.pixels import among_spikes, as_raster, find_spikes, usual_noise_m
 
-GAP_LINES = 3  # a longer step along the nadir track is a gap, across which no gate is placed
+GAP_LINES = 3  # a longer step along the nadir track is a gap, across which no waypoint is placed
 
 
 def pixel_places(pixels: xr.Dataset) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ LONG_PIXELS = 4.0  # the Gaussian that parts the long waves from the short, at a
 CALIBRATION_LINES = 15.0  # the Gaussian along the swath over which the shape across it is measured
 FADE_PIXELS = (24.0, 8.0)  # the Gaussian, along and across, over which a cycle's long waves lose weight towards a gap
 OUTLIER_SIGMAS = 4.5  # one sound pixel in 150,000 is this far out
-PATCH_SIGMAS = 2.0  # of one pixel, for the mean of nine: six of that mean's own
+CLUMP_SIGMAS = 2.0  # of one pixel, for the mean of nine: six of that mean's own
 TILT_RATIO = 3.0  # long waves count less if they vary across the swath this many times more than is usual
 CALMEST_M = 0.02  # but eddies alone can always do this much
 GAP_LINES = 40  # a longer gap is shortened to this, which no filter spans
@@ -41,7 +41,7 @@ POOR_WEIGHT, POOR_SHARE = 0.5, 0.2
 
 
 @dataclass(frozen=True)
-class Canvas:
+class SwathRaster:
     """The lines and columns that any cycle of a track has. `rows` is the place of each line in the raster."""
 
     nadir: cKDTree
@@ -136,30 +136,30 @@ class Stack:
 
 
 def stack_cycles(
-    read: Callable[[int], xr.Dataset], numbers: Sequence[int], canvas: Canvas, usual_noise: float
+    read: Callable[[int], xr.Dataset], numbers: Sequence[int], raster: SwathRaster, usual_noise: float
 ) -> Stack:
     """`read` gives the pixels and lines of a pass, whose `numbers` come in order of time."""
     sample = [numbers[k] for k in np.unique(np.linspace(0, len(numbers) - 1, TEMPLATE_CYCLES).astype(int))]
-    template_m, witnesses, calm_m2 = _template(canvas.anomaly_m(read(number)) for number in sample)
+    template_m, witnesses, calm_m2 = _template(raster.anomaly_m(read(number)) for number in sample)
     coverable = _cover(np.where(witnesses, 0, np.nan))
     tolerated_m2 = TILT_RATIO**2 * max(calm_m2, CALMEST_M**2)
 
     counts: Counter[str] = Counter()
-    weight_sum, samples, long_sum, vote_sum, vote_squares = np.zeros((5, *canvas.shape))
-    sums = np.zeros((*canvas.shape, 6))  # of the short waves, the mean surface, the distance from nadir, and place
-    meter = ChangeMeter(canvas.shape)
+    weight_sum, samples, long_sum, vote_sum, vote_squares = np.zeros((5, *raster.shape))
+    sums = np.zeros((*raster.shape, 6))  # of the short waves, the mean surface, the distance from nadir, and place
+    meter = ChangeMeter(raster.shape)
     for number in numbers:
         cycle = read(number)
-        at, anomaly_m = canvas.places(cycle), canvas.anomaly_m(cycle)
+        at, anomaly_m = raster.places(cycle), raster.anomaly_m(cycle)
         usual_m = np.nan_to_num(usual_noise_m(anomaly_m), nan=usual_noise)
         noise_m, rest_m = local_noise_m(anomaly_m, usual_m), anomaly_m - template_m
         trust = (usual_m / noise_m) ** 2
         for _ in range(2):
             z = (rest_m - long_waves_m(rest_m, trust)[0]) / usual_m
-            patch = np.where(np.isfinite(z), box_mean(z, 3), np.nan)
+            clump = np.where(np.isfinite(z), box_mean(z, 3), np.nan)
             # Small eddies can scatter a cycle more than its noise does, and are no outliers.
             wrong = np.abs(z) > OUTLIER_SIGMAS * np.maximum(noise_m / usual_m, robust_sigma(z))
-            wrong |= np.abs(patch) > max(PATCH_SIGMAS, OUTLIER_SIGMAS * robust_sigma(patch))
+            wrong |= np.abs(clump) > max(CLUMP_SIGMAS, OUTLIER_SIGMAS * robust_sigma(clump))
             wrong &= (witnesses > 2) & np.isfinite(z)
             trust = np.where(wrong, OUTLIER_WEIGHT, (usual_m / noise_m) ** 2)
         long_m, spread_m2 = long_waves_m(rest_m, trust)
@@ -199,14 +199,14 @@ def stack_cycles(
         "persistence": np.full(len(lon), changes.persistence),
         "flights": np.median(divide(vote_sum**2, vote_squares, 1)[seen]) * np.ones(len(lon)),
         "samples": samples[seen],
-        "span_km": np.full(len(lon), np.median(np.diff(canvas.along_km))),
+        "span_km": np.full(len(lon), np.median(np.diff(raster.along_km))),
         "sea_state": np.sqrt(changes.restless[seen] * samples[seen] / weight_sum[seen]) / usual_noise,
     }
     columns = {
         "lon": lon,
         "lat": lat,
         "height": (anomaly_m + surface_m - offsets_m)[seen],
-        "along_km": canvas.along_km[np.nonzero(seen)[0]],
+        "along_km": raster.along_km[np.nonzero(seen)[0]],
     } | {name: values.astype(np.float32) for name, values in floats.items()}
     points = xr.Dataset({name: ("point", column) for name, column in columns.items()})
     return Stack(points, counts, changes, ripple_m, float(np.sqrt(calm_m2)))

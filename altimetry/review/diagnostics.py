@@ -11,7 +11,7 @@ from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, map_y_km
 from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.variables import describe, spoken_unit
-from altimetry.mosaic.blend import Piece, pieces_over, sample_pieces
+from altimetry.mosaic.blend import FittedTile, fitted_over, sample_tiles
 from altimetry.mosaic.layout import MapPoints, overlapping, tile_boxes
 from altimetry.pipeline.run_folder import Run, sea_surface_of
 from altimetry.pipeline.stages.by_area import in_flight_order
@@ -162,20 +162,20 @@ def nearest_node(run: Run, lon: float, lat: float) -> dict[str, float]:
 def view_node(run: Run, lon: float, lat: float) -> list[TileView]:
     """The tiles that have weight at a place, heaviest first."""
     tiles, node = run.plan("tiles").read("tile"), MapPoints(np.array([lon * KM_PER_DEGREE]), map_y_km([lat]))
-    box, fitted = np.repeat([node.x_km, node.y_km], 2), run.products("fits")
+    box, products = np.repeat([node.x_km, node.y_km], 2), run.products("fits")
     blocks = np.unique(tiles.tile_block.values[overlapping(tile_boxes(tiles, "tile"), box)])
-    pieces = list(pieces_over(box, (fitted[k].read() for k in blocks)))
-    shares = sample_pieces(pieces, node, tiles.sizes["tile"])[0].toarray()[0]
-    pieces.sort(key=lambda piece: -shares[piece.tile_id])
-    return [_view_tile(run, piece, shares[piece.tile_id]) for piece in pieces if shares[piece.tile_id] > 0]
+    fitted = list(fitted_over(box, (products[k].read() for k in blocks)))
+    shares = sample_tiles(fitted, node, tiles.sizes["tile"])[0].toarray()[0]
+    fitted.sort(key=lambda one: -shares[one.tile_id])
+    return [_view_tile(run, one, shares[one.tile_id]) for one in fitted if shares[one.tile_id] > 0]
 
 
-def _view_tile(run: Run, piece: Piece, share: float) -> TileView:
-    tile = run.plan("tiles").read("tile").isel(tile=[piece.tile_id])
+def _view_tile(run: Run, chosen: FittedTile, share: float) -> TileView:
+    tile = run.plan("tiles").read("tile").isel(tile=[chosen.tile_id])
     box, block, surface = (
         tile_boxes(tile, "tile")[0],
         run.products("tiles")[tile.tile_block.item()].read(),
-        piece.surface,
+        chosen.surface,
     )
     block = as_fitted(run.config(), block)
     prefix = "slope_" if run.config().fit.method == "sandwell1987" else ""
@@ -193,7 +193,7 @@ def _view_tile(run: Run, piece: Piece, share: float) -> TileView:
         misfit -= group_mean(profile, misfit)[profile]
     frame, unit, figures = surface.frame, "µrad" if prefix else "m", surface.statistics
     facts = {
-        "tile": str(piece.tile_id),
+        "tile": str(chosen.tile_id),
         "weight": float(share),
         "data": len(rows),
         "forces": len(surface.series.forces),

@@ -66,7 +66,7 @@ def collected(monkeypatch, side, width_deg):
         columns = {"lon": lon, "lat": lat, "profile": np.full(each, k), "along_km": np.arange(each)}
         table = {name: ("point", values) for name, values in columns.items()}
         held["part", k].write(
-            by_area.shelve(xr.Dataset(table | {f"slope_{k}": ("slope_point", v[:0]) for k, v in columns.items()}))
+            by_area.in_chunks(xr.Dataset(table | {f"slope_{k}": ("slope_point", v[:0]) for k, v in columns.items()}))
         )
     # Blocks are numbered as the layout numbers them: by halving.
     column, row = (sum((np.arange(count) >> (2 * bit + axis) & 1) << bit for bit in range(4)) for axis in (0, 1))
@@ -87,7 +87,7 @@ def collected(monkeypatch, side, width_deg):
 @pytest.mark.parametrize("widening", [4, 1], ids=["area", "density"])
 def test_a_round_reads_no_more_for_each_height_of_sixteen_times_the_data(monkeypatch, widening):
     monkeypatch.setattr(shuffle, "FAN", 4)
-    monkeypatch.setattr(by_area, "SHELF_ROWS", 32)
+    monkeypatch.setattr(by_area, "CHUNK_ROWS", 32)
     assert (collected(monkeypatch, 8, widening) < 1.2 * collected(monkeypatch, 2, 1)).all()
 
 
@@ -104,7 +104,7 @@ def test_blocks_get_the_same_data_through_the_shuffle(tmp_path, monkeypatch, rea
     assert not list(tmp_path.rglob("*-first-*"))
 
 
-def test_repeats_in_many_files_are_read_once_and_found_from_fewer_gates(tmp_path, monkeypatch, reads):
+def test_repeats_in_many_files_are_read_once_and_found_from_fewer_waypoints(tmp_path, monkeypatch, reads):
     path = survey(tmp_path / "all.nc", name="saral", duration=0.6)
     table = xr.load_dataset(path, decode_times=False)
     for cycle in range(6):
@@ -117,8 +117,8 @@ def test_repeats_in_many_files_are_read_once_and_found_from_fewer_gates(tmp_path
     assert reads["bytes"] <= 4 * 8 * table.sizes["obs"]
     monkeypatch.setattr(
         grouping,
-        "MOST_GATES",
-        0.6 * sum(p.read("gate").sizes["gate"] for p in Run(tmp_path / "every").products("tracks")),
+        "MOST_WAYPOINTS",
+        0.6 * sum(p.read("waypoint").sizes["waypoint"] for p in Run(tmp_path / "every").products("tracks")),
     )
     fewer = altimetry.run(job(tmp_path / "fewer", cycles), until="slopes")
     assert np.median(every.flights) > 5

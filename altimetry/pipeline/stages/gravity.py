@@ -26,7 +26,7 @@ def _period(wide: Nodes) -> int:
 def _field_at(job: Job, name: str, rows: Array, columns: Array) -> Array:
     """A field of the nodes at some rows and columns, read from the windows that hold them."""
     values = np.full((len(rows), len(columns)), np.nan)
-    windows = spacing.canvas(job).windows
+    windows = spacing.wide_grid(job).windows
     limits = np.array([[(w.start, w.stop) for w in window] for window in windows])
     holds = [np.diff(np.searchsorted(np.sort(v), limits[:, axis]))[:, 0] > 0 for axis, v in enumerate((rows, columns))]
     for k in np.flatnonzero(holds[0] & holds[1]).tolist():
@@ -41,7 +41,7 @@ def _field_at(job: Job, name: str, rows: Array, columns: Array) -> Array:
 
 
 def _long_waves(job: Job) -> Made[Summary]:
-    wide = spacing.canvas(job).wide
+    wide = spacing.wide_grid(job).wide
     period = _period(wide)
     rows, columns = (np.linspace(0, size - 1, -(-(size - 1) // coarse_stride(wide.shape)) + 1) for size in wide.shape)
     columns = columns[:-1] if period else columns
@@ -52,8 +52,8 @@ def _long_waves(job: Job) -> Made[Summary]:
 
 
 def _gravity(job: Job, number: int) -> Made[Checked]:
-    canvas = spacing.canvas(job)
-    window, wide, period = canvas.windows[number], canvas.wide, _period(canvas.wide)
+    grid = spacing.wide_grid(job)
+    window, wide, period = grid.windows[number], grid.wide, _period(grid.wide)
     rows, columns = (
         np.arange(w.start - HALO * coarse_stride(wide.shape), w.stop + HALO * coarse_stride(wide.shape)) for w in window
     )
@@ -85,7 +85,7 @@ def _gravity(job: Job, number: int) -> Made[Checked]:
         fitted = nodes.WINDOWS.product(job, number).read(names=["gravity_anomaly_error"]).gravity_anomaly_error.values
         land_mgal = land_pull_mgal(Field(lon, lat, np.nan_to_num(_field_at(job, "land_error", *at))), HALO)
         masked["gravity_anomaly_error"] = np.hypot(fitted, np.hypot(unknown_mgal, land_mgal)[inside])
-    counted = {"gravity_anomaly": np.where(canvas.counted(window), masked["gravity_anomaly"], np.nan)}
+    counted = {"gravity_anomaly": np.where(grid.counted(window), masked["gravity_anomaly"], np.nan)}
     table = xr.Dataset({name: (nodes.ON_NODES, values.astype(np.float32)) for name, values in masked.items()})
     return table, Checked(excesses=excesses(counted, wide.lon[window[1]], wide.lat[window[0]]))
 

@@ -30,17 +30,17 @@ class GridSummary(StageSummary):
 
 def _windows(job: Job) -> Iterator[Block]:
     """Each window's fields, without the halo: the quantities, their errors, and then the rest."""
-    canvas, names = spacing.canvas(job), list(GRID)
+    grid, names = spacing.wide_grid(job), list(GRID)
     order = [*names[:5], *(f"{name}_error" for name in names[:5]), *names[5:]]
-    for window, *parts in zip(canvas.windows, nodes.WINDOWS.products(job), gravity.WINDOWS.products(job), strict=True):
-        first = [max(w.start, kept.start) for w, kept in zip(window, canvas.inside, strict=True)]
+    for window, *parts in zip(grid.windows, nodes.WINDOWS.products(job), gravity.WINDOWS.products(job), strict=True):
+        first = [max(w.start, kept.start) for w, kept in zip(window, grid.inside, strict=True)]
         cut = tuple(
             slice(f - w.start, max(kept.stop - w.start, 0))
-            for f, w, kept in zip(first, window, canvas.inside, strict=True)
+            for f, w, kept in zip(first, window, grid.inside, strict=True)
         )
         fields = {name: array.values[cut] for part in parts for name, array in part.read().items()}
         if fields["geoid"].size:
-            row, column = (f - kept.start for f, kept in zip(first, canvas.inside, strict=True))
+            row, column = (f - kept.start for f, kept in zip(first, grid.inside, strict=True))
             yield row, column, {name: fields[name] for name in order if name in fields}
 
 
@@ -72,7 +72,7 @@ def _finish(job: Job) -> GridSummary:
     notes["geoid_error"] = {"comment": "Leaves out an offset of the whole grid, and any topography left in it."}
     notes["mean_sea_surface"] = {"standard_name": "sea_surface_height_above_reference_ellipsoid"}
 
-    grid_nodes, read = spacing.canvas(job).nodes, tracks.STAGE.summary(job)
+    grid_nodes, read = spacing.wide_grid(job).nodes, tracks.STAGE.summary(job)
     frame = node_frame(grid_nodes).assign_attrs(
         known.stated | simulation_note(read.simulated_files, read.files),
         title="Marine geoid and gravity from satellite altimetry",

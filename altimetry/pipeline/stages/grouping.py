@@ -8,7 +8,7 @@ import xarray as xr
 from altimetry.arrays import Array, run_cumsum, run_starts
 from altimetry.formats.stagefile import join_tables
 from altimetry.pipeline.stages import input_plan
-from altimetry.pipeline.stages.parts import PARTS, gate_spacing_deg
+from altimetry.pipeline.stages.parts import PARTS, waypoint_spacing_deg
 from altimetry.pipeline.store.products import Counts, Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Single
 from altimetry.profiles.averaging import HIGH_RATE_KM, pass_sea_states
@@ -19,7 +19,7 @@ FEWEST_PARTS = 4  # are aimed at within those limits, so that a small job still 
 QUIETEST_M = 0.002  # keeps the weights finite for heights without noise
 UNKNOWN_NOISE_M = 0.1  # for a mission whose passes are all too short to measure: on the cautious side
 NEVER_NOISY_M = 0.1  # a quieter pass is kept however quiet the rest are, since its weight allows for its noise
-MOST_GATES = 4_000_000  # in one search, at about 150 bytes each: ten years of one satellite over the whole ocean
+MOST_WAYPOINTS = 4_000_000  # in one search, at about 150 bytes each: ten years of one satellite over the whole ocean
 READ_OF_PASSES = ["records", "noise", "pass_mission", "pass_swath", "pass_from_slopes", "pass_step", "pass_columns"]
 READ_OF_PASSES += ["pass_day", "pass_slope_corrected"]
 
@@ -113,15 +113,17 @@ def _find_repeats(job: Job, code: int) -> Made[Summary]:
     source, mine = passes.pass_source.values, passes.pass_mission_code.values == code
     numbers, wanted = np.flatnonzero(mine), mine & (passes.used.values > 0)
     parts = {k: PARTS.product(job, k) for k in np.unique(source[mine]).tolist()}
-    # A file may hold several missions, whose gates are taken to be in proportion to their passes.
+    # A file may hold several missions, whose waypoints are taken to be in proportion to their passes.
     shares = np.bincount(source, mine) / np.bincount(source).clip(1)
-    every = int(sum(shares[k] * part.summary().gates for k, part in parts.items()) // MOST_GATES) + 1
+    every = int(sum(shares[k] * part.summary().waypoints for k, part in parts.items()) // MOST_WAYPOINTS) + 1
     tables = []
     for k, part in parts.items():
-        gates = part.read("gate")
-        number = gates.gate_pass.values + np.searchsorted(source, k)
-        chosen = wanted[number] & on_every(gates, gate_spacing_deg(job.config), every)
-        tables.append(gates.assign(gate_pass=("gate", np.searchsorted(numbers, number))).isel(gate=chosen))
+        waypoints = part.read("waypoint")
+        number = waypoints.waypoint_pass.values + np.searchsorted(source, k)
+        chosen = wanted[number] & on_every(waypoints, waypoint_spacing_deg(job.config), every)
+        tables.append(
+            waypoints.assign(waypoint_pass=("waypoint", np.searchsorted(numbers, number))).isel(waypoint=chosen)
+        )
     swath = passes.pass_swath.values[mine] > 0
     leader = leading_passes(join_tables(tables), 0 * numbers, swath, job.config.slopes.repeat_km)
     return xr.Dataset({"leader": ("passes", numbers[leader])}), Summary()

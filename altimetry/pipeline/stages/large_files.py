@@ -90,7 +90,7 @@ def _choose_cuts(job: Job, number: int) -> Made[Cuts]:
     order_by, cuts = pieces.cut_into(file.pieces)
     ends = {"cut_group": ("cut", [cut[0] for cut in cuts]), "cut_key": ("cut", [cut[1] for cut in cuts])}
     summary = Cuts(whole=False, order_by=order_by, quantity=quantity, time_recurs=timed and order_by != "time")
-    return pieces.pages.assign(ends), summary
+    return pieces.index.assign(ends), summary
 
 
 def _split_piece(job: Job, piece: int) -> Made[Counted]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.mosaic.census import Cells, Census
+from altimetry.mosaic.density import Bins, Density
 from altimetry.mosaic.layout import (
     enclosing,
     group_tiles,
@@ -48,12 +48,12 @@ def blocks_over(job: Job, box: Array) -> list[int]:
 
 def _lay_out(job: Job) -> Made[Layout]:
     settings, parts = job.config.tiles, slopes.PARTS.products(job)
-    census = Census(Cells.over(job.config.data_region), (part.read("cells") for part in parts))
+    density = Density(Bins.over(job.config.data_region), (part.read("bins") for part in parts))
     summaries = [part.summary() for part in parts]
     step_km = float(np.median([part.step_km for part in summaries if part.step_km] or [USUAL_STEP_KM]))
-    tiled = tiled_area(census, job.config.region.limits())
+    tiled = tiled_area(density, job.config.region.limits())
     tiles = lay_out_tiles(
-        census, slopes.scales(job), tiled, settings.slopes, settings.min_width_km, step_km, settings.max_distance_km
+        density, slopes.scales(job), tiled, settings.slopes, settings.min_width_km, step_km, settings.max_distance_km
     )
     if not tiles.sizes["tile"]:
         raise InputError("no slope lies near enough to the region. Widen [region] or raise tiles.max_distance_km.")
@@ -70,8 +70,8 @@ def _lay_out(job: Job) -> Made[Layout]:
     table = tiles.assign(
         tile_block=("tile", block),
         block_box=(("block", "side"), boxes),
-        occupied_lon=("occupied", census.occupied_lon.astype(np.float32)),
-        occupied_lat=("occupied", census.occupied_lat.astype(np.float32)),
+        occupied_lon=("occupied", density.occupied_lon.astype(np.float32)),
+        occupied_lat=("occupied", density.occupied_lat.astype(np.float32)),
     )
     width_km = np.median(2 * np.sqrt(tiles.tile_half_width_km * tiles.tile_half_height_km) * tiles.tile_scale)
     return table, Layout(area=tiled, tiles=len(block), blocks=len(boxes), width_km=width_km, track_km=total * step_km)

@@ -9,7 +9,7 @@ from pydantic import Field
 from altimetry.arrays import Array
 from altimetry.formats.stagefile import join_tables
 from altimetry.interpolate.bsplines import SplineMesh
-from altimetry.mosaic.blend import Piece, pieces_over
+from altimetry.mosaic.blend import FittedTile, fitted_over
 from altimetry.mosaic.layout import enclosing, tile_boxes
 from altimetry.mosaic.level import levelled_patches, sampled_patches, solve_levels, summarise_block
 from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM
@@ -43,9 +43,9 @@ class Tied(Summary):
     warnings: list[str]
 
 
-def pieces(job: Job, box: Array) -> Iterator[Piece]:
+def fitted_tiles(job: Job, box: Array) -> Iterator[FittedTile]:
     blocks = (fits.BLOCKS.product(job, k) for k in layout.blocks_over(job, box))
-    return pieces_over(box, (block.read(*SURFACE_DIMENSIONS) for block in blocks))
+    return fitted_over(box, (block.read(*SURFACE_DIMENSIONS) for block in blocks))
 
 
 def _compare(job: Job, number: int) -> Made[Compared]:
@@ -59,7 +59,7 @@ def _compare(job: Job, number: int) -> Made[Compared]:
     has_level = ~np.array([mission.from_slopes for mission in grouping.missions(job)])[block.mission.values]
     block["clean"] = "point", has_level & ((from_land_m < CLEAN_M) | (job.config.fit.method == "sandwell1987"))
     patch_km = float(np.clip(planned.track_km / AIMED_PATCHES, *PATCH_KM))
-    near = pieces(job, enclosing(tile_boxes(block, "cell")))
+    near = fitted_tiles(job, enclosing(tile_boxes(block, "cell")))
     points = block.isel(point=block.owned.values > 0)
     sums = summarise_block(points, near, planned.tiles, patch_km)
     leftovers = leftover_sums(points, sums.residual.values, len(grouping.missions(job)))

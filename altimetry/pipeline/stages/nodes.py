@@ -46,8 +46,8 @@ def _data_distance_km(job: Job, lon: Array, lat: Array) -> Array:
             yield at[0][keep], at[1][keep]
 
     def occupied() -> tuple[Array, Array]:
-        cells = layout.PLAN.read(job, "occupied")
-        return cells.occupied_lon.values, cells.occupied_lat.values
+        bins = layout.PLAN.read(job, "occupied")
+        return bins.occupied_lon.values, bins.occupied_lat.values
 
     return distance_km(lon, lat, positions(), occupied, exact_km)
 
@@ -64,11 +64,11 @@ def _coast_distance_km(job: Job, lon: Array, lat: Array) -> Array:
 def _surface(job: Job, lon: Array, lat: Array, y_km: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     """The geoid and its derivatives, with the `residual` from the reference; and the mosaic behind them."""
     x_km, tie, mesh = lon * KM_PER_DEGREE, levels.TIE.read(job, "tile", "knot"), levels.mesh(job)
-    pieces, log_scale = (
-        levels.pieces(job, np.r_[x_km[[0, -1]], y_km[[0, -1]]]),
+    fitted, log_scale = (
+        levels.fitted_tiles(job, np.r_[x_km[[0, -1]], y_km[[0, -1]]]),
         spacing.SPACING.read(job).spectrum_level.values,
     )
-    mosaic = blend_grid(pieces, tie.tile_level.values, log_scale, x_km, y_km)
+    mosaic = blend_grid(fitted, tie.tile_level.values, log_scale, x_km, y_km)
     for name, level in zip(LAYERS, smoothed_levels(layout.PLAN.read(job, "tile"), log_scale, x_km, y_km), strict=True):
         mosaic[name] *= np.exp(level)
 
@@ -111,8 +111,8 @@ def _errors(
 
 
 def _evaluate(job: Job, number: int) -> Made[Evaluated]:
-    canvas = spacing.canvas(job)
-    (rows, columns), wide = canvas.windows[number], canvas.wide
+    grid = spacing.wide_grid(job)
+    (rows, columns), wide = grid.windows[number], grid.wide
     lon, lat = wide.lon[columns], wide.lat[rows]
     fields, mosaic = _surface(job, lon, lat, wide.y_km[rows])
     fields |= {"resolution": mosaic["resolution"], "mean_sea_surface": fields["geoid"]}
@@ -126,7 +126,7 @@ def _evaluate(job: Job, number: int) -> Made[Evaluated]:
     distance = _data_distance_km(job, lon, lat)
     fields = {name: np.where(distance <= mosaic["reach_km"], values, np.nan) for name, values in fields.items()}
     fields |= {"distance_to_data": distance, "distance_to_coast": coast_km}
-    counted = canvas.counted((rows, columns))
+    counted = grid.counted((rows, columns))
     kept = {name: np.where(counted, values, np.nan) for name, values in fields.items()}
     table = xr.Dataset({k: (ON_NODES, v if k == "residual" else v.astype(np.float32)) for k, v in fields.items()})
     return table, Evaluated(

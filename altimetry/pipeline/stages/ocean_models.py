@@ -11,7 +11,7 @@ from altimetry.ellipsoid import KM_PER_DEGREE, map_latitude
 from altimetry.formats.stagefile import join_tables
 from altimetry.geodesy.topography import KNOWN_KM, Samples, Topography, given_topography, joined_topography
 from altimetry.interpolate.field import Field
-from altimetry.mosaic.census import Cells
+from altimetry.mosaic.density import Bins
 from altimetry.pipeline.inputs.references import pack_fields, read_topography, require_cover, unpack_field
 from altimetry.pipeline.stages import map_lists
 from altimetry.pipeline.stages.parts import PARTS, PartSummary
@@ -19,7 +19,7 @@ from altimetry.pipeline.store.products import Counts, Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Single
 
 HELD = 0.5  # a record counts as within the maps if this much of their value was applied
-VARIANCE_CELLS = 3  # the Gaussian over which the maps' own variance is averaged, in cells of about 10 km
+VARIANCE_BINS = 3  # the Gaussian over which the maps' own variance is averaged, in bins of about 10 km
 FAR_KM, FAR_SHARE = 2 * KNOWN_KM, 0.05  # a jet fits into such a gap between samples of the topography
 NONE_CARRIED = "no dynamic topography, as the inputs carry none, so geoid is the mean sea surface"
 NONE_WANTED = 'no dynamic topography, as that is set to "none", so geoid is the mean sea surface'
@@ -60,30 +60,30 @@ def _sums(prefix: str, label: Array, *columns: Array) -> xr.Dataset:
 
 
 def _sample(job: Job, number: int) -> Made[Sampled]:
-    part, cells, table, outside = PARTS.product(job, number), Cells.over(job.config.data_region), xr.Dataset(), 0
+    part, bins, table, outside = PARTS.product(job, number), Bins.over(job.config.data_region), xr.Dataset(), 0
     records = part.read(names=("time", "lon", "lat", "pass", "mean_topography", "pass_mission"), rows={})
     lon, lat = records.lon.values, records.lat.values
-    cell, (names, mission) = cells.holding(lon, lat), np.unique(records.pass_mission.values, return_inverse=True)
+    place, (names, mission) = bins.holding(lon, lat), np.unique(records.pass_mission.values, return_inverse=True)
     if _carries(job, part.summary()):
         known = np.isfinite(height_m := records.mean_topography.values)
-        label = mission[records["pass"].values] * cells.size + cell
+        label = mission[records["pass"].values] * bins.size + place
         table = _sums("carried", label[known], lon[known], lat[known], height_m[known])
     if job.config.reference.sea_level_anomaly and len(lon):
         anomaly_m, held = map_lists.anomaly_at(job, records.time.values, lon, lat)
         inside, outside = held > 1 - 1e-6, int((held < HELD).sum())
-        table = table.merge(_sums("mapped", cell[inside], anomaly_m[inside], anomaly_m[inside] ** 2))
+        table = table.merge(_sums("mapped", place[inside], anomaly_m[inside], anomaly_m[inside] ** 2))
         table["anomaly"], table["held"] = (("record", v.astype(np.float32)) for v in (anomaly_m, held))
     return table, Sampled(missions=names.tolist(), records=len(lon), outside=outside)
 
 
 def _carried_models(job: Job) -> dict[str, Samples]:
-    """Each mission's topography, as its means in small cells. One that is the same everywhere is a placeholder."""
-    count, tables = Cells.over(job.config.data_region).size, dict[str, xr.Dataset]()
+    """Each mission's topography, as its means in small bins. One that is the same everywhere is a placeholder."""
+    count, tables = Bins.over(job.config.data_region).size, dict[str, xr.Dataset]()
     for sampling in SAMPLED.products(job):
         if "carried_label" in (table := sampling.read("carried")):
-            mission, cell = np.divmod(table.carried_label.values, count)
+            mission, place = np.divmod(table.carried_label.values, count)
             for code in np.unique(mission):
-                name, own = sampling.summary().missions[code], table.assign(carried_label=("carried", cell))
+                name, own = sampling.summary().missions[code], table.assign(carried_label=("carried", place))
                 both = join_tables([own.isel(carried=mission == code), *([tables[name]] if name in tables else [])])
                 summed = _sums("carried", both.carried_label.values, *both.carried_sums.values.T)
                 tables[name] = summed.isel(carried_term=slice(1, None))
@@ -102,8 +102,8 @@ def _topography(job: Job, warnings: list[str]) -> tuple[Topography | None, str]:
     if not (models := _carried_models(job)):
         return None, NONE_WANTED if setting == "none" else NONE_CARRIED
     topography, shares, away_km = joined_topography(list(models.values()), config.data_region)
-    used = np.concatenate([part.read("scale_cells").scale_cell.values for part in PARTS.products(job)])
-    x_km, y_km = Cells.over(config.data_region).centres_km(np.unique(used))
+    used = np.concatenate([part.read("scale_bins").scale_bin.values for part in PARTS.products(job)])
+    x_km, y_km = Bins.over(config.data_region).centres_km(np.unique(used))
     if (far := np.mean(away_km.at(x_km / KM_PER_DEGREE, map_latitude(y_km)) > FAR_KM)) > FAR_SHARE:
         warnings.append(
             f"{far:.0%} of the area with data lies over {FAR_KM:g} km from any input that carries a dynamic "
@@ -115,19 +115,19 @@ def _topography(job: Job, warnings: list[str]) -> tuple[Topography | None, str]:
 
 def _mapped_variability(job: Job) -> Field:
     """The rms of the maps about their mean, at the records; carried on to where no record is within them."""
-    cells = Cells.over(job.config.data_region)
-    sums = np.zeros((cells.size, 3))
+    bins = Bins.over(job.config.data_region)
+    sums = np.zeros((bins.size, 3))
     for sampling in SAMPLED.products(job):
         if "mapped_label" in (table := sampling.read("mapped")):
             sums[table.mapped_label.values] += table.mapped_sums.values
-    layers = sums.T.reshape(3, cells.rows, cells.columns)
-    count, total, squares = gaussian_filter(layers, (0, VARIANCE_CELLS, VARIANCE_CELLS), mode="nearest")
+    layers = sums.T.reshape(3, bins.rows, bins.columns)
+    count, total, squares = gaussian_filter(layers, (0, VARIANCE_BINS, VARIANCE_BINS), mode="nearest")
     variance_m2 = divide(squares, count, 0) - divide(total, count, 0) ** 2
     if count.any():
         variance_m2 = variance_m2[tuple(distance_transform_edt(count == 0, None, False, True))]
     x_km, y_km = (
-        cells.centres_km(np.arange(cells.columns))[0],
-        cells.centres_km(cells.columns * np.arange(cells.rows))[1],
+        bins.centres_km(np.arange(bins.columns))[0],
+        bins.centres_km(bins.columns * np.arange(bins.rows))[1],
     )
     return Field(x_km / KM_PER_DEGREE, map_latitude(y_km), np.sqrt(variance_m2.clip(0)), 1)
 

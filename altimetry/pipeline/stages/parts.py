@@ -14,8 +14,8 @@ import xarray as xr
 
 from altimetry.arrays import group_mean, run_starts
 from altimetry.formats.stagefile import join_tables
-from altimetry.mosaic.census import Cells
-from altimetry.mosaic.scales import sum_by_cell
+from altimetry.mosaic.density import Bins
+from altimetry.mosaic.scales import sum_by_bin
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.inputs.tracks import ReadCounts, Reading
 from altimetry.pipeline.stages import large_files
@@ -24,7 +24,7 @@ from altimetry.pipeline.store.products import Product, Summary
 from altimetry.pipeline.store.steps import Job, Made, Many
 from altimetry.profiles.edit import REASONS, edit_tracks, unedited
 from altimetry.profiles.passes import chosen_passes, numbered_after
-from altimetry.profiles.repeats import gate_crossings
+from altimetry.profiles.repeats import find_waypoints
 from altimetry.profiles.swath_edit import columns_as_tracks, edit_swaths, nadir_tracks
 
 
@@ -43,7 +43,7 @@ class PartSummary(Summary):
     resumed: list[int]  # the passes that editing has split from the one before, at a step
     kept: int
     passes: int  # that have kept any record
-    gates: int
+    waypoints: int
     rejected: Counter[str]
     has_topography: bool
 
@@ -61,7 +61,7 @@ class Contents:
     swaths: xr.Dataset | None = None
 
 
-def gate_spacing_deg(config: Config) -> float:
+def waypoint_spacing_deg(config: Config) -> float:
     region = config.region.limits()
     return float(np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5))
 
@@ -150,7 +150,7 @@ def _make_part(job: Job, number: int) -> Made[PartSummary]:
         resumed=np.flatnonzero(~run_starts(tracks.as_read.values)).tolist(),
         kept=table.sizes["record"],
         passes=int((table.records > 0).sum()),
-        gates=table.sizes["gate"],
+        waypoints=table.sizes["waypoint"],
         rejected=+Counter(dict(zip(REASONS, rejected, strict=True))),
         has_topography="mean_topography" in table and bool(np.isfinite(table.mean_topography.values).any()),
     )
@@ -158,11 +158,11 @@ def _make_part(job: Job, number: int) -> Made[PartSummary]:
 
 def _with_sums(config: Config, tracks: xr.Dataset, swaths: xr.Dataset | None) -> xr.Dataset:
     """One table of the edited tracks and then the swaths, with the sums from which repeats and scales are found."""
-    spacing_deg, cells = gate_spacing_deg(config), Cells.over(config.data_region)
-    table = xr.merge([tracks, gate_crossings(tracks, spacing_deg), sum_by_cell(cells, tracks)])
+    spacing_deg, bins = waypoint_spacing_deg(config), Bins.over(config.data_region)
+    table = xr.merge([tracks, find_waypoints(tracks, spacing_deg), sum_by_bin(bins, tracks)])
     if swaths is not None:
         swaths = swaths.assign(segment=("record", np.cumsum(run_starts(swaths["pass"].values), dtype=np.int32) - 1))
-        sums = gate_crossings(nadir_tracks(swaths), spacing_deg), sum_by_cell(cells, columns_as_tracks(swaths))
+        sums = find_waypoints(nadir_tracks(swaths), spacing_deg), sum_by_bin(bins, columns_as_tracks(swaths))
         segments = int(table.segment.values.max(initial=-1)) + 1
         table = join_tables([table, numbered_after(xr.merge([swaths, *sums]), table.sizes["passes"], segments)])
     table["pass_day"] = "passes", group_mean(table["pass"].values, table.time.values / 86400, table.sizes["passes"])

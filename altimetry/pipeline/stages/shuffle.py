@@ -53,7 +53,9 @@ def _sort(index: int, job: Job, number: int) -> Made[Summary]:
     first = run * this.blocks
     # A group takes products from all through the list: neighbours may cover one area, and would fill one task.
     products = before.holding(job, first)[group :: this.groups]
-    return by_area.shelve(by_area.read_boxes(products, layout.block_boxes(job)[first : first + this.blocks])), Summary()
+    return by_area.in_chunks(
+        by_area.read_boxes(products, layout.block_boxes(job)[first : first + this.blocks])
+    ), Summary()
 
 
 def _round(index: int, name: str, after: Step[Summary]) -> Many[Summary]:

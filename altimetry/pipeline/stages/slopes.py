@@ -12,7 +12,7 @@ from altimetry.errors import InputError
 from altimetry.formats.packing import CHUNK_ROWS
 from altimetry.formats.stagefile import join_tables, stretches_of
 from altimetry.interpolate.field import Field
-from altimetry.mosaic.census import Cells
+from altimetry.mosaic.density import Bins
 from altimetry.mosaic.scales import Scales
 from altimetry.mosaic.swath_sizes import Measured
 from altimetry.pipeline.stages import by_area, grouping, map_lists, ocean_models, reference
@@ -22,7 +22,7 @@ from altimetry.pipeline.store.products import Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Single, Stage, StageSummary
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
 from altimetry.profiles.stack import stack_passes
-from altimetry.profiles.swath_stack import Canvas, Stack, stack_cycles
+from altimetry.profiles.swath_stack import Stack, SwathRaster, stack_cycles
 
 SLOPES_PER_PIXEL = 0.5  # what a pixel counts for in the layout, east and north in turn: as dense as tracks ever are
 
@@ -49,15 +49,15 @@ class SlopesSummary(StageSummary):
 
 
 def _map_scales(job: Job) -> Made[Summary]:
-    sums = (part.read("scale_cells") for part in TRACKS.products(job))
-    found = Scales.of(Cells.over(job.config.data_region), sums)
-    table = xr.Dataset({"roughness": ("cells", found.roughness_urad), "wavelength": ("cells", found.wavelength_km)})
+    sums = (part.read("scale_bins") for part in TRACKS.products(job))
+    found = Scales.of(Bins.over(job.config.data_region), sums)
+    table = xr.Dataset({"roughness": ("bins", found.roughness_urad), "wavelength": ("bins", found.wavelength_km)})
     return table, Summary()
 
 
 def scales(job: Job) -> Scales:
     table = SCALES.read(job)
-    return Scales(Cells.over(job.config.data_region), table.roughness.values, table.wavelength.values)
+    return Scales(Bins.over(job.config.data_region), table.roughness.values, table.wavelength.values)
 
 
 def _gather(job: Job, plan: xr.Dataset, numbers: Array) -> xr.Dataset:
@@ -96,18 +96,18 @@ def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> Stack:
     lead = plan.pass_profile.values[numbers[0]]
     order = sorted(numbers.tolist(), key=lambda number: number != lead)
     nadirs = (unit_vectors(table.line_lon.values, table.line_lat.values) for table in map(lines, order))
-    canvas = Canvas.of(nadirs, plan.pass_step.values[lead], int(plan.pass_columns.values[numbers].max()))
+    raster = SwathRaster.of(nadirs, plan.pass_step.values[lead], int(plan.pass_columns.values[numbers].max()))
     in_time = numbers[np.argsort(plan.pass_day.values[numbers], kind="stable")].tolist()
-    stack = stack_cycles(cycle, in_time, canvas, plan.pass_usual_noise.values[lead])
+    stack = stack_cycles(cycle, in_time, raster, plan.pass_usual_noise.values[lead])
     stack.points["profile"] = "point", np.full(stack.points.sizes["point"], lead, np.int32)
     return stack
 
 
-def _unmapped_m(variability_m: Field, cells: Cells, leader: Array, records: xr.Dataset, points: xr.Dataset) -> Array:
+def _unmapped_m(variability_m: Field, bins: Bins, leader: Array, records: xr.Dataset, points: xr.Dataset) -> Array:
     """The size of the eddies that are left in each height because the anomaly maps did not reach its records."""
 
     def label(number: Array, table: xr.Dataset) -> Array:
-        return leader[number].astype(np.int64) * cells.size + cells.holding(table.lon.values, table.lat.values)
+        return leader[number].astype(np.int64) * bins.size + bins.holding(table.lon.values, table.lat.values)
 
     labels, index = np.unique(label(records["pass"].values, records), return_inverse=True)
     share2 = group_mean(index, (1 - records.held.values) ** 2)
@@ -117,7 +117,7 @@ def _unmapped_m(variability_m: Field, cells: Cells, leader: Array, records: xr.D
 
 def _make_part(job: Job, number: int) -> Made[Stacked]:
     config, plan, errors = job.config, grouping.PLAN.read(job), None
-    wanted, cells = plan.pass_part.values == number, Cells.over(config.data_region)
+    wanted, bins = plan.pass_part.values == number, Bins.over(config.data_region)
     if swath := bool(plan.pass_swath.values[wanted].any()):
         stack = stacked_swath(job, plan, np.flatnonzero(wanted))
         points, counts, changes = stack.points, stack.counts, stack.changes
@@ -131,7 +131,7 @@ def _make_part(job: Job, number: int) -> Made[Stacked]:
         records["averaging_km"] = "record", scales(job).averaging_km(records.lon.values, records.lat.values)
         points, counts = stack_passes(records, plan, config.slopes.repeat_km)
         if variability_m := ocean_models.mapped_variability_m(job):
-            points["unmapped_m"] = "point", _unmapped_m(variability_m, cells, plan.pass_profile.values, records, points)
+            points["unmapped_m"] = "point", _unmapped_m(variability_m, bins, plan.pass_profile.values, records, points)
     mission, lon, lat = plan.pass_mission_code.values.astype(np.int16), points.lon.values, points.lat.values
     points["mission"] = "point", mission[points.profile.values]
     points.update({name: ("point", values) for name, values in reference.removed_m(job, lon, lat).items()})
@@ -153,12 +153,12 @@ def _make_part(job: Job, number: int) -> Made[Stacked]:
     steps = np.diff(slopes.slope_along_km.values)
     if swath:
         counts["stacked pixels"] = len(lon)
-        census = cells.count(lon, lat, 90.0 * (np.arange(len(lon)) % 2), SLOPES_PER_PIXEL)
+        density = bins.count(lon, lat, 90.0 * (np.arange(len(lon)) % 2), SLOPES_PER_PIXEL)
     else:
-        census = cells.count(slopes.slope_lon.values, slopes.slope_lat.values, slopes.slope_azimuth.values)
+        density = bins.count(slopes.slope_lon.values, slopes.slope_lat.values, slopes.slope_azimuth.values)
     points["lon"] = "point", config.data_region.unwrap(lon)
     slopes["slope_lon"] = "slope_point", config.data_region.unwrap(slopes.slope_lon.values)
-    table = by_area.shelve(points.merge(slopes)).merge(census)
+    table = by_area.in_chunks(points.merge(slopes)).merge(density)
     return table, Stacked(
         counts=counts,
         weight=SLOPES_PER_PIXEL * len(lon) if swath else slopes.sizes["slope_point"],

@@ -30,7 +30,7 @@ WINDOW_BLOCKS, WINDOW_NODES = 3, (64, 768)
 
 
 @dataclass(frozen=True)
-class Canvas:
+class WideGrid:
     """The `nodes` of the result, and the `wide` nodes that also cover the halo; `inside` picks the first from those."""
 
     nodes: Nodes
@@ -51,17 +51,17 @@ class Chosen(Summary):
 
 
 def window_count(job: Job) -> int:
-    return len(canvas(job).windows)
+    return len(wide_grid(job).windows)
 
 
-def canvas(job: Job) -> Canvas:
+def wide_grid(job: Job) -> WideGrid:
     nodes = job.config.nodes_at(SPACING.summary(job).spacing_arcmin)
     wide, first_row, first_column = _widened(nodes, layout.PLAN.summary(job).area)
     inside = slice(first_row, first_row + nodes.shape[0]), slice(first_column, first_column + nodes.shape[1])
     side = int(np.clip(np.sqrt(np.prod(wide.shape) / layout.block_count(job) * WINDOW_BLOCKS), *WINDOW_NODES))
     side = max(side, min(2 * HALO * coarse_stride(wide.shape), WINDOW_NODES[1]))  # gravity's halo grows with the grid
     up, across = (np.linspace(0, size, -(-size // side) + 1).astype(int).tolist() for size in wide.shape)
-    return Canvas(nodes, wide, inside, [(slice(*a), slice(*b)) for a in pairwise(up) for b in pairwise(across)])
+    return WideGrid(nodes, wide, inside, [(slice(*a), slice(*b)) for a in pairwise(up) for b in pairwise(across)])
 
 
 def _widened(nodes: Nodes, area: Region) -> tuple[Nodes, int, int]:
