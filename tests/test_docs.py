@@ -4,6 +4,7 @@ import ast
 import re
 import shlex
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -48,19 +49,38 @@ def test_generated_pages_are_current():
     assert [path.name for path, text in pages().items() if path.read_text("utf-8") != text] == [], "run `make docs`"
 
 
-def test_imports_follow_the_architecture_page():
-    rows = re.findall(r"^\| \w+ \| (`.*?`) \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
-    layer = {name: k for k, row in enumerate(rows) for name in re.findall(r"`(\w+)`", row)}
-    for path in (ROOT / "altimetry").rglob("*.py"):
-        own = path.relative_to(ROOT / "altimetry").parts[0].removesuffix(".py")
-        if own.startswith("__"):
-            continue
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            names = [node.module] if isinstance(node, ast.ImportFrom) else []
-            names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            for top, *rest in (name.split(".") for name in names):
-                assert top != "altimetry" or rest[0] == own or layer[rest[0]] > layer[own], path
-                assert top not in ("dask", "distributed", "dask_jobqueue") or path.parent.name == "engine", path
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("package", "row"), [("altimetry", r"^\| \w+ \| (`.*?`) \|"), ("altimetry/pipeline", r"^\| (`\w+`.*?) \|")]
+)
+def test_imports_follow_the_architecture_page(package, row):
+    layers = (ROOT / "docs/architecture.md").read_text("utf-8").split("## Layers")[1].split("## ")[0]
+    layer = {name: k for k, names in enumerate(re.findall(row, layers, re.M)) for name in re.findall(r"`(\w+)`", names)}
+    depth = package.count("/") + 1
+    for path in (ROOT / package).rglob("*.py"):
+        own = path.relative_to(ROOT / package).parts[0].removesuffix(".py")
+        for names in () if own.startswith("__") else imports_of(path):
+            if names[:depth] == package.split("/"):
+                beside = depth > 1 and path.parent.name == "pipeline"
+                assert names[depth] == own or beside or layer[names[depth]] > layer[own], path
+            assert own != "engine" or "stages" not in names, path
+            assert names[0] not in ("dask", "distributed", "dask_jobqueue") or path.parent.name == "engine", path
+
+
+def test_no_two_packages_import_each_other():
+    needs = {}
+    for path in (ROOT / "altimetry").glob("*/**/*.py"):
+        for names in (names for names in imports_of(path) if names[0] == "altimetry"):
+            package = next(p for k in range(len(names), 0, -1) if (p := ROOT.joinpath(*names[:k])).is_dir())
+            needs.setdefault(path.parent, set()).update({package} - {path.parent, ROOT / "altimetry"})
+    assert len(list(TopologicalSorter(needs).static_order())) > 15
 
 
 def test_the_shipped_grids_are_small():
