@@ -5,25 +5,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-from pathlib import Path
-
-_STAND_INS: dict[Path, str] = {}
-
-
-@contextmanager
-def known_as(scratch: Path, name: str) -> Iterator[None]:
-    """Have errors and warnings speak of a scratch file by the name that the user knows."""
-    _STAND_INS[scratch] = name
-    try:
-        yield
-    finally:
-        _STAND_INS.pop(scratch, None)
-
-
-def worded(message: str) -> str:
-    for scratch, name in reversed(list(_STAND_INS.items())):
-        message = message.replace(str(scratch), name).replace(scratch.name, name)
-    return message
+from importlib import import_module
+from types import ModuleType
 
 
 class AltimetryError(Exception):
@@ -32,9 +15,6 @@ class AltimetryError(Exception):
 
 class InputError(AltimetryError, ValueError):
     """A wrong config, argument or input file. Exit status 2."""
-
-    def __init__(self, message: str = "", *details: object) -> None:
-        super().__init__(worded(str(message)), *details)
 
 
 class AltimetryWarning(UserWarning):
@@ -46,7 +26,7 @@ def warn(message: str) -> None:
     depth, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("altimetry."):
         depth, frame = depth + 1, frame.f_back
-    warnings.warn(worded(message), AltimetryWarning, stacklevel=depth)
+    warnings.warn(message, AltimetryWarning, stacklevel=depth)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -58,3 +38,24 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     valid = list(choices)
     nearest = get_close_matches(word.lower(), valid, n=1, cutoff=0.5)
     return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {', '.join(valid)}."
+
+
+def optional_module(name: str, work: str) -> ModuleType:
+    """A library that is not installed with this package, or an error that says how to get it."""
+    try:
+        return import_module(name)
+    except ImportError:
+        library = name.partition(".")[0]
+        raise InputError(f"{work} needs {library}, which is not installed. Run `pip install {library}`.") from None
+
+
+@contextmanager
+def faults_named(source: object, kind: str) -> Iterator[None]:
+    """Turn whatever a damaged input makes a library raise into an `InputError`."""
+    try:
+        yield
+    except (AltimetryError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        reason = str(error)[:200] or type(error).__name__
+        raise InputError(f"{source}: is cut off, damaged or not {kind} ({reason}). Fetch or make it again.") from None

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from altimetry.formats.grids.gtx import read_gtx
 from altimetry.formats.grids.landmask import CELLS_PER_DEGREE, CELLS_PER_OUTLINE, CHUNK_CELLS
+from altimetry.formats.grids.read import read_grid
 from altimetry.frames import geographic_frame
 
 DATA = Path(__file__).parents[1] / "altimetry/data"
@@ -44,7 +44,7 @@ def write_land_mask(wheel: Path) -> None:
 
 
 def write_egm96(gtx: Path) -> None:
-    field = read_gtx(gtx).one_turn()
+    field = read_grid(gtx).field.one_turn()
     grid = geographic_frame(field.lon, field.lat).assign_attrs(source="EGM96 (NGA and NASA), at 15 arcmin")
     grid["geoid"] = ("lat", "lon"), field.values.astype(float), {"units": "m", "grid_mapping": "crs"}
     packing = {"dtype": "int32", "scale_factor": 0.001, "_FillValue": 2**31 - 1, "zlib": True, "complevel": 9}

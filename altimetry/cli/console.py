@@ -1,5 +1,6 @@
 """Printing, progress, and the options that several commands share."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,15 +31,34 @@ Missing = Annotated[
 ]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's decimal mark; by default detected.")]
 Output = Annotated[Path, typer.Option(metavar="F.nc", help="The netCDF file to write.")]
+_NAMED_ALIKE = "columns limits decimal cartesian region spacing method tension radius mask_distance tide_system"
+_NAMED_ALIKE += " surface_ellipsoid geoid_ellipsoid reference_ellipsoid"
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in _NAMED_ALIKE.split()}
+_FLAGS |= {"zero_degree_m": "--zero-degree", "missing_values": "--missing"}
 
 
 def _printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
+def with_flags(text: str) -> str:
+    """A message in which the arguments of Python calls, which stand in backticks, are named as flags.
+
+    >>> with_flags('Use `columns={"x": 2, "y": 1}`, `limits={"q": (0, 1)}` or `cartesian=True`; see `altimetry grid`.')
+    'Use --columns x=2,y=1, --limits q=0/1 or --cartesian; see `altimetry grid`.'
+    """
+
+    def flag(argument: re.Match[str]) -> str:
+        value = re.sub(r"\((.*), (.*)\)", r"\1/\2", argument[2] or "").replace(": ", "=")
+        value = re.sub(r'[{}" ]|^True$', "", value)
+        return f"{_FLAGS[argument[1]]} {value}".strip()
+
+    return re.sub(rf"`({'|'.join(_FLAGS)})(?:=([^`]*))?`", flag, text)
+
+
 def say(text: str = "", err: bool = False) -> None:
     """Print text as it is, except that control characters from file names cannot act on the terminal."""
-    typer.echo(_printable(text), err=err)
+    typer.echo(_printable(with_flags(text)), err=err)
 
 
 def warn(warnings: Sequence[str]) -> None:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from altimetry.cli.console import parse_numbers, say, say_facts, say_table, warn
-from altimetry.errors import InputError, worded
-from altimetry.formats.files import file_and_variable
+from altimetry.errors import InputError
 
 if TYPE_CHECKING:
     from altimetry.pipeline.run_folder import Run
@@ -50,27 +49,28 @@ def inspect(
         _inspect_run(run, stage)
 
 
-def _inspect_files(source: Path, config: Path | None) -> None:
+def _inspect_files(path: Path, config: Path | None) -> None:
     """Sum up a file, or each file of a folder or an archive."""
-    from altimetry.formats.containers import members, passed_over_note
+    from altimetry.formats.containers import passed_over_note
+    from altimetry.formats.sources.opening import found_in
     from altimetry.review.grid_summary import summarise_grid
     from altimetry.review.point_summary import summarise_points
     from altimetry.review.raw_summary import options_for, summarise_file
 
-    (path, variable), passed_over = file_and_variable(source), list[str]()
-    for member in members(path, passed_over):
-        file = Path(f"{member.path}?{variable}") if variable else member.path
-        options = options_for(member.name, config)
-        try:
-            summary = summarise_grid(file) or summarise_file(file, options)
-        except InputError:
-            if not (otherwise := summarise_grid(file, surely=True) or (not config and summarise_points(file))):
-                raise
-            summary = otherwise
+    passed_over: list[str] = []
+    for found in found_in(path, passed_over):
+        options = options_for(Path(found.label), config)
+        with found.open() as source:
+            try:
+                summary = summarise_grid(source) or summarise_file(source, options)
+            except InputError:
+                if not (otherwise := summarise_grid(source, surely=True) or (not config and summarise_points(source))):
+                    raise
+                summary = otherwise
         facts, warnings = summary
-        say(str(member.name))
+        say(found.label)
         say_facts(facts)
-        warn([worded(warning) for warning in warnings])
+        warn(warnings)
     warn([passed_over_note(passed_over)] if passed_over else [])
 
 

@@ -15,20 +15,21 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from altimetry.errors import AltimetryError, InputError, known_as
+from altimetry.errors import AltimetryError, InputError
 from altimetry.formats.decode.workbook import is_workbook, unread_spreadsheet
-from altimetry.formats.files import as_meant, file_and_variable, first_bytes, stored_file
+from altimetry.formats.files import stored_file
+from altimetry.formats.sources.source import File, local_file
 
 # Measurements pack to no less than about a twentieth. What swells more than this is refused, unless it stays small.
 MOST_SWELLING, HARMLESS_BYTES = 100, 200_000_000
 MOST_DEPTH = 4  # a .nc.gz in a .tar.gz in a .zip
 CHUNK_BYTES = 1 << 22
-_COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
+ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")  # one of these files makes a folder a Zarr store
+_COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -38,20 +39,12 @@ _PACKED_ENDING = re.compile(r"\.(gz|gzip|bz2|xz|tgz|tbz2?|txz)$", re.I)
 # What is shipped beside data, and what desktops leave there.
 _COMPANION = re.compile(
     r"(.*/)?(\.[^/]+|~\$[^/]*|__MACOSX/.*|(read_?me|licen[cs]e|copying|change(s|log)|manifest|(md5|sha\d*|check)sums?)"
-    r"(\.\w+)?|thumbs\.db|desktop\.ini"
+    r"(\.\w+)?|thumbs\.db|desktop\.ini|_SUCCESS|_(common_)?metadata"
     r"|[^/]*\.(xml|md|rst|md5|sha\d*|pdf|html?|png|jpe?g|json|toml|ya?ml|py|sh|log|rmp|docx?|prj|tfw|ovr))",
     re.I,
 )
 _SENTINEL3_TWINS = ("enhanced_measurement.nc", "reduced_measurement.nc")  # the same pass as standard_measurement.nc
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-
-
-@dataclass(frozen=True)
-class Member:
-    """A plain file at `path`, which lasts until the next is asked for. The user knows it as `name`."""
-
-    path: Path
-    name: Path
 
 
 def is_companion(name: str, beside: Collection[str] = ()) -> bool:
@@ -80,8 +73,9 @@ def files_in_folder(folder: Path, passed_over: list[str]) -> list[Path]:
         shut = [name for name in folders if name[0] == "." or Path(parent, name, "stages", ".altimetry").exists()]
         linked = [name for name in folders if Path(parent, name).is_symlink()]  # a link may lead round in a circle
         passed_over += [f"{name}/" for name in {*shut, *linked}]
-        folders[:] = [name for name in folders if name not in shut]
-        names |= {Path(parent, name).relative_to(folder).as_posix() for name in files}
+        stores = [name for name in folders if name not in shut and is_zarr(Path(parent, name))]
+        folders[:] = [name for name in folders if name not in shut + stores]
+        names |= {Path(parent, name).relative_to(folder).as_posix() for name in files + stores}
     companions = {name for name in names if is_companion(name, names)}
     passed_over += companions
     if names == companions:
@@ -93,26 +87,41 @@ def _refuse_folder(error: OSError) -> None:
     raise InputError(f"{error.filename}: cannot be read ({error.strerror}). Check its permissions.")
 
 
-def members(path: Path, passed_over: list[str]) -> Generator[Member]:
-    """Each data file in a folder or an archive; a plain file is its own. ``a.zip/b*.nc`` picks some of an archive's.
+def is_zarr(path: Path) -> bool:
+    return os.path.isdir(path) and any(os.path.exists(path / mark) for mark in ZARR_MARKS)
 
-    Errors and warnings speak of a member by its name. The names of the other files are added to `passed_over`.
-    """
-    path = as_meant(path)
-    if path.is_dir():
-        for file in files_in_folder(path, passed_over):
-            yield from members(file, passed_over)
-        return
-    stored, found = stored_file(path), False
-    first_bytes(stored, 1)
-    unpacker = _Unpacker(stored, passed_over if stored == path else [])
-    with closing(unpacker.members(Member(stored, stored), 0)) as inside:
+
+def files_at(path: Path, passed_over: list[str]) -> list[Path]:
+    """The data files of a folder; any other path is its own. A Zarr store counts as one file."""
+    return files_in_folder(path, passed_over) if os.path.isdir(path) and not is_zarr(path) else [path]
+
+
+def members_at(path: Path, passed_over: list[str]) -> Generator[File]:
+    """`members` of a file on disk. ``a.zip/b*.nc`` picks some of an archive's."""
+    stored, found = path if os.path.isfile(path) else stored_file(path), False
+    with local_file(stored) as file, closing(members(file, passed_over if stored == path else [])) as inside:
         for member in inside:
-            if stored == path or any(_matches(name, path) for name in (member.name, *member.name.parents)):
+            if stored == path or any(
+                _matches(name, path) for name in (Path(member.label), *Path(member.label).parents)
+            ):
                 found = True
                 yield member
     if not found:
-        raise InputError(f"{path}: the archive holds no {'data' if stored == path else 'such'} file. Check its list.")
+        raise InputError(f"{path}: the archive holds no such file. Check its list.")
+
+
+def members(file: File, passed_over: list[str]) -> Generator[File]:
+    """Each data file in an archive, until the next is asked for; a plain file is its own.
+
+    The names of the other files are added to `passed_over`.
+    """
+    found = False
+    with closing(_Unpacker(file, passed_over).members(file, 0)) as inside:
+        for member in inside:
+            found = True
+            yield member
+    if not found:
+        raise InputError(f"{file}: the archive holds no data file. Check its list.")
 
 
 def _matches(name: Path, pattern: Path) -> bool:
@@ -120,34 +129,20 @@ def _matches(name: Path, pattern: Path) -> bool:
 
 
 @contextmanager
-def plain_file(source: Path) -> Iterator[Path]:
-    """The one data file of a container, or a plain file itself, with any ``?NAME`` still on it."""
-    path, variable = file_and_variable(source)
-    if as_meant(path).is_dir() or _is_archive(stored_file(as_meant(path))):
-        names = [member.name for member in members(path, [])]
-        if len(names) > 1:
-            raise InputError(f"{path}: holds {len(names)} files, and one is needed. Name it, as in {names[0]}")
-    with closing(members(path, [])) as inside:
-        file = next(inside).path
-        yield Path(f"{file}?{variable}") if variable else file
+def plain_file(path: Path) -> Iterator[Path]:
+    """Where the one data file of a container lies on disk, for a library that must open it by itself."""
+    from altimetry.formats.sources.opening import one_source  # which is built on this module
+
+    with one_source(path) as source:
+        yield source.path or path
 
 
-def is_packed(path: Path) -> bool:
+def is_packed(file: File) -> bool:
     """Whether a file is compressed or an archive."""
-    start = first_bytes(path, tarfile.BLOCKSIZE)
-    return any(re.match(sign, start) for sign in (*_COMPRESSED, *_NOT_OPENED)) or _is_archive(path)
+    return any(re.match(sign, file.start) for sign in (*_COMPRESSED, *_NOT_OPENED, b"PK")) or _is_tar(file.start)
 
 
-def _is_archive(path: Path) -> bool:
-    """Whether a file may hold several others."""
-    start = first_bytes(path, tarfile.BLOCKSIZE)
-    if opener := _opener(start):
-        with _reporting_damage(path), opener(path) as stream:
-            start = stream.read(tarfile.BLOCKSIZE)
-    return _is_tar(start) or start.startswith(b"PK\x03\x04")
-
-
-def _opener(start: bytes) -> Callable[[Path], Any] | None:
+def _opener(start: bytes) -> Callable[[IO[bytes]], Any] | None:
     return next((opener for sign, opener in _COMPRESSED.items() if re.match(sign, start)), None)
 
 
@@ -156,7 +151,7 @@ def _is_tar(start: bytes) -> bool:
 
 
 @contextmanager
-def _reporting_damage(name: Path) -> Iterator[None]:
+def _reporting_damage(name: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -170,52 +165,58 @@ def _reporting_damage(name: Path) -> Iterator[None]:
 class _Unpacker:
     """Opens one stored file, and holds all that comes out of it to one limit."""
 
-    def __init__(self, stored: Path, passed_over: list[str]) -> None:
+    def __init__(self, stored: File, passed_over: list[str]) -> None:
         self.stored, self.passed_over = stored, passed_over
-        self.limit_bytes = max(MOST_SWELLING * stored.stat().st_size, HARMLESS_BYTES)
+        self.limit_bytes = max(MOST_SWELLING * stored.size_bytes, HARMLESS_BYTES)
         self.written_bytes = 0
 
-    def members(self, file: Member, depth: int) -> Generator[Member]:
+    def members(self, file: File, depth: int) -> Generator[File]:
         with closing(self._entries(file)) as entries:
             for name, stream in entries:
                 if stream is None:
                     yield file
                     return
+                label = f"{file}/{name}" if name else file.label
                 if depth == MOST_DEPTH:
-                    raise InputError(f"{name}: is packed over {MOST_DEPTH} times, which is the limit. Unpack it.")
+                    raise InputError(f"{label}: is packed over {MOST_DEPTH} times, which is the limit. Unpack it.")
                 with tempfile.TemporaryDirectory(prefix="altimetry-") as scratch:
-                    # Some formats are known by their ending, so the copy keeps the end of its name.
-                    ending = _PACKED_ENDING.sub("", file.path.name) if name == file.name else name.name
-                    copy = Path(scratch).resolve() / ("unpacked-" + re.sub(r"[^\w.-]", "_", ending, flags=re.A)[-100:])
-                    self._copy(stream, copy, name)
-                    with known_as(copy, str(name)):
-                        yield from self.members(Member(copy, name), depth + 1)
+                    self._copy(stream, copy := Path(scratch, "unpacked"), label)
+                    with copy.open("rb") as unpacked:
+                        member = File(
+                            label=label,
+                            name=PurePosixPath(name).name or _PACKED_ENDING.sub("", file.name),
+                            path=copy,
+                            stream=unpacked,
+                            size_bytes=copy.stat().st_size,
+                            archived=file.archived or bool(name),
+                        )
+                        yield from self.members(member, depth + 1)
 
-    def _entries(self, file: Member) -> Generator[tuple[Path, IO[bytes] | None]]:
+    def _entries(self, file: File) -> Generator[tuple[str, IO[bytes] | None]]:
         """The name and the open stream of each file that is directly inside another; no stream for a plain file."""
-        start = first_bytes(file.path, tarfile.BLOCKSIZE)
+        start = file.start
         for sign, program in _NOT_OPENED.items():
             if re.match(sign, start):
-                raise InputError(f"{file.name}: was packed by {program}. Unpack it, or pack it as .zip, .tar or .gz.")
-        with _reporting_damage(file.name), ExitStack() as stack:
+                raise InputError(f"{file}: was packed by {program}. Unpack it, or pack it as .zip, .tar or .gz.")
+        with _reporting_damage(file.label), ExitStack() as stack:
             if opener := _opener(start):
-                yield file.name, stack.enter_context(opener(file.path))
+                yield "", stack.enter_context(opener(file.rewound()))
                 return
             listed: list[tuple[str, Any]]
             open_entry: Any
             if _is_tar(start):
-                tar = stack.enter_context(tarfile.open(file.path, "r:"))
+                tar = stack.enter_context(tarfile.open(fileobj=file.rewound(), mode="r:"))
                 listed = [(entry.name, entry) for entry in tar if entry.isfile()]
                 open_entry = tar.extractfile
                 self.passed_over += [entry.name for entry in tar if not (entry.isfile() or entry.isdir())]
-                if tar.offset + tarfile.BLOCKSIZE > file.path.stat().st_size:  # tarfile stops there without a word
+                if tar.offset + tarfile.BLOCKSIZE > file.size_bytes:  # tarfile stops there without a word
                     raise EOFError("its end mark is missing")
-            elif start.startswith(b"PK\x03\x04") and not (is_workbook(file.path) or unread_spreadsheet(file.path)):
-                archive = stack.enter_context(zipfile.ZipFile(file.path))
+            elif start.startswith(b"PK\x03\x04") and not (is_workbook(file) or unread_spreadsheet(file)):
+                archive = stack.enter_context(zipfile.ZipFile(file.rewound()))
                 listed = [(entry.filename, entry) for entry in archive.infolist() if not entry.filename.endswith("/")]
                 open_entry = archive.open
             else:
-                yield file.name, None
+                yield "", None
                 return
             listed = [(re.sub(r"^(\.?/)+", "", name.replace("\\", "/")) or "_", entry) for name, entry in listed]
             names = {name for name, _ in listed}
@@ -224,9 +225,9 @@ class _Unpacker:
                     self.passed_over.append(name)
                 else:
                     with open_entry(entry) as stream:
-                        yield file.name / name, stream
+                        yield name, stream
 
-    def _copy(self, stream: IO[bytes], copy: Path, name: Path) -> None:
+    def _copy(self, stream: IO[bytes], copy: Path, name: str) -> None:
         with copy.open("wb", buffering=0) as file:
             while True:
                 with _reporting_damage(name):

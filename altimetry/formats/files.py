@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from altimetry.errors import AltimetryError, InputError
 
@@ -50,18 +51,29 @@ def write_text(path: Path, text: str, durable: bool = True) -> None:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def first_bytes(path: Path, count: int) -> bytes:
-    """The start of a file, or an error that says why it cannot be read."""
+def open_bytes(path: Path) -> IO[bytes]:
+    """A file opened for reading, or an error that says why it cannot be."""
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(f"{path}: is a pipe or a device, which cannot be read twice. Save the data to a file.")
-        with path.open("rb") as file:
-            start = file.read(count)
+        return path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from error
-    if not start:
-        raise InputError(f"{path}: the file is empty. Download or export it again.")
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    with open_bytes(path) as stream:
+        if not (start := stream.read(count)):
+            raise InputError(f"{path}: the file is empty. Download or export it again.")
     return start
+
+
+def is_url(address: object) -> bool:
+    """
+    >>> [is_url(text) for text in ("s3://bucket/a.nc", "simplecache::https://host/a.nc", "C://a.nc", "a.nc")]
+    [True, True, False, False]
+    """
+    return isinstance(address, str) and bool(re.match(r"(\w+::)*[a-z][\w+.-]+://", address.strip(), re.I))
 
 
 def as_meant(path: Path) -> Path:
@@ -74,7 +86,7 @@ def stored_file(path: Path) -> Path:
     return next(filter(os.path.isfile, path.parents), path)
 
 
-def file_and_variable(source: Path) -> tuple[Path, str]:
+def file_and_variable(address: Path) -> tuple[Path, str]:
     """The two parts of ``FILE?NAME``. A file that has a question mark in its own name is taken whole."""
-    path, _, name = (str(source), "", "") if source.exists() else str(source).partition("?")
+    path, _, name = (str(address), "", "") if os.path.exists(address) else str(address).partition("?")
     return Path(path), name

@@ -8,9 +8,13 @@ from pydantic import (
     AfterValidator,
     AliasChoices,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -18,11 +22,22 @@ from pydantic import (
 from altimetry.errors import suggest
 from altimetry.formats.decode.epochs import is_time_unit
 from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
-from altimetry.formats.files import as_meant
+from altimetry.formats.files import as_meant, is_url
+from altimetry.formats.sources.source import Source
 
 ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle", "mission")
 NumberType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64"]
 ByteOrder = Literal["big", "little"]
+
+
+def _no_url(path: Any) -> Any:
+    if is_url(path):
+        raise ValueError("only paths and sea_level_anomaly take URLs; download this file, and give its path")
+    return path
+
+
+def _url_or_path(address: Any, as_path: ValidatorFunctionWrapHandler) -> Path | str:
+    return address.strip() if is_url(address) else as_path(address)
 
 
 def _anchored(path: Path, info: ValidationInfo) -> Path:
@@ -42,7 +57,8 @@ def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
 
 
 Limits = Annotated[tuple[float, float], AfterValidator(_in_order)]
-FilePath = Annotated[Path, AfterValidator(_anchored)]
+FilePath = Annotated[Path, BeforeValidator(_no_url), AfterValidator(_anchored)]
+PathOrUrl = Annotated[FilePath, WrapValidator(_url_or_path), PlainSerializer(lambda address: address)]
 TimeUnits = Annotated[str, AfterValidator(_known_time_units)]
 
 
@@ -205,6 +221,12 @@ class ReadOptions(TextOptions):
         if isinstance(record, str | Path):
             return _anchored(Path(record), info)
         return record if record is None else RecordLayout.model_validate(record)
+
+    @field_validator("mean_surface", mode="wrap")
+    @classmethod
+    def _source_or_path(cls, surface: Any, as_path: ValidatorFunctionWrapHandler) -> Any:
+        """`read_tracks` gives one that is open already."""
+        return surface if isinstance(surface, Source) else as_path(surface)
 
     @field_validator("units")
     @classmethod

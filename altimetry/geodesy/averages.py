@@ -63,7 +63,7 @@ def average_gravity(points: xr.Dataset, region: Region, reference_degree: int) -
     tree = cKDTree(bins)
     observed = np.flatnonzero(tree.query(nodes)[0] <= np.radians(NEAR_DEG))
     if len(observed) < 3:
-        raise InputError("too few gravity points lie in the region or its cap; check --region and the columns")
+        raise InputError("too few gravity points lie in the region or its cap; check `region` and the columns")
     near = cKDTree(nodes[observed]).sparse_distance_matrix(tree, np.radians(FILTER_REACH_DEG), output_type="ndarray")
     weights = filter_weights(1 - near["v"] ** 2 / 2)
     to_nodes = _normalised(sparse.csr_array((weights, (near["i"], near["j"])), (len(observed), len(bins))))

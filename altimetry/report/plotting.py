@@ -10,16 +10,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from altimetry.errors import InputError, warn
-from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.read import read_grid
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import read_points
+from altimetry.formats.sources.opening import Given, Several, listed
+from altimetry.formats.sources.source import Source
 from altimetry.formats.tracks.identity import is_simulated
 from altimetry.formats.variables import spoken_unit
 from altimetry.interpolate.field import Field
-from altimetry.pipeline.inputs.objects import Source, Sources, handed_over, listed
-from altimetry.pipeline.run_folder import grid_file
 from altimetry.region import Region
 from altimetry.report.field_maps import lies_inland
 from altimetry.report.figures import plot_format, save_figure
@@ -27,6 +26,7 @@ from altimetry.report.maps import LIGHT_DEG, draw_field, judged_nodes, map_figur
 from altimetry.report.profile_plots import profile_figure
 from altimetry.report.styles import style_of, title_of
 from altimetry.review.profile import Section, along_cruise, along_line
+from altimetry.tools.fields import grid_source
 
 USUAL_FIELDS = ("gravity_anomaly", "dynamic_topography", "geoid", "z")  # the first that a grid has is drawn
 WIDTH_IN, PRINT_DPI = 9.0, 200
@@ -34,12 +34,12 @@ LONGEST_TITLE = 60  # letters
 
 
 def plot(
-    grid: Source,
+    grid: Given,
     field: str | None = None,
     *,
     region: Sequence[float] | None = None,
     profile: Sequence[Sequence[float]] | None = None,
-    ship: Sources | None = None,
+    ship: Several | None = None,
     output: str | PathLike[str] | None = None,
     colour_range: Sequence[float] | None = None,
     azimuth: float = LIGHT_DEG,
@@ -93,21 +93,21 @@ def plot(
     ends = _numbers(colour_range, "colour range", "the lowest and the highest value", 2)
     if ends and ends[0] >= ends[1]:
         raise InputError(f"the colour range is {ends[0]:g} to {ends[1]:g}; give the lowest value first.")
-    with handed_over() as handover:
-        path, named = file_and_variable(handover.file(grid, "grid"))
-        path, name = grid_file(path), field or named
-        near = Region.of(*limits) if limits and path.suffix.lower() == ".img" else None  # too large to read whole
-        given = read_grid(Path(f"{path}?{name}") if name else path, USUAL_FIELDS, near)
+    with grid_source(grid, "grid") as source:
+        near = (
+            Region.of(*limits) if limits and source.name.lower().endswith(".img") else None
+        )  # too large to read whole
+        given = read_grid(source.picking(field or source.wanted), USUAL_FIELDS, near)
         title = title or _title(given)
         if profile is None and ship is None:
-            figure = _map(path, given, limits, title, ends, azimuth)
+            figure = _map(source, given, limits, title, ends, azimuth)
         elif not given.geographic:
-            raise InputError(f"{path}: has no longitudes and latitudes, which a profile needs. Draw it as a map.")
+            raise InputError(f"{source}: has no longitudes and latitudes, which a profile needs. Draw it as a map.")
         else:
-            files = [] if ship is None else [handover.file(source, "ship") for source in listed(ship)]
+            files = [] if ship is None else listed(ship)
             gravity = _unit(given).lower() == "mgal"
-            points = read_points(files, columns, ship_options, gravity=gravity) if files else None
-            error = _beside(path, given, f"{given.name}_error")
+            points = read_points(files, columns, ship_options, gravity=gravity, role="ship") if files else None
+            error = _beside(source, given, f"{given.name}_error")
             part = _part_of(given.field, limits)
             if profile is not None:
                 sections = [along_line(given.field, error, profile, points)]
@@ -145,8 +145,8 @@ def _unit(grid: GridFile) -> str:
     return spoken_unit(str(grid.attrs.get("units", "")))
 
 
-def _beside(path: Path, grid: GridFile, name: str) -> Field | None:
-    return read_grid(Path(f"{path}?{name}")).field if name in grid.others else None
+def _beside(source: Source, grid: GridFile, name: str) -> Field | None:
+    return read_grid(source.picking(name)).field if name in grid.others else None
 
 
 def _part_of(field: Field, limits: list[float]) -> Region:
@@ -172,7 +172,7 @@ def _check_ship(sections: Sequence[Section], grid: GridFile) -> None:
         )
 
 
-def _map(path: Path, grid: GridFile, limits: list[float], title: str, ends: list[float], azimuth: float) -> Figure:
+def _map(source: Source, grid: GridFile, limits: list[float], title: str, ends: list[float], azimuth: float) -> Figure:
     field = grid.field
     if grid.geographic:
         region = _part_of(field, limits)
@@ -186,9 +186,9 @@ def _map(path: Path, grid: GridFile, limits: list[float], title: str, ends: list
         columns, rows = ((axis >= span[0]) & (axis <= span[-1]) for axis, span in ((field.lon, x), (field.lat, y)))
         field = replace(field, lon=field.lon[columns], lat=field.lat[rows], values=field.values[np.ix_(rows, columns)])
     if min(field.values.shape) < 2 or not (judged := judged_nodes(panel, field, False)).any():
-        raise InputError(f"{path}: {grid.name} has no value in that region. The grid covers {grid.field.region}.")
+        raise InputError(f"{source}: {grid.name} has no value in that region. The grid covers {grid.field.region}.")
     style = style_of(grid.name, _unit(grid), field.values[judged])
-    distance = _beside(path, grid, "distance_to_data") if grid.geographic else None
+    distance = _beside(source, grid, "distance_to_data") if grid.geographic else None
     inland = bool(distance and lies_inland(distance))
     if distance and not inland and not panel.sea(field.lon, field.lat[:, None])[judged].any():
         warn("The whole map lies on land, where nothing was measured and the grid is only carried on from the sea.")

@@ -1,23 +1,23 @@
 """What a file of soundings, ship gravity or magnetics was taken for, and what it holds."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 from altimetry.errors import InputError
 from altimetry.formats.decode.names import column_role_and_unit
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import read_rows
+from altimetry.formats.sources.source import Source
 from altimetry.review.raw_summary import span
 
 _SURVEYED = re.compile(r"depth|bathy|sounding|^mag", re.I)
 
 
-def summarise_points(path: Path) -> tuple[dict[str, Any], list[str]] | None:
+def summarise_points(source: Source) -> tuple[dict[str, Any], list[str]] | None:
     """Facts and warnings; None unless the value's name shows a survey, since a faulty track reads as points too."""
     notes: list[str] = []
     try:
-        rows = read_rows(path, {}, PointOptions(), geographic=True, gravity=False, say=notes.append)
+        rows = read_rows(source, {}, PointOptions(), geographic=True, gravity=False, say=notes.append)
     except InputError:
         return None
     if column_role_and_unit(rows.name)[0] != "gravity" and not _SURVEYED.search(rows.name):

@@ -8,6 +8,7 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.source import Source
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot import is_swath, read_swath
 from altimetry.formats.tracks.read import ANOMALY_CURE, read_raw
@@ -65,11 +66,11 @@ def _summarise_swath(swath: Swath) -> tuple[dict[str, Any], list[str]]:
     return facts, list(swath.notes)
 
 
-def summarise_file(path: Path, options: ReadOptions) -> tuple[dict[str, Any], list[str]]:
+def summarise_file(source: Source, options: ReadOptions) -> tuple[dict[str, Any], list[str]]:
     """Facts about the file, and warnings."""
-    if is_swath(path, options):
-        return _summarise_swath(read_swath(path, options))
-    records, number = split_passes(read_raw(path, options))
+    if is_swath(source, options):
+        return _summarise_swath(read_swath(source, options))
+    records, number = split_passes(read_raw(source, options))
     ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else records.ellipsoid
     names = [name.upper() for name, known in ELLIPSOIDS.items() if ellipsoid and np.allclose(known, ellipsoid, 0, 1e-9)]
     facts = {

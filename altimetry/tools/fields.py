@@ -1,5 +1,6 @@
 """Single steps on a grid: its gravity, and its values at given places."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,8 @@ from numpy.typing import ArrayLike
 
 from altimetry.ellipsoid import compact_longitudes, height_shift_m
 from altimetry.errors import InputError, warn
-from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.declared import ellipsoid_name, tide_system_of
-from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
-from altimetry.formats.files import file_and_variable
+from altimetry.formats.files import file_and_variable, is_url
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.heights import (
@@ -21,6 +20,8 @@ from altimetry.formats.grids.heights import (
     stated_ellipsoid,
 )
 from altimetry.formats.grids.read import metres_per_unit, read_grid, read_grid_as_stored
+from altimetry.formats.sources.opening import Given, is_address, one_source
+from altimetry.formats.sources.source import Arrays, Source
 from altimetry.formats.tracks.identity import inherited_origin
 from altimetry.formats.variables import describe
 from altimetry.frames import geographic_frame, grid_dims
@@ -28,7 +29,6 @@ from altimetry.geodesy.gravity import HALO, coarse_stride, long_waves, short_wav
 from altimetry.geodesy.plausibility import guarded
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
-from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import EGM96, load_reference, pack_gravity, unpack_gravity
 from altimetry.pipeline.run_folder import grid_file
 from altimetry.pipeline.stages.grid import NO_LONG_WAVES
@@ -38,12 +38,12 @@ NEVER_NEGATIVE = ("_error", "distance_to_data", "resolution")  # a cubic could o
 GRAVITY_BYTES = 400  # for each node: the transform is padded, and on a Mercator map
 
 
-def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, str]]:
+def frame_as_stored(source: Source, grid: GridFile) -> tuple[xr.Dataset, tuple[str, str]]:
     """A grid file's coordinates on WGS84, with both axes rising; and its dimensions of latitude and longitude."""
     plain = geographic_frame(grid.field.lon, grid.field.lat)
     if grid.format != "netCDF":
         return plain, ("lat", "lon")
-    stored = read_grid_as_stored(Path(f"{file_and_variable(path)[0]}?{grid.name}"), lambda _: None)[0]
+    stored = read_grid_as_stored(source.picking(grid.name), lambda _: None)[0]
     if "crs" in stored.coords and stored.crs.attrs.get("grid_mapping_name") != "mercator":
         stored = stored.assign_coords(crs=plain.crs)  # the file's may name an ellipsoid that the heights have left
     rows, columns = grid_dims(stored)
@@ -55,15 +55,15 @@ def frame_as_stored(path: Path, grid: GridFile) -> tuple[xr.Dataset, tuple[str, 
     return frame.isel({columns: slice(None, None, -1 if falling else 1)}), (rows, columns)
 
 
-def _field_names(path: Path) -> list[str]:
-    with plain_file(file_and_variable(path)[0]) as file:
-        if not is_netcdf(file):
-            return [*GEOID_NAMES, "gravity_anomaly"]
-        with opened(file) as source:
-            return list(all_variables(source))
+def grid_source(given: Given, role: str, name: str = "z") -> AbstractContextManager[Source]:
+    """As `one_source`, except that a run's folder stands for its grid."""
+    if is_address(given) and not is_url(given):
+        path, wanted = file_and_variable(Path(given))
+        given = f"{grid_file(path)}?{wanted}" if wanted else grid_file(path)
+    return one_source(given, role, name)
 
 
-def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dataset:
+def gravity_from_geoid(geoid: Given, reference: Given | None = None) -> xr.Dataset:
     """The free-air gravity anomaly and its vertical gradient, from a grid of the geoid, as the `grid` stage finds them.
 
     With N the geoid less the reference, the anomaly's transform is g (|k| - 3 / 2R) N, taken on the Mercator map, and
@@ -96,24 +96,22 @@ def gravity_from_geoid(geoid: Source, reference: Source | None = None) -> xr.Dat
     >>> round(float(gravity.gravity_anomaly.max()), -1)
     100.0
     """
-    with handed_over() as handover:
-        path = grid_file(handover.file(geoid, "geoid", "geoid"))
-        given = read_surface(path)
+    with grid_source(geoid, "geoid", "geoid") as source:
+        given = read_surface(source)
         field, steps = given.field, np.diff(given.field.lon)
         if min(field.values.shape) < 4 or np.ptp(steps) > 0.01 * steps.mean() or np.abs(field.lat).max() > 89:
             raise InputError(
-                f"{path}: needs four nodes each way, evenly spaced longitudes, and no pole. Cut or regrid it."
+                f"{source}: needs four nodes each way, evenly spaced longitudes, and no pole. Cut or regrid it."
             )
         if not np.isfinite(field.values).any():
-            raise InputError(f"{path}: {given.name} has no value. Give a grid that has.")
-        require_memory(GRAVITY_BYTES * field.values.size, f"{path}: its gravity", "Cut the grid into parts.")
+            raise InputError(f"{source}: {given.name} has no value. Give a grid that has.")
+        require_memory(GRAVITY_BYTES * field.values.size, f"{source}: its gravity", "Cut the grid into parts.")
         known, complete = None, False
         if not (isinstance(reference, str) and reference.strip().lower() == "none"):
-            model = load_reference(
-                EGM96 if reference is None else handover.file(reference, "reference"), None, field.region
-            )
+            with one_source(EGM96 if reference is None else reference, "reference") as other:
+                model = load_reference(other, None, field.region)
             known, complete = unpack_gravity(pack_gravity(model.field)), model.complete
-        frame, dims = frame_as_stored(path, given)
+        frame, dims = frame_as_stored(source, given)
     if not complete:
         warn(NO_LONG_WAVES.partition(":")[0] + ": leave out the reference, so that EGM96 restores them.")
 
@@ -150,7 +148,7 @@ def _residual_gravity(residual: Field, fades: bool) -> tuple[np.ndarray, np.ndar
     return (anomaly + long.anomaly.at(*at))[:, inside], (gradient + long.gradient.at(*at))[:, inside]
 
 
-def sample_grid(grid: Source, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
+def sample_grid(grid: Given, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
     """Every field of a grid at some longitudes and latitudes, whether the grid is geographic or Mercator.
 
     Values come from a bicubic spline, as in `altimetry validate`; errors, which must stay positive, are bilinear.
@@ -177,21 +175,25 @@ def sample_grid(grid: Source, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
     """
     x, y = _places(lon, lat)
     known, fields = np.isfinite(x.values + y.values), {}
-    with handed_over() as handover:
-        path = grid_file(handover.file(grid, "grid"))
-        first = read_grid(path, _field_names(path), _box(x.values[known], y.values[known]))
+    box = _box(x.values[known], y.values[known])
+    with grid_source(grid, "grid") as source:
+        prefer = list(source.variables) if isinstance(source, Arrays) else [*GEOID_NAMES, "gravity_anomaly"]
+        first = read_grid(source, prefer, box)
         if not first.geographic:
-            raise InputError(f"{path}: has no longitudes and latitudes. Use xarray's interp on a plane.")
-        names = first.others if not file_and_variable(path)[1] else ()
+            raise InputError(f"{source}: has no longitudes and latitudes. Use xarray's interp on a plane.")
+        names = first.others if not source.wanted else ()
         for name in names or [first.name]:
-            one, values = first if name == first.name else read_grid(Path(f"{path}?{name}")), np.full(x.shape, np.nan)
+            one, values = (
+                first if name == first.name else read_grid(source.picking(name), (), box),
+                np.full(x.shape, np.nan),
+            )
             field = one.field.cut(one.field.region) if one.field.closed else one.field
             sample = field.linear_at if name.endswith(NEVER_NEGATIVE) else field.known_at
             values[known] = sample(x.values[known], y.values[known])
             attrs: dict[str, str] = {key: one.attrs[key] for key in ("units", "long_name") if key in one.attrs}
             if is_on_ellipsoid(one):
                 attrs |= {"tide_system": system} if (system := tide_system_of(one.attrs)) else {}
-                shape = stated_ellipsoid(path, one, "the file's `ellipsoid` attribute")
+                shape = stated_ellipsoid(source, one, "the file's `ellipsoid` attribute")
                 if shape and ellipsoid_name(shape) != "WGS84":
                     values += height_shift_m(y.values, *shape) / metres_per_unit(one)
                     attrs["long_name"] = f"{name} above WGS84, moved from {ellipsoid_name(shape)}"

@@ -9,17 +9,17 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.grids.read import read_grid_as_stored
+from altimetry.formats.sources.opening import Given, one_source
 from altimetry.interpolate.gaps import FITS, fill_gaps, fill_gaps_round
 from altimetry.memory import require_memory
 from altimetry.notebook import shown_progress
-from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.tools.gridding import MAX_NODES
 
 BYTES_PER_CELL = 130  # the fits, their blend and the smoothing hold about sixteen arrays of float64
 
 
 @shown_progress("fill_grid")
-def fill_grid(path: Source, method: str = "fourier", window: int | None = None) -> xr.Dataset:
+def fill_grid(path: Given, method: str = "fourier", window: int | None = None) -> xr.Dataset:
     """Fill the gaps of a grid, as `altimetry fill` does.
 
     "fourier" fits waves to the known cells of a window, from long to short, so that lineaments carry across a gap. A
@@ -59,8 +59,8 @@ def fill_grid(path: Source, method: str = "fourier", window: int | None = None) 
     if isinstance(path, xr.DataArray):
         numbered = [dim for dim in path.dims if not any(dim in axis.dims for axis in path.coords.values())]
         path = path.assign_coords({dim: np.arange(path.sizes[dim]) for dim in numbered})
-    with handed_over() as handover:
-        grid, name = read_grid_as_stored(file := handover.file(path, "grid"))
+    with one_source(path, "grid") as file:
+        grid, name = read_grid_as_stored(file)
         values = grid[name].values
         gap = ~np.isfinite(values)
         if gap.all() or values.size > MAX_NODES:

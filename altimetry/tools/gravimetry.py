@@ -1,7 +1,6 @@
 """A gravimetric geoid from files of ship and land gravity."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +11,13 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.points.options import point_options
 from altimetry.formats.points.read import point_counts, read_points
+from altimetry.formats.sources.opening import Given, Several, label_of, listed, one_source
 from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral, refuse_too_large
 from altimetry.geodesy.plausibility import guarded
 from altimetry.geodesy.spectra import KERNEL_DEGREE
 from altimetry.interpolate.field import Field
 from altimetry.notebook import shown_progress
-from altimetry.pipeline.inputs.objects import Source, Sources, handed_over, listed
 from altimetry.pipeline.inputs.references import Level, load_reference
 from altimetry.profiles.cruises import adjust_cruises
 from altimetry.tools.gridding import Canvas, span_of
@@ -30,8 +29,8 @@ RESOLUTION_KM = 140.0  # the wavelength of which the filter and the kernel toget
 
 @shown_progress("stokes_geoid")
 def stokes_geoid(
-    paths: Sources,
-    reference: Source,
+    paths: Several,
+    reference: Given,
     reference_degree: int,
     region: Sequence[float],
     spacing: float,
@@ -114,17 +113,17 @@ def stokes_geoid(
     assert canvas.region
     area = canvas.region.widened((cap_deg + SPACING_DEG) * KM_PER_DEGREE)
     refuse_too_large(canvas.x.size * canvas.y.size, area, cap_deg)
-    with handed_over() as handover:
-        files = [handover.file(source, "gravity") for source in listed(paths)]
-        options = point_options(limits, missing_values, decimal)
-        given = read_points(files, columns, options, gravity=True)
-        near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
-        if not near.sizes["point"]:
-            raise InputError(
-                f"{files[0]}: no point lies in or near the region. The points span {span_of(given)}; change --region."
-            )
-        level = Level(zero_degree_m, reference_ellipsoid, "--zero-degree", "--reference-ellipsoid")
-        known = load_reference(handover.file(reference, "reference"), reference_degree, area, 150, level)
+    options = point_options(limits, missing_values, decimal)
+    given = read_points(listed(paths), columns, options, gravity=True, role="gravity")
+    near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
+    if not near.sizes["point"]:
+        raise InputError(
+            f"{label_of(listed(paths)[0], 'gravity')}: no point lies in or near the region. The points span "
+            f"{span_of(given)}; change `region`."
+        )
+    level = Level(zero_degree_m, reference_ellipsoid, "`zero_degree_m`", "`reference_ellipsoid`")
+    with one_source(reference, "reference") as source:
+        known = load_reference(source, reference_degree, area, 150, level)
     points = adjust_cruises(near)
     points["z"] = points.z - known.field.anomaly.at(points.x.values, points.y.values)
     averages = average_gravity(points, area, reference_degree)
@@ -154,7 +153,7 @@ def stokes_geoid(
         if not canvas.region.contains(np.array(response_at[0]), np.array(response_at[1])):
             raise InputError(f"the point for the degree response lies outside the region {canvas.region}.")
         grid["degree_response"] = "degree", estimator.degree_response(unit_vectors(response_at[0], response_at[1]))
-    reference_name = Path(reference).name if isinstance(reference, str | PathLike) else "an object in memory"
+    reference_name = Path(source.label).name if source.name else "an object in memory"
     facts = {
         "method": method,
         "reference": f"{reference_name} to degree {reference_degree}",

@@ -15,9 +15,9 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, compact_longitudes, ground_scale, meridian_km_per_degree
 from altimetry.errors import InputError
 from altimetry.formats.grids.conventions import conforming
-from altimetry.formats.points.arrays import array_rows
 from altimetry.formats.points.options import ROLES, PointOptions, point_options
-from altimetry.formats.points.read import as_points, point_counts, read_points
+from altimetry.formats.points.read import point_counts, read_points
+from altimetry.formats.sources.opening import Given
 from altimetry.formats.variables import POINTS
 from altimetry.frames import cartesian_frame, geographic_frame, grid_dims
 from altimetry.interpolate.green_spline import GreenSpline
@@ -27,7 +27,6 @@ from altimetry.interpolate.methods import UNBLOCKED_POINTS, Recipe, make_gridder
 from altimetry.memory import require_memory
 from altimetry.mosaic.distance import distance_km
 from altimetry.notebook import shown_progress
-from altimetry.pipeline.inputs.objects import Source, handed_over, is_path
 from altimetry.region import Region, axis_nodes, node_count
 from altimetry.tools.swings import check_swings
 
@@ -92,7 +91,7 @@ class Canvas:
 
 
 def load_points(
-    source: Source,
+    source: Given,
     cartesian: bool,
     columns: Mapping[str, int | str] | None = None,
     options: PointOptions | None = None,
@@ -103,12 +102,21 @@ def load_points(
         return source  # already loaded
     if isinstance(source, xr.DataArray) and source.ndim > 1:
         source = source.to_dataframe("z").reset_index()  # every node of a grid is a point
-    named = isinstance(source, xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | pd.Series | Mapping)
-    if named or is_path(source) or columns or options.limits or getattr(getattr(source, "dtype", None), "names", None):
-        with handed_over() as handover:
-            file = handover.file(source, "points")
-            return read_points([file], columns, options, geographic=not cartesian)
-    return as_points([("the array", array_rows(source, options, geographic=not cartesian))])
+    bare = isinstance(source, list | tuple) or (isinstance(source, np.ndarray) and not source.dtype.names)
+    if bare and not (columns or options.limits):
+        source = _headed(source)
+    return read_points([source], columns, options, geographic=not cartesian)
+
+
+def _headed(rows: Any) -> pd.DataFrame:
+    form = "points must be rows of x, y, z and perhaps a weight"
+    try:
+        table: Array = np.ma.filled(np.ma.asarray(rows, float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{form}, all numbers. Give anything else as a DataFrame or a path.") from None
+    if table.ndim != 2 or table.shape[1] not in (3, 4):
+        raise InputError(f"{form}, not of shape {table.shape}")
+    return pd.DataFrame(table, columns=["x", "y", "z", "weight"][: table.shape[1]])
 
 
 def span_of(points: xr.Dataset, geographic: bool = True) -> str:
@@ -123,14 +131,14 @@ def near_canvas(points: xr.Dataset, canvas: Canvas) -> xr.Dataset:
     if not canvas.holds(at).any():
         raise InputError(
             f"no point lies in the region. The points span {span_of(points, canvas.region is not None)}: change "
-            "the region, or if their columns are the other way round, use --columns x=2,y=1."
+            'the region, or if their columns are the other way round, use `columns={"x": 2, "y": 1}`.'
         )
     return points.isel(point=canvas.holds(at, MARGIN)) if len(at) > UNBLOCKED_POINTS else points
 
 
 @shown_progress("grid_points")
 def grid_points(
-    source: Source,
+    source: Given,
     method: str,
     region: Sequence[float],
     spacing: float,

@@ -1,7 +1,7 @@
 """Dynamic topography and currents from files of a sea surface and a geoid."""
 
+from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,15 @@ import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE
-from altimetry.errors import InputError, suggest, warn, worded
+from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.decode.declared import tide_system_named
-from altimetry.formats.files import file_and_variable
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.heights import SEA_NAMES, in_tide_system, read_surface
 from altimetry.formats.grids.icgem import is_icgem
 from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.sources.opening import Given, one_source
+from altimetry.formats.sources.source import Source
 from altimetry.formats.tracks.carried import LARGEST_TOPOGRAPHY_M
 from altimetry.formats.variables import describe
 from altimetry.geodesy import circulation
@@ -25,10 +26,8 @@ from altimetry.geodesy.plausibility import guarded
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
 from altimetry.notebook import shown_progress
-from altimetry.pipeline.inputs.objects import Source, handed_over
 from altimetry.pipeline.inputs.references import Level, level_of, load_reference, read_topography
-from altimetry.pipeline.run_folder import grid_file
-from altimetry.tools.fields import frame_as_stored
+from altimetry.tools.fields import frame_as_stored, grid_source
 
 DEFAULT_ERROR_M = {"surface": 0.05, "geoid": 0.10, "hydrography": 0.10}
 NODE_BYTES = 250  # some thirty fields and their filtered copies
@@ -36,10 +35,10 @@ FINEST_KM = 200.0
 
 
 def ocean_circulation(
-    surface: Source,
-    geoid: Source,
+    surface: Given,
+    geoid: Given,
     *,
-    hydrography: Source | None = None,
+    hydrography: Given | None = None,
     tide_system: str | None = None,
     resolution_km: float | None = None,
     prior_m: float = 0.3,
@@ -92,19 +91,18 @@ def ocean_circulation(
     >>> bool(ocean.east_current.sel(lat=30, lon=10) > 0)  # the sea stands higher to the south, so it flows east
     True
     """
-    with handed_over() as handover, shown_progress("ocean_circulation"):
-        files = grid_file(handover.file(surface, "surface")), grid_file(handover.file(geoid, "geoid"))
-        other = None if hydrography is None else handover.file(hydrography, "hydrography")
-        level = Level(zero_degree_m, geoid_ellipsoid, "--zero-degree", "--geoid-ellipsoid")
+    with ExitStack() as stack, shown_progress("ocean_circulation"):
+        files = stack.enter_context(grid_source(surface, "surface")), stack.enter_context(grid_source(geoid, "geoid"))
+        other = None if hydrography is None else stack.enter_context(one_source(hydrography, "hydrography"))
+        level = Level(zero_degree_m, geoid_ellipsoid, "`zero_degree_m`", "`geoid_ellipsoid`")
         result = _circulation(*files, other, tide_system, resolution_km, prior_m, errors_m, surface_ellipsoid, level)
-        result.attrs |= {key: worded(text) for key, text in result.attrs.items() if isinstance(text, str)}
     return conforming(result, "Dynamic topography and geostrophic currents", "circulation")
 
 
 def _circulation(
-    surface: Path,
-    geoid: Path,
-    hydrography: Path | None,
+    surface: Source,
+    geoid: Source,
+    hydrography: Source | None,
     tide_system: str | None,
     resolution_km: float | None,
     prior_m: float,
@@ -112,7 +110,7 @@ def _circulation(
     surface_ellipsoid: str | None,
     level: Level,
 ) -> xr.Dataset:
-    sea = read_surface(surface, SEA_NAMES, ellipsoid=surface_ellipsoid, setting="--surface-ellipsoid")
+    sea = read_surface(surface, SEA_NAMES, ellipsoid=surface_ellipsoid, setting="`surface_ellipsoid`")
     sea = replace(sea, field=in_tide_system(surface, sea))
     if sea.name != "mean_sea_surface" and sea.attrs.get("dynamic_topography_removed", "no") != "no":
         raise InputError(
@@ -122,17 +120,17 @@ def _circulation(
     require_memory(NODE_BYTES * sea.field.values.size, f"{surface}: its circulation", "Cut or thin the grid.")
     lon, lat, facts = sea.field.lon, sea.field.lat, dict[str, Any]()
 
-    def on_nodes(role: str, path: Path, grid: GridFile) -> Estimate:
+    def on_nodes(role: str, source: Source, grid: GridFile) -> Estimate:
         values = _sampled(grid.field, sea.field)
         if np.isnan(values + sea.field.values).all():
             raise InputError(
-                f"{path}: covers {grid.field.region}, and shares no node with {surface}. Give one that does."
+                f"{source}: covers {grid.field.region}, and shares no node with {surface}. Give one that does."
             )
         given, name = (errors_m or {}).get(role), f"{grid.name}_error"
         name = "geoid_error" if grid.name == "mean_sea_surface" and name not in grid.others else name  # as in a run
         if given is None and name in grid.others:
-            facts[f"{role}_error"] = f"{name} in {path.name}"
-            errors = read_height_grid(Path(f"{file_and_variable(path)[0]}?{name}")).field
+            facts[f"{role}_error"] = f"{name} in {source.name or source}"
+            errors = read_height_grid(source.picking(name)).field
             return Estimate(values, errors.cut(sea.field.region).linear_at(lon, lat[:, None]))
         size = DEFAULT_ERROR_M[role] if given is None else given
         facts[f"{role}_error"] = f"{size:g} m, " + ("assumed, as the file has none" if given is None else "as given")
@@ -199,30 +197,30 @@ def _sampled(field: Field, nodes: Field) -> Array:
     )
 
 
-def _read_geoid(path: Path, nodes: Field, level: Level) -> GridFile:
-    if not is_icgem(path):
-        level.check(path)
-        grid = read_surface(path, ellipsoid=level.ellipsoid, setting=level.ellipsoid_setting)
+def _read_geoid(source: Source, nodes: Field, level: Level) -> GridFile:
+    if not is_icgem(source):
+        level.check(source)
+        grid = read_surface(source, ellipsoid=level.ellipsoid, setting=level.ellipsoid_setting)
         return replace(grid, attrs=grid.attrs | {"level": level_of(grid)})
-    model = load_reference(path, None, nodes.region, level=level)
+    model = load_reference(source, None, nodes.region, level=level)
     shortest_km = 6 * np.diff(model.field.geoid.lat).max() * KM_PER_DEGREE
     attrs = {"tide_system": model.tide_system, "resolution_km": shortest_km, "level": model.level}
     return GridFile(model.field.geoid, attrs=attrs)
 
 
-def _tide_system(given: str | None, geoid: GridFile, path: Path) -> tuple[str, str]:
+def _tide_system(given: str | None, geoid: GridFile, source: Source) -> tuple[str, str]:
     """The geoid's tide system, and a sentence on how it is known."""
     stated = geoid.attrs["tide_system"]
     system = tide_system_named(given or "") or stated or "tide_free"
     if system not in TIDE_SYSTEMS:
         raise InputError(
-            f"{path}: the tide system {system!r} is not known. Set --tide-system; {suggest(system, TIDE_SYSTEMS)}"
+            f"{source}: the tide system {system!r} is not known. Set `tide_system`; {suggest(system, TIDE_SYSTEMS)}"
         )
-    source = (
+    origin = (
         "as given"
         if given
         else "as the file states"
         if stated
-        else "assumed, as for EGM96 and EGM2008; set by --tide-system"
+        else "assumed, as for EGM96 and EGM2008; set by `tide_system`"
     )
-    return system, f"{system} ({source})"
+    return system, f"{system} ({origin})"

@@ -3,7 +3,9 @@
 Each runs the stages themselves, in a scratch folder, so its result is theirs.
 """
 
+import tempfile
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,26 +13,20 @@ import xarray as xr
 
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError
+from altimetry.formats.sources.opening import Several, listed
 from altimetry.notebook import Progress
-from altimetry.pipeline.config.settings import LATITUDE_LIMIT, WIDEST_MARGIN_KM
-from altimetry.pipeline.inputs.objects import Sources, handed_over, listed
-from altimetry.pipeline.inputs.reading import read_tracks
+from altimetry.pipeline.config.load import validated
+from altimetry.pipeline.config.settings import LATITUDE_LIMIT, WIDEST_MARGIN_KM, Edit, Slopes
+from altimetry.pipeline.inputs.reading import as_region, read_tracks
 from altimetry.pipeline.runner import run
 from altimetry.review.crossings import described_crossings, pass_crossings_of
 
-SIDES = ("west", "east", "south", "north")
-
 
 def _region_table(region: Any) -> dict[str, Any]:
-    if isinstance(region, Mapping):
-        return dict(region)
-    limits = region.split("/") if isinstance(region, str) else list(np.ravel(region))
-    if len(limits) != len(SIDES):
-        raise InputError(f"the region is {region!r}; give west, east, south and north, in degrees.")
-    return dict(zip(SIDES, limits, strict=True))
+    return dict(region) if isinstance(region, Mapping) else vars(as_region(region))
 
 
-def _run_on(tracks: Sources, until: str, tables: dict[str, Any], **how: Any) -> xr.Dataset:
+def _run_on(tracks: Several, until: str, tables: dict[str, Any], **how: Any) -> xr.Dataset:
     """One stage's product. `inputs`, if among the tables, is one block without its paths."""
     block = tables.pop("inputs", {})
     block = block[0] if isinstance(block, list | tuple) and len(block) == 1 else block
@@ -40,12 +36,15 @@ def _run_on(tracks: Sources, until: str, tables: dict[str, Any], **how: Any) -> 
         )
     if all(isinstance(source, xr.Dataset) and "pass_file" in source for source in listed(tracks)):
         block = {"quantity": "height"} | dict(block)  # they were judged when they were read
-    with handed_over() as scratch:
-        settings = {"inputs": [dict(block) | {"paths": tracks}], "output": {"directory": scratch.folder}} | tables
+    with tempfile.TemporaryDirectory(prefix="altimetry-") as scratch:
+        settings = {
+            "inputs": [dict(block) | {"paths": tracks}],
+            "output": {"directory": Path(scratch).resolve()},
+        } | tables
         return run(settings, until, **how).load()
 
 
-def _step(tracks: Sources, until: str, **tables: Any) -> xr.Dataset:
+def _step(tracks: Several, until: str, **tables: Any) -> xr.Dataset:
     """A stage's product for all of some tracks, wherever they lie."""
     if not (isinstance(tracks, xr.Dataset) and {"lon", "lat", "pass_file"} <= set(tracks.variables)):
         tracks = read_tracks(tracks)
@@ -67,7 +66,7 @@ def _step(tracks: Sources, until: str, **tables: Any) -> xr.Dataset:
 
 
 def grid_tracks(
-    tracks: Sources,
+    tracks: Several,
     region: Sequence[float] | Mapping[str, float] | str,
     *,
     client: Any = None,
@@ -111,7 +110,7 @@ def grid_tracks(
     return _run_on(tracks, "grid", {"region": _region_table(region)} | tables, client=client, progress=progress)
 
 
-def edit_tracks(tracks: Sources, **settings: Any) -> xr.Dataset:
+def edit_tracks(tracks: Several, **settings: Any) -> xr.Dataset:
     """Reject spikes, bursts and bad passes, as the `tracks` stage does.
 
     A spike lies more than `spike_sigmas` deviations off its neighbours and bends them the other way, as no seamount
@@ -138,10 +137,11 @@ def edit_tracks(tracks: Sources, **settings: Any) -> xr.Dataset:
     >>> edited.sizes["record"], edited.rejected_lat.values.round(2).tolist()
     (39, [16.2])
     """
+    validated(Edit, settings, "edit_tracks")
     return _step(tracks, "tracks", edit=settings)
 
 
-def along_track_slopes(tracks: Sources, *, edit: Mapping[str, Any] | None = None, **settings: Any) -> xr.Dataset:
+def along_track_slopes(tracks: Several, *, edit: Mapping[str, Any] | None = None, **settings: Any) -> xr.Dataset:
     """Edit, average and stack the passes, and take their filtered slopes, as the `slopes` stage does.
 
     The slope is d(height) / d(distance) along the geodesic, smoothed by a Gaussian that passes half at `filter_km`.
@@ -172,10 +172,11 @@ def along_track_slopes(tracks: Sources, *, edit: Mapping[str, Any] | None = None
     >>> round(float(slopes.slope.mean()), 1)  # 1.1066 m in a degree of 110.66 km
     10.0
     """
+    validated(Slopes, settings, "along_track_slopes")
     return _step(tracks, "slopes", edit=dict(edit or {}), slopes=settings)
 
 
-def find_crossovers(tracks: Sources, max_gap_km: float = 20.0, tilt: bool = True) -> xr.Dataset:
+def find_crossovers(tracks: Several, max_gap_km: float = 20.0, tilt: bool = True) -> xr.Dataset:
     """Find where passes cross, and the bias and tilt of each that best explain their differences there.
 
     With s the distance from a pass's middle, the difference is modelled as (b1 + t1 s1) - (b2 + t2 s2).

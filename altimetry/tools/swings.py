@@ -14,8 +14,8 @@ def check_swings(z: Array, x: Array, y: Array, data: Array, distances: Callable[
     """Check the grid `z` on the axes `x` and `y`. `distances` gives each node's distance from the `data`."""
     if np.isnan(z).all():
         raise InputError(
-            "no node of the grid has a value. Raise --mask-distance, or the polynomial's --radius, "
-            "or use a finer --spacing."
+            "no node of the grid has a value. Raise `mask_distance`, or the polynomial's `radius`, "
+            "or use a finer `spacing`."
         )
     lowest, highest = data.min(), data.max()
     allowed = SWING * (highest - lowest) + 1e-6 * (np.abs(data).max() or 1)  # with room for rounding
@@ -27,6 +27,6 @@ def check_swings(z: Array, x: Array, y: Array, data: Array, distances: Callable[
     warn(
         f"the data run from {lowest:.4g} to {highest:.4g}, but the grid reaches {z[row, column]:,.4g} at "
         f"{x[column]:.8g}, {y[row]:.8g}, and is far outside them at {wild.sum():,} of {z.size:,} nodes. The data "
-        f"do not fix the surface there. Mask it, with --mask-distance {safe:g} or less, or use "
-        "--method minimum-curvature --tension 1, which stays within the data."
+        f"do not fix the surface there. Mask it, with `mask_distance={safe:g}` or less, or use "
+        '`method="minimum-curvature"` `tension=1`, which stays within the data.'
     )

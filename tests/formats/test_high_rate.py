@@ -7,7 +7,8 @@ import xarray as xr
 
 import altimetry
 from altimetry import InputError
-from altimetry.formats.decode.netcdf import all_variables, attributes, opened
+from altimetry.formats.decode.variable import lasting_attributes, numbers
+from altimetry.formats.sources.opening import one_source
 from tests.helpers import cli, counts, job, save, stage, straight_pass, write_job
 
 SECONDS = np.arange(40.0)
@@ -395,10 +396,10 @@ def test_a_job_and_inspect_heed_the_rate(tmp_path, capsys):
 @pytest.mark.parametrize("product", ["jason_f", "sentinel6", "sentinel3"])
 def test_flattened_subsets_are_read_at_the_high_rate(tmp_path, product):
     whole = Model(tmp_path, product).read()
-    with opened(tmp_path / "pass.nc") as file:
+    with one_source(tmp_path / "pass.nc") as source:
         flat = {
-            "__" + name.replace("/", "__"): (variable.dimensions, variable[:], attributes(variable))
-            for name, variable in all_variables(file).items()
+            "__" + name.replace("/", "__"): (variable.dimensions, numbers(variable), lasting_attributes(variable))
+            for name, variable in source.variables.items()
         }
     tracks = altimetry.read_tracks(xr.Dataset(flat), rate="high")
     np.testing.assert_array_equal(tracks.ssh, whole.ssh)

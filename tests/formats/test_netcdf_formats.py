@@ -105,7 +105,7 @@ def test_variables_in_groups_are_found_by_attributes_or_by_the_config(tmp_path):
         altimetry.read_tracks(write(tmp_path / "a.nc", variables | {"g/k/d": (100 * SSH, height)})).ssh, SSH
     )
     path = write(tmp_path / "b.nc", variables | {"g/k/d": SSH})
-    with pytest.raises(InputError, match=r"b\.nc.*g/a, g/b, g/c, g/k/d.*variables ="):
+    with pytest.raises(InputError, match=r"b\.nc.*g/a, g/b, g/c, g/k/d.*with variables"):
         altimetry.read_tracks(path)
     np.testing.assert_allclose(altimetry.read_tracks(path, variables={"ssh": "/g/k/d"}).ssh, SSH)
 

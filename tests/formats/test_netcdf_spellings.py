@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 from altimetry import InputError, memory, read_tracks
-from altimetry.formats.decode.netcdf import opened
 from altimetry.formats.decode.units import time_scale
 from altimetry.formats.decode.variable import numbers
+from altimetry.formats.sources.opening import one_source
 from tests.formats.test_netcdf_formats import LAT, LON, SSH, TOPEX_SHIFT, write
 
 TIMES = pd.date_range("2003-06-14T23:59:40", periods=40, freq="s")
@@ -119,5 +119,5 @@ def test_a_tiny_file_that_declares_a_huge_variable_is_refused(tmp_path, monkeypa
             file.createVariable(name, "i1", dims, zlib=True, chunksizes=[2] * len(shape))
     with pytest.raises(InputError, match=r"a\.nc.*limit"):
         read_tracks(tmp_path / "a.nc")
-    with pytest.raises(InputError, match=r"a\.nc.*ssh needs"), opened(tmp_path / "a.nc") as file:
-        numbers(file["ssh"])
+    with pytest.raises(InputError, match=r"a\.nc.*ssh needs"), one_source(tmp_path / "a.nc") as source:
+        numbers(source.variables["ssh"])

@@ -51,7 +51,7 @@ def test_objects_and_files_give_one_grid_and_no_warning(tmp_path):
 @pytest.mark.parametrize(("header", "why"), [("", "there is no header"), ("Breite Länge Tiefe", "no header was under")])
 def test_columns_taken_by_their_order_are_said(tmp_path, header, why):
     (path := tmp_path / "a.xyz").write_text(f"{header}\n1 5 7\n2 5 8\n1 6 9\n2 6 3\n", "utf-8")
-    with pytest.warns(AltimetryWarning, match=f"{why}.*columns 1, 2, 3 were taken for lon, lat, value.*--columns"):
+    with pytest.warns(AltimetryWarning, match=f"{why}.*columns 1, 2, 3 were taken for lon, lat, value.*`columns`"):
         read_points([path])
     with pytest.warns(AltimetryWarning, match="head them lon, lat and z"):
         read_grid(path)
@@ -102,7 +102,7 @@ def test_a_grid_that_swings_or_is_empty_is_reported():
     along = np.linspace(0.1, 0.9, 40)
     across = 0.003 * np.sin(40 * along)
     line = np.c_[along, 0.5 + across, 3000 * across]
-    with pytest.warns(AltimetryWarning, match=r"data run from -8.9.* to 9.*reaches -?1,500 at.*--mask-distance 4.7 "):
+    with pytest.warns(AltimetryWarning, match=r"data run from -8.9.* to 9.*reaches -?1,500 at.*mask_distance=4.7`"):
         altimetry.grid_points(line.round(9), "biharmonic", (0, 1, 0, 1), 0.05)
     with warnings.catch_warnings(action="error"):
         altimetry.grid_points(line, "biharmonic", (0, 1, 0, 1), 0.05, mask_distance=4.7)

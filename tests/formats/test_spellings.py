@@ -12,7 +12,7 @@ import xarray as xr
 import altimetry
 from altimetry import InputError
 from altimetry.errors import AltimetryWarning
-from altimetry.formats.decode import text, workbook
+from altimetry.formats.decode import workbook
 from altimetry.formats.grids.read import read_grid
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.points.read import read_points
@@ -220,4 +220,4 @@ def test_a_table_too_large_for_memory_is_refused_before_it_is_parsed(tmp_path, m
     (tmp_path / "a.xyz").write_text("1 2 3\n" * 500_000)
     monkeypatch.setattr("altimetry.memory.spare_bytes", lambda: 50e6)
     with pytest.raises(InputError, match=r"reading 3 MB of text needs about.*Split it"):
-        text.read_lines(tmp_path / "a.xyz")
+        read_points([tmp_path / "a.xyz"])

@@ -9,7 +9,9 @@ from altimetry.ellipsoid import GEOD
 from altimetry.formats.decode import variable as decoder
 from altimetry.formats.grids.gtx import write_gtx
 from altimetry.formats.options import ReadOptions
-from altimetry.formats.swaths.swot import is_swath, read_swath
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.swaths import swot
+from altimetry.formats.swaths.swot import read_swath
 from altimetry.formats.tracks.read import read_records
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
@@ -21,6 +23,7 @@ SEEN = np.tile((abs(CROSS_KM) >= 10) & (abs(CROSS_KM) <= 60), (LINES, 1))
 EPOCH = {"units": "seconds since 2000-01-01"}
 TIDES = ("solid_earth_tide", "ocean_tide_fes", "internal_tide_hret", "pole_tide", "dac")
 AUTO = ReadOptions()
+is_swath = opens(swot.is_swath)
 
 
 def positions(lon=200.0, lat=20.0, azimuth=12.0, step_km=2.0):
@@ -268,13 +271,6 @@ def test_other_swot_products(read, tmp_path):
     xr.Dataset(nadir, attrs={"platform": "SWOT"}).to_netcdf(path := tmp_path / "nadir.nc")
     assert not is_swath(path, AUTO)
     assert len(read_records(path, AUTO)) == LINES
-
-
-@pytest.mark.parametrize("content", [b"", b"lon lat ssh\n", b"\x89HDF\r\n\x1a\n cut off"])
-def test_what_cannot_be_read_is_no_swath(tmp_path, content):
-    assert not is_swath(tmp_path / "a.nc", AUTO)
-    (tmp_path / "a.nc").write_bytes(content)
-    assert not is_swath(tmp_path / "a.nc", AUTO)
 
 
 def table(lon, lat, time=None, dims=("a", "b")):

@@ -66,3 +66,8 @@ def seconds_of_dates(dates: Array) -> Array:
         for date in dates[known]
     ]
     return real_seconds(own_s, calendar)
+
+
+def seconds_of(times: Array) -> Array:
+    """Seconds since 1970 from numpy's times, or the seconds in its durations; NaN for NaT."""
+    return (times - np.datetime64("1970-01-01") if times.dtype.kind == "M" else times) / np.timedelta64(1, "s")

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
@@ -15,9 +15,11 @@ from altimetry.formats.decode.angles import AXES, Spelling, joined, letter_colum
 from altimetry.formats.decode.cells import MISSING, CellError, is_date, to_numbers, to_seconds
 from altimetry.formats.decode.declared import counts_west, ellipsoid_in, gap_values_in, height_unit_in
 from altimetry.formats.decode.names import column_role_and_unit, looks_like_flag, looks_like_time, words_of
+from altimetry.formats.decode.rules import Rules, user_rule
 from altimetry.formats.decode.sheets import read_table
-from altimetry.formats.decode.table import CURES, SAMPLE, Table
+from altimetry.formats.decode.table import CURES, SAMPLE, Table, as_text
 from altimetry.formats.options import TextOptions
+from altimetry.formats.sources.source import File, Frame
 
 _OF_HEMISPHERE = re.compile(r"|.*(hem|lat|lon).*|ns|sn|ew|we|n|e|nors|eorw|northsouth|eastwest|unnamed\d+")
 _OF_PART = (re.compile(r"((lat|lon)\w*?)?(m|min|mins|minutes?)"), re.compile(r"((lat|lon)\w*?)?(s|secs?|seconds?)"))
@@ -37,13 +39,10 @@ class Columns(Table):
     def _stated_gaps(self) -> list[float]:
         return gap_values_in(self.preamble)
 
-    @cached_property
-    def sample(self) -> list[list[str]]:
-        return self.cells[:: len(self.cells) // SAMPLE + 1].tolist()
-
     def place(self, row: int | np.integer) -> str:
-        within = "line" if self.sheets is None else f"sheet {str(self.sheets[row])!r}, row"
-        return f"{self.path}, {within} {self.line_numbers[row]}"
+        plain = "row" if isinstance(self.source, Frame) else "line"
+        within = plain if self.sheets is None else f"sheet {str(self.sheets[row])!r}, row"
+        return f"{self.source}, {within} {self.line_numbers[row]}"
 
     def name(self, column: int) -> str:
         return (self.labels and self.labels[column]) or f"column {column + 1}"
@@ -55,7 +54,7 @@ class Columns(Table):
             if role in roles and role not in given and column not in found.values():
                 if role in found and role != "time":
                     raise InputError(
-                        f"{self.path}: both {self.labels[found[role]]!r} and {self.labels[column]!r} may be {role}. "
+                        f"{self.source}: both {self.labels[found[role]]!r} and {self.labels[column]!r} may be {role}. "
                         + self.cures["columns"]
                     )
                 if role not in found or len(self.labels[found[role]]) == 1:  # a lone T may be a temperature
@@ -98,7 +97,21 @@ class Columns(Table):
 
     def spare(self, used: Collection[int]) -> list[int]:
         """The columns that hold something, and are not among the `used`."""
-        return [k for k in range(self.cells.shape[1]) if k not in used and (self.cells[:, k] != "").any()]
+        return [k for k in range(self.width) if k not in used and self._differs(k, "")]
+
+    def _differs(self, column: int, cell: str) -> bool:
+        """Whether a column holds anything but one cell, which is empty or a number."""
+        cells = self.cells[column]
+        return bool((cells != cell).any() if cells.dtype.kind == "T" else not cell or cells.any())
+
+    def each(self, column: int) -> Iterator[str]:
+        """A column's cells as text, for a search that may stop early."""
+        for start in range(0, len(self), SAMPLE):
+            yield from as_text(self.cells[column][start : start + SAMPLE]).tolist()
+
+    def _plain_numbers(self, column: int) -> Array:
+        cells = self.cells[column]
+        return cells.astype(float) if cells.dtype.kind in "if" else to_numbers(self.text(column), self.decimal)
 
     def holds_dates(self, column: int) -> bool:
         cells = [row[column] for row in self.sample if row[column].lower() not in MISSING]
@@ -107,7 +120,7 @@ class Columns(Table):
     def note_unused(self, used: Collection[int], times: bool) -> None:
         """Say which other columns look like flags or hemispheres or, if they matter, like `times`."""
         spare = self.spare(used)
-        flags = [k for k in spare if looks_like_flag(self.name(k)) and (self.cells[:, k] != "0").any()]
+        flags = [k for k in spare if looks_like_flag(self.name(k)) and self._differs(k, "0")]
         dated = [
             k for k in spare if times and k not in flags and (looks_like_time(self.name(k)) or self.holds_dates(k))
         ]
@@ -121,13 +134,12 @@ class Columns(Table):
             if columns:
                 self.notes.append(f"not used, though like {kind}: {', '.join(map(self.name, columns))}; {cure}")
 
-    def outside(self, limits: Mapping[str, tuple[float, float]]) -> dict[str, Array]:
+    def outside(self, limits: Mapping[str, tuple[float, float]]) -> Rules:
         """For the name or number of each column, the rows in which it is beyond its limits."""
-        rejected = {}
-        for name, (lowest, highest) in limits.items():
-            column = self.column(name)
-            values = self.degrees(column, self.role(column)) if self.role(column) in AXES else self.numbers(column)
-            rejected[f"out of limits: {name}"] = (values < lowest) | (values > highest)
+        rejected: Rules = {}
+        for name, ends in limits.items():
+            role = self.role(column := self.column(name))
+            rejected |= [user_rule(name, self.degrees(column, role) if role in AXES else self.numbers(column), ends)]
         return rejected
 
     def stated_height_unit(self) -> str:
@@ -135,7 +147,7 @@ class Columns(Table):
         return height_unit_in(self.preamble)
 
     def stated_ellipsoid(self) -> tuple[float, float] | None:
-        return ellipsoid_in(self.path, self.preamble)
+        return ellipsoid_in(self.source, self.preamble)
 
     def numbers(self, column: int, marks: missing.Marks = missing.EVERYWHERE) -> Array:
         """Numbers in the column's own unit, with NaN for the `marks` that suit its quantity and for the user's.
@@ -145,7 +157,7 @@ class Columns(Table):
         counts = marks in (missing.EVERYWHERE, missing.TIME)
         stated = [gap for gap in self._stated_gaps if gap < 0 or not counts]
         with self._placed(column):
-            values = to_numbers(self.cells[:, column], self.decimal)
+            values = self._plain_numbers(column)
         return missing.blanked(values, [*marks, *stated, *self.options.missing_values])
 
     @cached_property
@@ -158,7 +170,7 @@ class Columns(Table):
         paired = shown.parts[0] == column and len(self.spellings) == len(AXES)
         parts = [column]
         for k, pattern in enumerate(_OF_PART, column + 1):
-            if k >= self.cells.shape[1] or not (
+            if k >= self.width or not (
                 (paired and k in shown.parts and not self._word(k))
                 or (
                     pattern.fullmatch(self._word(k))
@@ -186,9 +198,9 @@ class Columns(Table):
         values, texts = None, []
         if not spelling.further:
             with suppress(CellError):
-                values = to_numbers(self.cells[:, column], self.decimal)
+                values = self._plain_numbers(column)
         if values is None:
-            texts = list(map(joined, self.cells[:, [*spelling.parts, *letter]].tolist()))
+            texts = list(map(joined, np.column_stack([self.text(k) for k in (*spelling.parts, *letter)]).tolist()))
             with self._placed(column):
                 values = to_degrees(texts, self.decimal, axis)
         values = missing.blanked(values, marks)
@@ -208,7 +220,7 @@ class Columns(Table):
 
     def texts(self, column: int) -> Array:
         """A column of names; "" where one is missing."""
-        names, row = np.unique(self.cells[:, column], return_inverse=True)
+        row, names = pd.factorize(self.text(column).astype(object))
         return np.array(["" if name.lower() in MISSING else name for name in names.tolist()], str)[row]
 
     def codes(self, column: int) -> Array:
@@ -216,21 +228,21 @@ class Columns(Table):
         try:
             return self.numbers(column)
         except InputError:
-            return np.unique(self.cells[:, column], return_inverse=True)[1].astype(float)
+            return np.unique(self.text(column), return_inverse=True)[1].astype(float)
 
     def column(self, where: int | str) -> int:
         """The column that has a name, or a number from 1."""
         where = int(where) if isinstance(where, str) and where.isdecimal() and where not in self.labels else where
-        width = self.cells.shape[1]
+        width = self.width
         if isinstance(where, int):
             if not 1 <= where <= width:
-                raise InputError(f"{self.path}: has no column {where}. Its columns count from 1 to {width}.")
+                raise InputError(f"{self.source}: has no column {where}. Its columns count from 1 to {width}.")
             return where - 1
         for names in (self.labels, [re.split(r"[(\[]", label)[0] for label in self.labels]):
             if where.casefold() in (folded := [name.strip().casefold() for name in names]):
                 return folded.index(where.casefold())
         cure = suggest(where, self.labels) if self.labels else "it has no such header, so give column numbers."
-        raise InputError(f"{self.path}: has no column {where!r}; {cure}")
+        raise InputError(f"{self.source}: has no column {where!r}; {cure}")
 
     @contextmanager
     def _placed(self, column: int) -> Iterator[None]:
@@ -247,7 +259,7 @@ def _counts_backwards(unit: set[str]) -> bool:
 
 
 def read_columns(
-    path: Path, options: TextOptions, names: Collection[int | str] = (), cures: Mapping[str, str] = CURES
+    source: File | Frame, options: TextOptions, names: Collection[int | str] = (), cures: Mapping[str, str] = CURES
 ) -> Columns:
     """Read a table. `names` are further words by which its header may be known."""
-    return Columns(**vars(read_table(path, options, names, cures)))
+    return Columns(**vars(read_table(source, options, names, cures)))

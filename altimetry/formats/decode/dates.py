@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode import missing
+from altimetry.formats.decode.calendars import seconds_of
 from altimetry.formats.decode.cells import CLOCK, MISSING
 from altimetry.formats.decode.columns import Columns
 from altimetry.formats.decode.epochs import DAY_S, DECIMAL_YEARS, counted_s, has_epoch, likely_units, year_start_s
@@ -48,14 +50,14 @@ class RowTimes:
         if "time" in self.columns or set(_CLOCK_PARTS_S) <= set(self.columns):
             self.notes.append("the times have no date, and were put on 1970-01-01; name a date in columns")
             return self._time_of_day_s()
-        return np.full(len(self.table.cells), np.nan)
+        return np.full(len(self.table), np.nan)
 
     def _take(self, role: str) -> int:
         self.used.add(self.columns[role])
         return self.columns[role]
 
     def _first(self, column: int) -> str:
-        return next((cell for cell in self.table.cells[:, column] if cell.lower() not in MISSING), "0")
+        return next((cell for cell in self.table.each(column) if cell.lower() not in MISSING), "0")
 
     def _numbers(self, role: str) -> Array:
         return self.table.numbers(self._take(role), missing.TIME)
@@ -81,7 +83,7 @@ class RowTimes:
         """The start of each row's day, with any fraction that the date has; None if no columns give it."""
         has = set(self.columns)
         if {"year", "month", "day"} <= has:
-            month = self.table.cells[:, self._take("month")]
+            month = self.table.text(self._take("month"))
             named = self._first(self.columns["month"]).isalpha()
             years, day = self._years(), self._numbers("day")
             parts = zip(years.tolist(), month.tolist() if named else self._numbers("month"), np.floor(day), strict=True)
@@ -110,9 +112,9 @@ class RowTimes:
         has = set(self.columns)
         if "time" not in has or {"hour", "minute", "second"} <= has:
             parts = [self._numbers(part) * size for part, size in _CLOCK_PARTS_S.items() if part in has]
-            return sum(parts, np.zeros(len(self.table.cells)))
+            return sum(parts, np.zeros(len(self.table)))
         column = self._take("time")
-        cells = self.table.cells[:, column].tolist()
+        cells = self.table.text(column).tolist()
         if not _NUMBER.fullmatch(self._first(column)):
             clocks = ["" if cell.lower() in MISSING else re.sub(r"^\d{4}-\d\d-\d\d.", "", cell) for cell in cells]
             return self.table.seconds([clock and f"1970-01-01 {clock}" for clock in clocks], column)
@@ -134,16 +136,18 @@ class RowTimes:
 
     def _moments_s(self, column: int, alone: bool) -> Array:
         """The dates or times of one column, as text, as digits run together, or as a count."""
-        cells, first, name = self.table.cells[:, column].tolist(), self._first(column), self.table.name(column)
-        if not _NUMBER.fullmatch(first):
-            return self.table.seconds(cells, column)
+        if self.table.cells[column].dtype.kind == "M":
+            return seconds_of(self.table.cells[column])
+        cells, name = partial(self.table.each, column), self.table.name(column)
+        if not _NUMBER.fullmatch(self._first(column)):
+            return self.table.seconds(list(cells()), column)
         given = self.time_units if alone or (self._is_counted_date() and has_epoch(self.time_units or "")) else None
         unit, cure = self.table.unit(column), 'if not, set time_units, such as "seconds since 1985-01-01"'
         for form, pattern in _COMPACT.items() if not (given or has_epoch(unit) or time_scale(unit)) else ():
-            if all(re.fullmatch(pattern, cell) or cell.lower() in MISSING or cell[0] == "-" for cell in cells):
+            if all(re.fullmatch(pattern, cell) or cell.lower() in MISSING or cell[0] == "-" for cell in cells()):
                 if alone and form != _UNMISTAKABLE:
                     self.notes.append(f"{name} was taken for {form}; {cure}")
-                return self.table.seconds(["" if cell[:1] == "-" else cell for cell in cells], column)
+                return self.table.seconds(["" if cell[:1] == "-" else cell for cell in cells()], column)
         values, units = self.table.numbers(column, missing.TIME), given or unit
         if not (given or has_epoch(unit)):
             units = likely_units(values, unit if alone else "days")

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from pyproj import CRS
@@ -10,6 +9,7 @@ from pyproj.exceptions import CRSError
 
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError
+from altimetry.formats.sources.source import Source
 
 _AXIS_NAMES = ("ellipsoid_axis", "ellipsoid_semi_major_axis", "semi_major_ellipsoid_axis", "semi_major_axis")
 _SPELT = {"wgs84": r"wgs\W?(?:19)?84", "grs80": r"grs\W?(?:19)?80", "topex": r"(?:topex(?:\W{1,3}poseidon)?|t/p)"}
@@ -61,31 +61,31 @@ def ellipsoids_in(text: str) -> list[str]:
     ]
 
 
-def ellipsoid_in(path: Path, text: str) -> tuple[float, float] | None:
+def ellipsoid_in(source: Source, text: str) -> tuple[float, float] | None:
     """The ellipsoid that some free text puts the heights on. TOPEX beside any other is refused."""
     named = ellipsoids_in(text)
     if "topex" in named and (len(named) > 1 or re.search(_SPELT["wgs84"], text, re.I)):
-        raise InputError(f'{path}: names both the TOPEX ellipsoid and WGS84. Set ellipsoid = "topex" or "wgs84".')
+        raise InputError(f'{source}: names both the TOPEX ellipsoid and WGS84. Set ellipsoid = "topex" or "wgs84".')
     return ELLIPSOIDS[named[0]] if named else None
 
 
-def ellipsoid_among(path: Path, attrs: Mapping[str, Any], default: str) -> tuple[float, float]:
+def ellipsoid_among(source: Source, attrs: Mapping[str, Any], default: str) -> tuple[float, float]:
     """The semi-major axis in metres and the flattening; those of the ellipsoid named `default` if none is stated."""
-    return _declared(path, attrs) or ellipsoid_in(path, str(attrs.get("long_name"))) or ELLIPSOIDS[default]
+    return _declared(source, attrs) or ellipsoid_in(source, str(attrs.get("long_name"))) or ELLIPSOIDS[default]
 
 
-def ellipsoid_of_grid(path: Path, attrs: Mapping[str, Any]) -> tuple[float, float] | None:
+def ellipsoid_of_grid(source: Source, attrs: Mapping[str, Any]) -> tuple[float, float] | None:
     """The ellipsoid of a grid's heights, or None if nothing states it.
 
     Words that put the heights on TOPEX outweigh a CRS of WGS84, which tools attach to any longitudes and latitudes.
     """
-    declared = _declared(path, attrs) or _of_wkt(str(attrs.get("crs_wkt", attrs.get("spatial_ref", ""))))
+    declared = _declared(source, attrs) or _of_wkt(str(attrs.get("crs_wkt", attrs.get("spatial_ref", ""))))
     if _stated_name(attrs) or (declared and ellipsoid_name(declared) != "WGS84"):
         return declared
     for text in prose_of(attrs):
         if named := ellipsoids_in(text):
             both = "topex" in named and re.search(_SPELT["wgs84"], text, re.I)
-            return declared if declared and both else ellipsoid_in(path, text)
+            return declared if declared and both else ellipsoid_in(source, text)
     return declared
 
 
@@ -104,14 +104,14 @@ def _stated_name(attrs: Mapping[str, Any]) -> str:
     return str(attrs.get("ellipsoid", attrs.get("reference_ellipsoid", "")))
 
 
-def _declared(path: Path, attrs: Mapping[str, Any]) -> tuple[float, float] | None:
+def _declared(source: Source, attrs: Mapping[str, Any]) -> tuple[float, float] | None:
     """The ellipsoid that attributes name, or give the size of."""
     stated = _stated_name(attrs)
     if shape := _named(stated) or _sized(attrs) or _named(str(attrs.get("reference_ellipsoid_name", ""))):
         return shape
     if stated:
         raise InputError(
-            f"{path}: its ellipsoid, {stated!r}, is not known. Set ellipsoid to {' or '.join(ELLIPSOIDS)}."
+            f"{source}: its ellipsoid, {stated!r}, is not known. Set ellipsoid to {' or '.join(ELLIPSOIDS)}."
         )
     return None
 

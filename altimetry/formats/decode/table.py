@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from altimetry.formats.decode.angles import Spelling, spellings
 from altimetry.formats.decode.cells import CLOCK, DATE, MISSING, decimal_mark, is_datum
 from altimetry.formats.decode.names import column_role_and_unit
 from altimetry.formats.options import TextOptions
+from altimetry.formats.sources.source import Frame, Source
 
 Split = Callable[[str], list[str]]
 DELIMITERS = (";", "\t", "|", ",", " ")
@@ -43,10 +44,13 @@ class NoTable(InputError):
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, with shape (rows, columns). `segment` counts GMT's ``>`` lines; `remarks` are all other lines."""
+    """The `cells` of each column: text or, from a frame, also numbers or times.
 
-    path: Path
-    cells: Array
+    `segment` counts GMT's ``>`` lines; `remarks` are all other lines.
+    """
+
+    source: Source
+    cells: list[Array]
     labels: list[str]
     line_numbers: Array
     segment: Array
@@ -58,9 +62,52 @@ class Table:
     notes: list[str]  # what had to be guessed, or was not read
     sheets: Array | None = None  # of each row, in a workbook
 
+    def __len__(self) -> int:
+        return len(self.line_numbers)
+
+    @property
+    def width(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        return _sample(self.cells)
+
+    def text(self, column: int) -> Array:
+        return as_text(self.cells[column])
+
+
+def as_text(cells: Array) -> Array:
+    return cells if cells.dtype.kind == "T" else cells.astype(str).astype(np.dtypes.StringDType())
+
+
+def _sample(cells: list[Array]) -> list[list[str]]:
+    """Some rows from all through a table, as text."""
+    columns = (as_text(column[:: len(column) // SAMPLE + 1]).tolist() for column in cells)
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def frame_table(frame: Frame, options: TextOptions, names: Collection[int | str], cures: Mapping[str, str]) -> Table:
+    """A frame's columns as they are. Its headings count for a header on the same terms as a line of text does."""
+    if not (frame.columns and (count := len(frame.columns[0]))):
+        raise NoTable(f"{frame}: holds no rows of numbers, so it is not a table. Check that it is the right one.")
+    heading, spelt = "\t".join(frame.headings), spellings(_sample(frame.columns))
+    known = {str(name).casefold() for name in names}
+    labels = _header([heading], _splitter("\t"), len(frame.columns), known, spelt) if heading else []
+    written = [cell for row in _sample([cells for cells in frame.columns if cells.dtype.kind == "T"]) for cell in row]
+    decimal, rows = _decimal(frame, written, options, cures), np.arange(1, count + 1)
+    remarks = {0: heading} if heading else {}
+    return Table(frame, frame.columns, labels, rows, 0 * rows, remarks, decimal, options, cures, spelt, [])
+
+
+def _decimal(place: object, cells: list[str], options: TextOptions, cures: Mapping[str, str]) -> str:
+    if (decimal := options.decimal or decimal_mark(cells)) is None:
+        raise InputError(f"{place}: numbers such as 1.234 and 1,234 both occur. {cures['decimal']}")
+    return decimal
+
 
 def parse_table(
-    path: Path,
+    source: Source,
     lines: list[str],
     options: TextOptions,
     names: Collection[int | str],
@@ -68,7 +115,7 @@ def parse_table(
     sheet: str | None = None,
 ) -> Table:
     """The table in some lines of text, or of a `sheet`. `names` are further words by which its header may be known."""
-    source = str(path) if sheet is None else f"{path}, sheet {sheet!r}"
+    place = str(source) if sheet is None else f"{source}, sheet {sheet!r}"
     remarks, rows, numbers = _sorted_lines(lines)
     sample = rows[:: len(rows) // SAMPLE + 1]
     notes = []
@@ -83,12 +130,12 @@ def parse_table(
         notes.append("with no heading, the columns were taken for those of MGD77T; if they are not, add a header")
     first = 0 if bare_m77t else _first_row(rows, split)
     if first is None:
-        raise NoTable(f"{source}: holds no rows of numbers, so it is not a table. Check that it is the right file.")
+        raise NoTable(f"{place}: holds no rows of numbers, so it is not a table. Check that it is the right file.")
     some = [split(row) for row in rows[first:][:: len(rows) // SAMPLE + 1]]
     widths = list(map(len, some))
     width = max(sorted(set(widths)), key=widths.count)
     if width > MAX_COLUMNS:
-        raise InputError(f"{source}: has over {MAX_COLUMNS:,} columns, the limit. Put one record on a line.")
+        raise InputError(f"{place}: has over {MAX_COLUMNS:,} columns, the limit. Put one record on a line.")
     if len(some[0]) < width and len(widths) > 2 and not all(map(is_datum, some[0])):
         first += split is _words  # a title that holds a few numbers
     spelt = spellings([cells for cells in some if len(cells) == width and _is_data(cells)])
@@ -111,21 +158,19 @@ def parse_table(
                 continue
             if len(cells) != width and (any(cells[width:]) or (len(cells) < width and not ragged)):
                 raise InputError(
-                    f"{source}, line {numbers[k]}: has {len(cells)} columns where other rows have {width}. "
+                    f"{place}, line {numbers[k]}: has {len(cells)} columns where other rows have {width}. "
                     "Mend or remove the line; if it is the last, the file may be cut off."
                 )
             chunk.append(cells if len(cells) == width else (cells + [""] * width)[:width])
         chunks.append(np.array(chunk, np.dtypes.StringDType()).reshape(-1, width))
     table, kept = np.concatenate(chunks), np.setdiff1d(np.array(numbers[first:]), list(remarks))
     if not len(table):
-        raise NoTable(f"{source}: holds no rows of numbers below its header. Check that it is the right file.")
-    decimal = options.decimal or decimal_mark(table[:: len(table) // SAMPLE + 1].ravel().tolist())
-    if decimal is None:
-        raise InputError(f"{source}: numbers such as 1.234 and 1,234 both occur. {cures['decimal']}")
+        raise NoTable(f"{place}: holds no rows of numbers below its header. Check that it is the right file.")
+    decimal = _decimal(place, table[:: len(table) // SAMPLE + 1].ravel().tolist(), options, cures)
     remarks = dict(sorted(remarks.items()))
     segment = np.searchsorted([n for n, text in remarks.items() if text.startswith(">")], kept)
     sheets = None if sheet is None else np.full(len(table), sheet)
-    return Table(path, table, labels, kept, segment, remarks, decimal, options, cures, spelt, notes, sheets)
+    return Table(source, list(table.T), labels, kept, segment, remarks, decimal, options, cures, spelt, notes, sheets)
 
 
 def _sorted_lines(lines: list[str]) -> tuple[dict[int, str], list[str], list[int]]:

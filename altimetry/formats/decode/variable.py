@@ -1,8 +1,7 @@
-"""The one decoder of netCDF variables: what they stand for, packing, missing values, units, times and ellipsoids."""
+"""The one decoder of variables: what they stand for, packing, missing values, units, times and ellipsoids."""
 
 import math
 import re
-from pathlib import Path
 from typing import Any
 
 import netCDF4
@@ -14,8 +13,12 @@ from altimetry.formats.decode import calendars, missing
 from altimetry.formats.decode.cells import CellError, to_seconds
 from altimetry.formats.decode.declared import ellipsoid_among
 from altimetry.formats.decode.names import role_and_unit
-from altimetry.formats.decode.netcdf import all_variables, attributes, inherited_attributes
 from altimetry.formats.decode.units import in_degrees, time_scale
+from altimetry.formats.sources.source import (
+    Attributes,
+    Variable,
+    each_axis,
+)
 from altimetry.memory import require_memory
 
 BYTES_PER_VALUE = 40  # the stored value, and the copies in float64 that decoding makes
@@ -31,9 +34,9 @@ _OF_STORAGE = {"scale_factor", "add_offset", "_unsigned", "_fillvalue", "missing
 _OF_STORAGE |= {"valid_range", "valid_min", "valid_max"}
 
 
-def role_of(variable: Any, name: str = "") -> str:
+def role_of(variable: Variable, name: str = "") -> str:
     """What a variable stands for (or ""): by its units, else its standard name, else its name, or `name`."""
-    attrs = attributes(variable)
+    attrs = variable.attrs
     for role, pattern in _ROLES_BY_UNIT.items():
         if re.fullmatch(pattern, str(attrs.get("units", "")).lower()):
             return role
@@ -41,47 +44,42 @@ def role_of(variable: Any, name: str = "") -> str:
     return "sla" if role == "ssh" and _RELATIVE.search(str(attrs.get("long_name", ""))) else role
 
 
-def unit_of(variable: Any) -> str:
+def unit_of(variable: Variable) -> str:
     """The unit in the attributes, else in a name such as ``ssh_cm``, else ""."""
     role, in_name = role_and_unit(variable.name)
-    return str(attributes(variable).get("units", in_name if role else ""))
+    return str(variable.attrs.get("units", in_name if role else ""))
 
 
-def is_numeric(variable: Any) -> bool:
-    return np.dtype(variable.dtype).kind in "iuf"
+def is_numeric(variable: Variable) -> bool:
+    return variable.dtype.kind in "iuf"
 
 
-def dimensions_of(variable: Any) -> tuple[str, ...]:
+def dimensions_of(variable: Variable) -> tuple[str, ...]:
     """The dimensions of the decoded values: a row of characters is one value."""
-    characters = variable.dtype is not str and variable.dtype.kind == "S" and variable.ndim > 1
+    characters = variable.dtype.kind == "S" and variable.ndim > 1
     return tuple(variable.dimensions[:-1] if characters else variable.dimensions)
 
 
-def ellipsoid_of(variable: Any, default: str) -> tuple[float, float]:
+def ellipsoid_of(variable: Variable, default: str) -> tuple[float, float]:
     """The semi-major axis in metres and the flattening: as the variable, its grid mapping or its file states them."""
-    root = variable.group()
-    while root.parent is not None:
-        root = root.parent
-    own = attributes(variable)
-    mapping = all_variables(root).get(str(own.get("grid_mapping")))
-    of_mapping = {} if mapping is None else attributes(mapping)
-    return ellipsoid_among(_path(variable), inherited_attributes(variable.group()) | of_mapping | own, default)
+    mapping = variable.source.variables.get(str(variable.attrs.get("grid_mapping")))
+    stated = {**variable.inherited_attrs, **(mapping.attrs if mapping else {}), **variable.attrs}
+    return ellipsoid_among(variable.source, stated, default)
 
 
-def lasting_attributes(variable: Any) -> dict[str, Any]:
+def lasting_attributes(variable: Variable) -> dict[str, Any]:
     """The attributes that still hold once a variable is decoded, spelt as in the file."""
-    return {name: variable.getncattr(name) for name in variable.ncattrs() if name.lower() not in _OF_STORAGE}
+    return {name: value for name, value in variable.spelt_attrs().items() if name.lower() not in _OF_STORAGE}
 
 
-def unpacked(variable: Any, index: Any = ...) -> Array:
+def unpacked(variable: Variable, index: Any = ...) -> Array:
     """A variable in float64, with NaN for fill values only.
 
     This is for flags, labels, times and axes, where a value beyond the valid range still tells something.
     """
     if not is_numeric(variable):
-        raise InputError(f"{_path(variable)}: variable {variable.name} holds text, not numbers.")
-    variable.set_auto_maskandscale(False)
-    raw, attrs = _raw(variable, index), attributes(variable)
+        raise InputError(f"{variable.source}: variable {variable.name} holds text, not numbers.")
+    raw, attrs = _raw(variable, index), variable.attrs
     with np.errstate(invalid="ignore"):
         values = _with_true_sign(raw, attrs).astype(np.float64)
     default = netCDF4.default_fillvals[raw.dtype.str[1:]] if raw.itemsize > 1 else ()
@@ -94,14 +92,14 @@ def unpacked(variable: Any, index: Any = ...) -> Array:
         return _finite(values * scale + offset)
 
 
-def numbers(variable: Any, index: Any = ...) -> Array:
+def numbers(variable: Variable, index: Any = ...) -> Array:
     """A measurement in float64 and in its own unit, with NaN for every kind of missing value."""
     values = _unmarked(variable, index)
     lowest, highest = _valid_range(variable)
     return np.where((values < lowest) | (values > highest), np.nan, values)
 
 
-def degrees(variable: Any, index: Any = ...) -> Array:
+def degrees(variable: Variable, index: Any = ...) -> Array:
     """Degrees east or north, with NaN for every kind of missing value."""
     values = _unmarked(variable, index)
     lowest, highest = _valid_range(variable)
@@ -111,31 +109,33 @@ def degrees(variable: Any, index: Any = ...) -> Array:
     return in_degrees(np.where(valid, values, np.nan), unit_of(variable))
 
 
-def axis_degrees(variable: Any) -> Array:
+def axis_degrees(variable: Variable) -> Array:
     """Degrees east or north along a grid's axis, which has no missing values."""
     return in_degrees(unpacked(variable), unit_of(variable))
 
 
-def seconds(variable: Any, index: Any = ..., *, time_units: str | None = None, date_order: str | None = None) -> Array:
+def seconds(
+    variable: Variable, index: Any = ..., *, time_units: str | None = None, date_order: str | None = None
+) -> Array:
     """Seconds since 1970, from numbers or from dates as text. `time_units` overrides the file's."""
     if not is_numeric(variable):
         dates = texts(variable, index)
         try:
             return to_seconds(dates.ravel().tolist(), date_order).reshape(dates.shape)
         except CellError as error:
-            raise InputError(f"{_path(variable)}: {variable.name}, record {error.row + 1}: {error}.") from None
+            raise InputError(f"{variable.source}: {variable.name}, record {error.row + 1}: {error}.") from None
     unit = "jday" if variable.name.startswith("jday.") else unit_of(variable) or "s"
-    calendar = calendars.calendar_of(attributes(variable))
+    calendar = calendars.calendar_of(variable.attrs)
     if calendar not in calendars.KNOWN and not time_units:
         raise InputError(
-            f"{_path(variable)}: {variable.name} is in the calendar {calendar!r}, which is not known. Set time_units "
+            f"{variable.source}: {variable.name} is in the calendar {calendar!r}, which is not known. Set time_units "
             "to read it in the usual one."
         )
     calendar = calendar if calendar in calendars.KNOWN else "standard"
     scale = time_scale(time_units or unit, calendar)
     if scale is None:
         raise InputError(
-            f'{_path(variable)}: {variable.name} is in {unit!r}. Set time_units, like "seconds since 1985-01-01".'
+            f'{variable.source}: {variable.name} is in {unit!r}. Set time_units, like "seconds since 1985-01-01".'
         )
     unit_s, epoch_s = scale
     with np.errstate(over="ignore"):
@@ -143,13 +143,11 @@ def seconds(variable: Any, index: Any = ..., *, time_units: str | None = None, d
     return calendars.real_seconds(counted_s, calendar)
 
 
-def texts(variable: Any, index: Any = ...) -> Array:
+def texts(variable: Variable, index: Any = ...) -> Array:
     """Labels as strings, from strings, rows of characters or numbers; "" where one is missing."""
     if is_numeric(variable):
         values, row = np.unique(unpacked(variable, index), return_inverse=True)
         return np.array(["" if np.isnan(value) else f"{value:.16g}" for value in values], str)[row]
-    variable.set_auto_maskandscale(False)
-    variable.set_auto_chartostring(False)
     raw = _raw(variable, index)
     if raw.dtype.kind == "S":
         rows = np.ascontiguousarray(raw).view(f"S{raw.shape[-1]}")[..., 0] if raw.ndim > 1 else raw
@@ -157,35 +155,27 @@ def texts(variable: Any, index: Any = ...) -> Array:
     return np.strings.strip(raw.astype(str))
 
 
-def _path(variable: Any) -> Path:
-    return Path(variable.group().filepath())
-
-
-def _raw(variable: Any, index: Any) -> Array:
+def _raw(variable: Variable, index: Any) -> Array:
     """The stored values, unless they would not fit: a small compressed file can declare any size."""
-    cuts = [] if index is ... else list(index) if isinstance(index, tuple) else [index]
-    if (at := next((k for k, cut in enumerate(cuts) if cut is ...), None)) is not None:
-        cuts[at : at + 1] = [slice(None)] * (variable.ndim - len(cuts) + 1)
-    cuts += [slice(None)] * (variable.ndim - len(cuts))
     count = math.prod(
         len(range(size)[cut]) if isinstance(cut, slice) else int(np.size(cut))
-        for size, cut in zip(variable.shape, cuts, strict=False)
+        for size, cut in zip(variable.shape, each_axis(index, variable.ndim), strict=False)
     )
     if count > FEW_VALUES:
-        work = f"{_path(variable)}: reading {count:,} values of {variable.name}"
+        work = f"{variable.source}: reading {count:,} values of {variable.name}"
         require_memory(count * BYTES_PER_VALUE, work, "Cut the file to the area that you need, or split it.")
-    return np.asarray(variable[index])
+    return variable.read(index)
 
 
-def _packing(variable: Any) -> tuple[float, float]:
+def _packing(variable: Variable) -> tuple[float, float]:
     """The scale and the offset. A float32 scale such as 0.0001 is meant as the decimal that it prints as."""
-    attrs = attributes(variable)
+    attrs = variable.attrs
     scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
     try:
         return float(str(np.ravel(scale)[0])), float(str(np.ravel(offset)[0]))
     except (ValueError, IndexError):
         raise InputError(
-            f"{_path(variable)}: the scale_factor or add_offset of {variable.name} is no number. Mend the attribute."
+            f"{variable.source}: the scale_factor or add_offset of {variable.name} is no number. Mend the attribute."
         ) from None
 
 
@@ -202,27 +192,27 @@ def _listed_numbers(attribute: Any) -> Array:
         return np.zeros(0)
 
 
-def _with_true_sign(stored: Array, attrs: dict[str, Any]) -> Array:
+def _with_true_sign(stored: Array, attrs: Attributes) -> Array:
     unsigned = stored.dtype.kind == "i" and str(attrs.get("_unsigned")).lower() == "true"
     return stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
 
 
-def _unmarked(variable: Any, index: Any) -> Array:
+def _unmarked(variable: Variable, index: Any) -> Array:
     """Unpacked values, less the usual marks of a hole unless the variable is packed or names a mark of its own."""
-    attrs = attributes(variable)
+    attrs = variable.attrs
     fills = [np.ravel(attrs[name]) for name in ("_fillvalue", "missing_value") if name in attrs]
     has_own = any(fill.dtype.kind in "iuf" and np.isfinite(fill).any() for fill in fills)
     marks = () if has_own or _packing(variable) != (1, 0) else missing.EVERYWHERE
     return missing.blanked(unpacked(variable, index), marks)
 
 
-def _valid_range(variable: Any) -> tuple[float, float]:
+def _valid_range(variable: Variable) -> tuple[float, float]:
     """CF's valid range, unpacked and widened by the rounding. Limits are packed if they are given as integers."""
-    attrs = attributes(variable)
+    attrs = variable.attrs
     scale, offset = _packing(variable)
     stated = np.ravel(attrs.get("valid_range", ()))
     ends = stated if len(stated) == 2 else [attrs.get("valid_min", ""), attrs.get("valid_max", "")]
-    half_step = abs(scale) / 2 if scale != 1 and np.dtype(variable.dtype).kind in "iu" else 0.0
+    half_step = abs(scale) / 2 if scale != 1 and variable.dtype.kind in "iu" else 0.0
     limits = {-1: -np.inf, 1: np.inf}
     for side, end in zip((-1, 1), map(np.ravel, ends), strict=True):
         if not end.size:

@@ -5,11 +5,10 @@ import warnings
 import zipfile
 from collections.abc import Iterable
 from datetime import date, time, timedelta
-from pathlib import Path
 from typing import Any
 
 from altimetry.errors import InputError
-from altimetry.formats.files import first_bytes
+from altimetry.formats.sources.source import File
 from altimetry.memory import require_memory
 
 MAX_XML_BYTES = 1_000_000_000  # a full sheet of twenty columns
@@ -20,65 +19,66 @@ _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 
-def _members(path: Path) -> set[str]:
-    if first_bytes(path, 2) != b"PK":
+def _members(file: File) -> set[str]:
+    if not file.start.startswith(b"PK"):
         return set()
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(file.rewound()) as archive:
             return set(archive.namelist())
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
         return set()
 
 
-def is_workbook(path: Path) -> bool:
-    return "xl/workbook.xml" in _members(path)
+def is_workbook(file: File) -> bool:
+    return "xl/workbook.xml" in _members(file)
 
 
-def unread_spreadsheet(path: Path) -> str:
+def unread_spreadsheet(file: File) -> str:
     """What a file is, if it is a spreadsheet of a kind that is not read; else ""."""
-    if first_bytes(path, len(_OLE)) == _OLE:
+    if file.start.startswith(_OLE):
         return "an old .xls workbook, or one with a password"
-    members = _members(path)
+    members = _members(file)
     if "xl/workbook.bin" in members:
         return "a binary .xlsb workbook"
     return "an OpenDocument file (.ods)" if {"mimetype", "content.xml"} <= members else ""
 
 
-def read_sheets(path: Path, decimal: str, notes: list[str]) -> dict[str, list[str]]:
+def read_sheets(file: File, decimal: str, notes: list[str]) -> dict[str, list[str]]:
     """The lines of each sheet that is not empty. A formula gives the value that was saved with it."""
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(file.rewound()) as archive:
             size = sum(member.file_size for member in archive.infolist())
             if size > MAX_XML_BYTES:
                 raise InputError(
-                    f"{path}: unpacks to {size / 1e9:,.1f} GB, and the limit is {MAX_XML_BYTES / 1e9:g} GB. Split it."
+                    f"{file}: unpacks to {size / 1e9:,.1f} GB, and the limit is {MAX_XML_BYTES / 1e9:g} GB. Split it."
                 )
-            require_memory(BYTES_PER_XML_BYTE * size, f"{path}: reading this workbook", "Split it.")
+            require_memory(BYTES_PER_XML_BYTE * size, f"{file}: reading this workbook", "Split it.")
             parts = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
             uncomputed = sum(len(_UNCOMPUTED.findall(archive.read(name))) for name in parts)
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of styles and the like
+        with warnings.catch_warnings(action="ignore"):  # of styles and the like
             sheets = {}
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets:
+            book = openpyxl.load_workbook(file.rewound(), read_only=True, data_only=True, keep_links=False)
+            for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some writers state them wrongly
-                sheets[sheet.title] = _lines(path, sheet.iter_rows(values_only=True), decimal)
+                sheets[sheet.title] = _lines(file, sheet.iter_rows(values_only=True), decimal)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(f"{path}: is a damaged workbook ({error}). Save it again, as .xlsx or CSV.") from None
+        raise InputError(f"{file}: is a damaged workbook ({error}). Save it again, as .xlsx or CSV.") from None
     if uncomputed:
         notes.append(f"{uncomputed:,} formulas have no value, and count as missing; save the file from a spreadsheet")
     return {name: lines for name, lines in sheets.items() if any(map(str.strip, lines))}
 
 
-def _lines(path: Path, rows: Iterable[tuple[Any, ...]], decimal: str) -> list[str]:
+def _lines(file: File, rows: Iterable[tuple[Any, ...]], decimal: str) -> list[str]:
     lines: list[str] = []
     cells = 0
     for row in rows:
         cells += len(row)
         if len(lines) == MAX_ROWS or cells > MAX_CELLS:
-            raise InputError(f"{path}: a sheet is over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Save it as CSV.")
+            raise InputError(f"{file}: a sheet is over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Save it as CSV.")
         lines.append("\t".join(["" if value is None else _text(value, decimal) for value in row]).rstrip("\t"))
     return lines
 

@@ -1,7 +1,6 @@
 """GeoTIFF's tags and keys, and the longitudes and latitudes that they give the pixels."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import GEOD
 from altimetry.errors import InputError
 from altimetry.formats.grids.gridfile import could_be_degrees
+from altimetry.formats.sources.source import Source
 
 # TIFF tags.
 PIXEL_SCALE, TIE_POINT, MATRIX, KEY_DIRECTORY, KEY_DOUBLES = 33550, 33922, 34264, 34735, 34736
@@ -37,7 +37,9 @@ def read_keys(tags: Mapping[int, Any]) -> Keys:
     return {key: float(doubles[at]) if tag else at for key, tag, _, at in entries if tag in (0, KEY_DOUBLES)}
 
 
-def pixel_axes(path: Path, tags: Mapping[int, Any], keys: Keys, rows: int, columns: int) -> tuple[Array, Array, bool]:
+def pixel_axes(
+    source: Source, tags: Mapping[int, Any], keys: Keys, rows: int, columns: int
+) -> tuple[Array, Array, bool]:
     """The position of each column and row, in degrees if the third result is true."""
     if PIXEL_SCALE in tags and len(tags.get(TIE_POINT, ())) == 6:
         (dx, dy), (column, row, _, x0, y0, _) = tags[PIXEL_SCALE][:2], tags[TIE_POINT]
@@ -45,21 +47,21 @@ def pixel_axes(path: Path, tags: Mapping[int, Any], keys: Keys, rows: int, colum
     elif MATRIX in tags:
         dx, shear_x, _, x0, shear_y, dy, _, y0 = np.ravel(tags[MATRIX])[:8]
         if shear_x or shear_y:
-            raise InputError(f"{path}: its rows do not run east and west. {_CURE}")
+            raise InputError(f"{source}: its rows do not run east and west. {_CURE}")
     else:
-        raise InputError(f"{path}: is a TIFF that does not say where its pixels lie. Export it as GeoTIFF.")
+        raise InputError(f"{source}: is a TIFF that does not say where its pixels lie. Export it as GeoTIFF.")
     centre = 0 if keys.get(RASTER_TYPE) == PIXEL_IS_POINT else 0.5
     x, y = x0 + dx * (np.arange(columns) + centre), y0 + dy * (np.arange(rows) + centre)
 
     if keys.get(MODEL_TYPE) == PROJECTED or PROJECTED_CRS in keys or TRANSFORMATION in keys:
-        mercator = Proj(_mercator(path, keys))
+        mercator = Proj(_mercator(source, keys))
         x, y = np.unwrap(mercator(x, 0 * x, inverse=True)[0], period=360), mercator(0 * y, y, inverse=True)[1]
     elif keys.get(MODEL_TYPE) != GEOGRAPHIC:
         return x, y, could_be_degrees(x, y)
     crs = _coded(keys, PROJECTED_CRS) or _coded(keys, GEOGRAPHIC_CRS)
     meridian = crs.prime_meridian.longitude if crs and crs.prime_meridian else keys.get(PRIME_MERIDIAN_LON)
     if meridian or keys.get(ANGULAR_UNITS, DEGREES[0]) not in DEGREES or not could_be_degrees(x, y):
-        raise InputError(f"{path}: its positions are not degrees from Greenwich and the equator. {_CURE}")
+        raise InputError(f"{source}: its positions are not degrees from Greenwich and the equator. {_CURE}")
     return x, y, True
 
 
@@ -79,15 +81,15 @@ def _coded(keys: Keys, key: int, kind: Any = CRS) -> Any:
     return kind.from_epsg(int(keys[key])) if 0 < keys.get(key, 0) < USER_DEFINED else None
 
 
-def _mercator(path: Path, keys: Keys) -> CRS:
+def _mercator(source: Source, keys: Keys) -> CRS:
     """The map's CRS. Only on a normal Mercator map do rows and columns follow parallels and meridians."""
     if crs := _coded(keys, PROJECTED_CRS):
         method = crs.coordinate_operation.method_name if crs.coordinate_operation else crs.name
         if method.startswith(("Mercator", "Popular Visualisation Pseudo Mercator")):
             return crs
-        raise InputError(f"{path}: is on the map {crs.name}, and of maps only Mercator's is read. {_CURE}")
+        raise InputError(f"{source}: is on the map {crs.name}, and of maps only Mercator's is read. {_CURE}")
     if keys.get(TRANSFORMATION) != MERCATOR or keys.get(LINEAR_UNITS, METRE) != METRE:
-        raise InputError(f"{path}: is on a map that is not Mercator's in metres, the only one that is read. {_CURE}")
+        raise InputError(f"{source}: is on a map that is not Mercator's in metres, the only one that is read. {_CURE}")
     shape = ellipsoid_attributes(keys) or {"semi_major_axis": GEOD.a, "semi_minor_axis": GEOD.b}
     axis_m, inverse = shape["semi_major_axis"], shape.get("inverse_flattening")
     axes = {"a": axis_m, "b": shape.get("semi_minor_axis", axis_m * (1 - 1 / inverse) if inverse else axis_m)}

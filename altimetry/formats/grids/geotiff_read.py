@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Sequence
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from altimetry.errors import InputError
 from altimetry.formats.decode import missing
 from altimetry.formats.grids import geokeys
 from altimetry.formats.grids.gridfile import GridFile, Say, chosen_name, require_nodes, rising_field
+from altimetry.formats.sources.source import File
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF, in either byte order
 COMPRESSIONS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
@@ -29,19 +29,19 @@ _LENGTHS = {geokeys.METRE: "m", 9002: "ft", 9003: "US survey ft"}
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # its complaints end as one InputError here
 
 
-def read_geotiff(path: Path, wanted: str, prefer: Sequence[str], say: Say) -> GridFile:
+def read_geotiff(file: File, prefer: Sequence[str], say: Say) -> GridFile:
     import tifffile
 
-    with tifffile.TiffFile(path) as file:
-        pages: list[Any] = list(islice(file.pages, MOST_IMAGES))
+    with tifffile.TiffFile(file.rewound(), name="grid") as tiff:
+        pages: list[Any] = list(islice(tiff.pages, MOST_IMAGES))
         page = pages[0]
         tags = {code: page.tags[code].value for code in page.tags.keys() if code > 32767}  # noqa: SIM118
         keys = geokeys.read_keys(tags)
-        _require_readable(path, page)
-        x, y, geographic = geokeys.pixel_axes(path, tags, keys, page.imagelength, page.imagewidth)
+        _require_readable(file, page)
+        x, y, geographic = geokeys.pixel_axes(file, tags, keys, page.imagelength, page.imagewidth)
         items = [_metadata(page, str(tags.get(geokeys.GDAL_METADATA, "")), k) for k in range(page.samplesperpixel)]
         names = _band_names(items)
-        band = names.index(name := chosen_name(path, names, wanted, prefer))
+        band = names.index(name := chosen_name(file, names, prefer))
         stored = _band(page, band)
         values = missing.blanked(stored.astype(float), ())
         if geokeys.GDAL_NO_DATA in tags:
@@ -49,10 +49,10 @@ def read_geotiff(path: Path, wanted: str, prefer: Sequence[str], say: Say) -> Gr
             values[stored == (stored.dtype.type(mark) if stored.dtype.kind == "f" else mark)] = np.nan
         for other in pages[1:]:
             if other.is_mask and other.shape == values.shape:
-                _require_readable(path, other)
+                _require_readable(file, other)
                 values[_band(other, 0) == 0] = np.nan
     if unread := sum(not (other.is_mask or other.is_reduced) for other in pages[1:]):
-        say(f"{path}: only the first of its {unread + 1} grids is read; gdal_translate can take out another.")
+        say(f"{file}: only the first of its {unread + 1} grids is read; gdal_translate can take out another.")
 
     attrs: dict[str, Any] = items[band]
     values = values * float(attrs.pop("scale", 1)) + float(attrs.pop("offset", 0))
@@ -60,19 +60,19 @@ def read_geotiff(path: Path, wanted: str, prefer: Sequence[str], say: Say) -> Gr
     attrs = geokeys.ellipsoid_attributes(keys) | attrs | ({"units": unit} if unit else {})
     if name != "z":
         attrs.setdefault("long_name", name.replace("_", " "))
-    return GridFile(rising_field(path, x, y, values), name, geographic, attrs, tuple(names), "GeoTIFF")
+    return GridFile(rising_field(file, x, y, values), name, geographic, attrs, tuple(names), "GeoTIFF")
 
 
-def _require_readable(path: Path, page: Any) -> None:
+def _require_readable(file: File, page: Any) -> None:
     if (compression := getattr(page.compression, "name", page.compression)) not in COMPRESSIONS:
-        raise InputError(f"{path}: is compressed by {compression}. Convert it: gdal_translate -co COMPRESS=DEFLATE")
+        raise InputError(f"{file}: is compressed by {compression}. Convert it: gdal_translate -co COMPRESS=DEFLATE")
     if page.dtype is None or page.dtype.kind not in "biuf" or page.photometric in (2, 3) or page.imagedepth != 1:
-        raise InputError(f"{path}: is a picture, or holds no plain numbers. Export the values themselves.")
-    size, nodes = path.stat().st_size, max(math.prod(page.shaped), math.prod(page.chunks))
+        raise InputError(f"{file}: is a picture, or holds no plain numbers. Export the values themselves.")
+    size, nodes = file.size_bytes, max(math.prod(page.shaped), math.prod(page.chunks))
     ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=True)]
     if len(ends) != math.prod(page.chunked) or max(ends) > size or nodes > max(FEW_NODES, MOST_NODES_PER_BYTE * size):
         raise ValueError("it is shorter than its header says")
-    require_nodes(path, nodes // page.imagewidth, page.imagewidth)
+    require_nodes(file, nodes // page.imagewidth, page.imagewidth)
 
 
 def _band(page: Any, band: int) -> Array:

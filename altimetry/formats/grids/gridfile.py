@@ -1,15 +1,14 @@
 """What every reader of a grid returns, and the checks that they share."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.errors import AltimetryError, InputError, suggest
+from altimetry.errors import InputError, suggest
+from altimetry.formats.sources.source import Source
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
 
@@ -33,16 +32,16 @@ class GridFile:
     format: str = "netCDF"
 
 
-def require_nodes(path: Path, rows: int, columns: int, cure: str = "Cut it to the region first.") -> None:
-    require_memory(BYTES_PER_NODE * rows * columns, f"{path}: reading {columns:,} x {rows:,} nodes", cure)
+def require_nodes(source: Source, rows: int, columns: int, cure: str = "Cut it to the region first.") -> None:
+    require_memory(BYTES_PER_NODE * rows * columns, f"{source}: reading {columns:,} x {rows:,} nodes", cure)
 
 
-def rising_field(path: Path, x: Array, y: Array, values: Array) -> Field:
+def rising_field(source: Source, x: Array, y: Array, values: Array) -> Field:
     """A field of values with shape (y, x), turned so that both axes rise."""
     for axis in (x, y):
         steps = np.diff(axis) if np.isfinite(axis).all() else np.zeros(1)
         if not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
-            raise InputError(f"{path}: the axes do not rise or fall steadily over two nodes or more. Regrid it.")
+            raise InputError(f"{source}: the axes do not rise or fall steadily over two nodes or more. Regrid it.")
     columns, rows = (slice(None, None, 1 if axis[0] < axis[1] else -1) for axis in (x, y))
     return Field(x[columns].copy(), y[rows].copy(), np.ascontiguousarray(values[rows, columns]))
 
@@ -52,26 +51,14 @@ def could_be_degrees(x: Array, y: Array) -> bool:
     return bool(np.abs(y).max() <= 90.001 and np.abs(x).max() <= 720 and np.ptp(x) <= 540)
 
 
-def chosen_name(path: Path, names: Collection[str], wanted: str, prefer: Sequence[str]) -> str:
+def chosen_name(source: Source, names: Collection[str], prefer: Sequence[str]) -> str:
     """The variable named as in ``FILE?NAME``, else the first of `prefer` that is there, else the only one."""
+    wanted = source.wanted
     fields = [name for name in names if name != "filled"] or list(names)  # the mask that `fill` adds is no rival
     name = wanted or next((n for n in prefer if n in names), fields[0] if len(fields) == 1 else "")
     if wanted and names and wanted not in names:
-        raise InputError(f"{path}: has no variable {wanted!r}; {suggest(wanted, names)}")
+        raise InputError(f"{source}: has no variable {wanted!r}; {suggest(wanted, names)}")
     if name not in names:
-        cure = f"Write {path}?NAME; {suggest(name, names)}" if names else "It has no 2-D variable."
-        raise InputError(f"{path}: cannot tell which variable to use. {cure}")
+        cure = f"Write {source}?NAME; {suggest(name, names)}" if names else "It has no 2-D variable."
+        raise InputError(f"{source}: cannot tell which variable to use. {cure}")
     return name
-
-
-@contextmanager
-def faults_named(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a damaged file makes a library raise into an `InputError`."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (AltimetryError, MemoryError, Warning):
-        raise
-    except Exception as error:
-        reason = str(error)[:200] or type(error).__name__
-        raise InputError(f"{path}: is cut off, damaged or not {kind} ({reason}). Fetch or make it again.") from None

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from altimetry.errors import InputError, warn
-from altimetry.formats.files import first_bytes, replacing
+from altimetry.formats.files import replacing
 from altimetry.formats.grids.gridfile import Say, could_be_degrees, require_nodes, rising_field
+from altimetry.formats.sources.source import File
 from altimetry.interpolate.field import Field
 
 HEADER = struct.Struct(">4d2i")
@@ -16,21 +17,21 @@ LARGEST_M = 1000  # PROJ takes anything beyond this for no data too
 DEEPEST_M, MOST_MARKS = 12_000, 20  # but more different values than that, short of that depth, are a relief
 
 
-def read_gtx(path: Path, say: Say = warn) -> Field:
-    south, west, lat_step, lon_step, rows, columns = HEADER.unpack(first_bytes(path, HEADER.size).ljust(HEADER.size))
-    if min(rows, columns) < 2 or path.stat().st_size != HEADER.size + 4 * rows * columns or not lat_step * lon_step > 0:
-        raise InputError(f"{path}: is cut off or not a .gtx grid: its size does not match its header. Fetch it again.")
+def read_gtx(file: File, say: Say = warn) -> Field:
+    south, west, lat_step, lon_step, rows, columns = HEADER.unpack(file.read(HEADER.size).ljust(HEADER.size))
+    if min(rows, columns) < 2 or file.size_bytes != HEADER.size + 4 * rows * columns or not lat_step * lon_step > 0:
+        raise InputError(f"{file}: is cut off or not a .gtx grid: its size does not match its header. Fetch it again.")
     lon, lat = west + lon_step * np.arange(columns), south + lat_step * np.arange(rows)
     if not could_be_degrees(lon, lat):
-        raise InputError(f"{path}: is not a .gtx grid: its header puts it off the globe. Fetch it again.")
-    require_nodes(path, rows, columns)
-    values = np.fromfile(path, ">f4", offset=HEADER.size).reshape(rows, columns)
+        raise InputError(f"{file}: is not a .gtx grid: its header puts it off the globe. Fetch it again.")
+    require_nodes(file, rows, columns)
+    values = np.frombuffer(file.read(file.size_bytes, HEADER.size), ">f4").reshape(rows, columns)
     beyond = np.abs(values) > LARGEST_M
     if len(np.unique(values[beyond & (np.abs(values) < DEEPEST_M)])) > MOST_MARKS:
         beyond = np.abs(values) >= DEEPEST_M
     if beyond.any():
-        say(f"{path}: {beyond.sum():,} nodes hold values such as {values[beyond][0]:g}, which PROJ takes for holes.")
-    return rising_field(path, lon, lat, np.where(beyond | (values == NO_DATA), np.nan, values).astype(float))
+        say(f"{file}: {beyond.sum():,} nodes hold values such as {values[beyond][0]:g}, which PROJ takes for holes.")
+    return rising_field(file, lon, lat, np.where(beyond | (values == NO_DATA), np.nan, values).astype(float))
 
 
 def write_gtx(path: Path, field: Field) -> None:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from altimetry.formats.grids.gridfile import GridFile, Say
 from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.read import metres_per_unit, read_height_grid
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.sources.source import Source
 from altimetry.geodesy.circulation import TIDE_SYSTEMS, to_mean_tide_m
 from altimetry.interpolate.field import Field
 
@@ -28,8 +29,9 @@ _ON_ELLIPSOID = re.compile(r"\b(geoid|mssh?|ssh|mean sea surface|sea surface hei
 _RELATIVE = re.compile(r"error|slope|gradient|topography|(?<!height )anomal|(above|minus|less) (the )?(geoid|mean)")
 
 
+@opens
 def read_surface(
-    source: Path,
+    source: Source,
     prefer: Sequence[str] = GEOID_NAMES,
     *,
     ellipsoid: str | None = None,
@@ -56,7 +58,7 @@ def read_surface(
     return replace(grid, attrs=grid.attrs | {"ellipsoid_read": words, "tide_system": system})
 
 
-def stated_ellipsoid(source: Path, grid: GridFile, setting: str) -> tuple[float, float] | None:
+def stated_ellipsoid(source: Source, grid: GridFile, setting: str) -> tuple[float, float] | None:
     cure = f"Set {setting} to {' or '.join(ELLIPSOIDS)}."
     try:
         shape = ellipsoid_of_grid(source, grid.attrs)
@@ -70,7 +72,7 @@ def stated_ellipsoid(source: Path, grid: GridFile, setting: str) -> tuple[float,
     return shape
 
 
-def in_tide_system(source: Path, grid: GridFile, wanted: str = "mean_tide", say: Say = warn) -> Field:
+def in_tide_system(source: object, grid: GridFile, wanted: str = "mean_tide", say: Say = warn) -> Field:
     """A surface from `read_surface` in another tide system; as it is, unless both systems are known."""
     field, system = grid.field, grid.attrs["tide_system"]
     if system and system not in TIDE_SYSTEMS:

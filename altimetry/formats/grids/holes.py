@@ -1,7 +1,6 @@
 """Holes that a grid marks with a row of nines, or the like, and does not declare."""
 
 from collections.abc import Collection
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ CLEARANCE = 0.5  # of the range of a grid's other values: a mark so far beyond t
 
 
 def blank_marks(
-    path: Path, values: Array, say: Say, marks: Collection[float] = USUAL_MARKS, largest: float = np.inf
+    source: object, values: Array, say: Say, marks: Collection[float] = USUAL_MARKS, largest: float = np.inf
 ) -> None:
     """Set to NaN each of the `marks` that exceeds `largest` in size, or lies far beyond all other values."""
     with np.errstate(over="ignore", invalid="ignore"):
@@ -30,6 +29,6 @@ def blank_marks(
             hole = single == mark
             values[hole] = np.nan
             say(
-                f"{path}: {hole.sum():,} nodes hold {mark:g}, far beyond its other values, and are taken for holes; "
+                f"{source}: {hole.sum():,} nodes hold {mark:g}, far beyond its other values, and are taken for holes; "
                 "if they are data, change them in their last digit."
             )

@@ -1,16 +1,16 @@
 """ICGEM's .gfc: a gravity model as spherical-harmonic coefficients."""
 
+import io
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from altimetry.ellipsoid import GEOD
 from altimetry.errors import InputError, warn
-from altimetry.formats.containers import plain_file
 from altimetry.formats.decode.declared import tide_system_named
-from altimetry.formats.files import first_bytes
 from altimetry.formats.grids.gridfile import Say
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.sources.source import File, Source
 from altimetry.geodesy.harmonics import GravityModel
 from altimetry.geodesy.reference import WGS84_GM_M3_S2
 from altimetry.memory import require_memory
@@ -22,50 +22,61 @@ HEAD_BYTES = 65536
 BYTES_PER_TERM = 20  # a complex number, and flags
 
 
-def icgem_header(path: Path) -> str:
+def icgem_header(file: File) -> str:
     """The header of any file from ICGEM, in lower case; "" for another file."""
-    start = first_bytes(path, HEAD_BYTES).decode("latin-1").lower() if path.is_file() else ""
+    start = file.read(HEAD_BYTES).decode("latin-1").lower()
     return start.partition(END_OF_HEAD)[0] if END_OF_HEAD in start else ""
 
 
-def is_icgem(path: Path) -> bool:
-    """Whether a file holds coefficients. ICGEM's grids have a header of the same kind."""
-    with plain_file(path) as plain:
-        return plain.suffix.lower() == ".gfc" or "gravity_constant" in icgem_header(plain)
+@opens
+def is_icgem(source: Source) -> bool:
+    """Whether a source holds coefficients. ICGEM's grids have a header of the same kind."""
+    return isinstance(source, File) and (source.suffix == ".gfc" or "gravity_constant" in icgem_header(source))
 
 
-def read_icgem(path: Path, degree: int | None = None, say: Say = warn) -> GravityModel:
+@opens
+def read_icgem(source: Source, degree: int | None = None, say: Say = warn) -> GravityModel:
     """Read the model, up to `degree` if that is given."""
-    with plain_file(path) as plain, plain.open(encoding="utf-8-sig", errors="replace") as file:
-        lines = enumerate((line.lower().split() for line in file), 1)
-        header = _header(lines)
-        gm, radius, stated = _constants(path, header)
-        top = stated if degree is None else min(degree, stated)
-        if top > MAX_DEGREE:
-            raise InputError(f"{path}: goes to degree {top}, and the limit is {MAX_DEGREE}. Set a reference degree.")
-        if not header.get("norm", "fully").startswith("fully"):
-            raise InputError(f"{path}: the coefficients are {header['norm']}. Use a fully normalised model.")
-        require_memory(BYTES_PER_TERM * (top + 1) ** 2, f"{path}: degree {top}", "Set a lower reference degree.")
-        coefficients, seen = np.zeros((top + 1, top + 1), complex), np.zeros((top + 1, top + 1), bool)
-        for number, words in lines:
-            if words and words[0] in ("gfc", "gfct"):
-                try:
-                    n, m = int(words[1]), int(words[2])
-                    if n <= top:
-                        c, s = _number(words[3]), _number(words[4])
-                        if not (0 <= m <= n and abs(c) < 2 and abs(s) < 2):  # the largest, that of degree 0, is 1
-                            raise ValueError
-                        coefficients[n, m], seen[n, m] = complex(c, -s), True
-                except (IndexError, ValueError):
-                    raise InputError(f"{path}, line {number}: expected `gfc n m C S`. Fetch the file again.") from None
+    assert isinstance(source, File)
+    lines = enumerate((line.lower().split() for line in _lines(source)), 1)
+    header = _header(lines)
+    gm, radius, stated = _constants(source, header)
+    top = stated if degree is None else min(degree, stated)
+    if top > MAX_DEGREE:
+        raise InputError(f"{source}: goes to degree {top}, and the limit is {MAX_DEGREE}. Set a reference degree.")
+    if not header.get("norm", "fully").startswith("fully"):
+        raise InputError(f"{source}: the coefficients are {header['norm']}. Use a fully normalised model.")
+    require_memory(BYTES_PER_TERM * (top + 1) ** 2, f"{source}: degree {top}", "Set a lower reference degree.")
+    coefficients, seen = np.zeros((top + 1, top + 1), complex), np.zeros((top + 1, top + 1), bool)
+    for number, words in lines:
+        if words and words[0] in ("gfc", "gfct"):
+            try:
+                n, m = int(words[1]), int(words[2])
+                if n <= top:
+                    c, s = _number(words[3]), _number(words[4])
+                    if not (0 <= m <= n and abs(c) < 2 and abs(s) < 2):  # the largest, that of degree 0, is 1
+                        raise ValueError
+                    coefficients[n, m], seen[n, m] = complex(c, -s), True
+            except (IndexError, ValueError):
+                raise InputError(f"{source}, line {number}: expected `gfc n m C S`. Fetch the file again.") from None
     # Some models, such as EGM2008, stop at an order below their degree; none lacks its last degree.
     if top >= 2 and not (seen[top].any() and seen[2, 0]):
-        raise InputError(f"{path}: lacks C20 or degree {top}, so it is cut off or not a whole field. Fetch it again.")
+        raise InputError(f"{source}: lacks C20 or degree {top}, so it is cut off or not a whole field. Fetch it again.")
     expected = np.tri(top + 1, dtype=bool)[2 : LAST_WHOLE_DEGREE + 1]
     if absent := int((expected & ~seen[2 : LAST_WHOLE_DEGREE + 1]).sum()):
-        say(f"{path}: {absent:,} of its coefficients up to degree {top} are absent, and are taken for zero.")
+        say(f"{source}: {absent:,} of its coefficients up to degree {top} are absent, and are taken for zero.")
     tide_system = tide_system_named(header.get("tide_system", ""))
     return GravityModel(coefficients, gm, radius, tide_system, header.get("modelname", "").upper())
+
+
+def _lines(file: File) -> Iterator[str]:
+    """One at a time, since a model may have millions."""
+    text = io.TextIOWrapper(file.rewound(), "utf-8-sig", "replace")
+    try:
+        yield from iter(text.readline, "")
+    finally:
+        if not text.closed:
+            text.detach()  # else it would close the file
 
 
 def _header(lines: Iterator[tuple[int, list[str]]]) -> dict[str, str]:
@@ -78,15 +89,15 @@ def _header(lines: Iterator[tuple[int, list[str]]]) -> dict[str, str]:
     return header
 
 
-def _constants(path: Path, header: dict[str, str]) -> tuple[float, float, int]:
+def _constants(source: Source, header: dict[str, str]) -> tuple[float, float, int]:
     """GM, the radius and the last degree."""
     try:
         gm, radius, degree = (_number(header[key].split()[0]) for key in ("gravity_constant", "radius", "max_degree"))
     except (KeyError, ValueError) as error:
-        raise InputError(f"{path}: the header lacks a readable {error}. Fetch the .gfc file again.") from None
+        raise InputError(f"{source}: the header lacks a readable {error}. Fetch the .gfc file again.") from None
     if not (abs(gm / WGS84_GM_M3_S2 - 1) < 0.01 and abs(radius / GEOD.a - 1) < 0.01 and 0 <= degree < 1e6):
         raise InputError(
-            f"{path}: GM {gm:g}, radius {radius:g} and degree {degree:g} are not those of a model of the Earth in "
+            f"{source}: GM {gm:g}, radius {radius:g} and degree {degree:g} are not those of a model of the Earth in "
             "metres and seconds. Give one that is."
         )
     return gm, radius, int(degree)

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from altimetry.errors import InputError, suggest
 from altimetry.formats.grids.gridfile import GridFile, Say, require_nodes
+from altimetry.formats.sources.source import File
 from altimetry.interpolate.field import SPARE_NODES, Field
 from altimetry.region import Region
 
@@ -23,13 +23,13 @@ KINDS = {
 }
 
 
-def is_img(path: Path) -> bool:
-    return ".img" in path.name.lower() and (path.suffix.lower() == ".img" or img_shape(path) is not None)
+def is_img(file: File) -> bool:
+    return ".img" in file.name.lower() and (file.suffix == ".img" or img_shape(file) is not None)
 
 
-def img_shape(path: Path) -> tuple[int, int] | None:
+def img_shape(file: File) -> tuple[int, int] | None:
     """Rows and columns, which only the size of the file tells."""
-    size = path.stat().st_size
+    size = file.size_bytes
     for top, bottom in ROWS_PER_COLUMN:
         columns = math.isqrt(size * bottom // (2 * top))
         if columns and columns % bottom == 0 and 2 * columns * (rows := columns * top // bottom) == size:
@@ -37,22 +37,20 @@ def img_shape(path: Path) -> tuple[int, int] | None:
     return None
 
 
-def read_img(
-    path: Path, wanted: str, prefer: Sequence[str], region: Region | None, say: Say, stride: int = 1
-) -> GridFile:
+def read_img(file: File, prefer: Sequence[str], region: Region | None, say: Say, stride: int = 1) -> GridFile:
     """The cells round a region, or every `stride`-th of them; no others are read.
 
-    `wanted` is what follows the question mark in ``FILE?grav,scale=0.1,region=W/E/S/N``; each part is optional.
+    In ``FILE?grav,scale=0.1,region=W/E/S/N``, each part after the question mark is optional.
     """
-    if (shape := img_shape(path)) is None:
-        raise InputError(f"{path}: is cut off or not a Sandwell .img grid: no such grid has its size. Fetch it again.")
-    kind, scale, box = _settings(path, wanted)
-    in_name = next((word for word in KINDS if word in path.name.lower()), "topo" if "relief" in prefer else "grav")
+    if (shape := img_shape(file)) is None:
+        raise InputError(f"{file}: is cut off or not a Sandwell .img grid: no such grid has its size. Fetch it again.")
+    kind, scale, box = _settings(file)
+    in_name = next((word for word in KINDS if word in file.name.lower()), "topo" if "relief" in prefer else "grav")
     name, unit, usual = KINDS[kind or in_name]
     if not (kind and scale):
         say(
-            f"{path}: an .img file states no unit, so it is taken for {name} in steps of {scale or usual:g} {unit}; "
-            f"to set these, write {path.name}?{kind or in_name},scale={scale or usual:g}"
+            f"{file}: an .img file states no unit, so it is taken for {name} in steps of {scale or usual:g} {unit}; "
+            f"to set these, write {file.name}?{kind or in_name},scale={scale or usual:g}"
         )
 
     step_deg = 360 / shape[1]
@@ -66,21 +64,21 @@ def read_img(
         columns = np.arange(west, east) if east - west < shape[1] else columns
     rows, columns = rows[::stride], columns[::stride]
     if min(len(rows), len(columns)) < 2:
-        raise InputError(f"{path}: has under two cells a side in {area}; it ends at {lat[-1]:.1f} degrees. Widen it.")
-    require_nodes(path, len(rows), len(columns), f"Read a part of it, as in {path.name}?region=W/E/S/N")
+        raise InputError(f"{file}: has under two cells a side in {area}; it ends at {lat[-1]:.1f} degrees. Widen it.")
+    require_nodes(file, len(rows), len(columns), f"Read a part of it, as in {file.name}?region=W/E/S/N")
     counts = np.empty((len(rows), len(columns)), np.int16)
-    with path.open("rb") as file:
-        for k, row in enumerate(rows.tolist()):
-            file.seek(2 * shape[1] * (shape[0] - 1 - row))
-            counts[k] = np.frombuffer(file.read(2 * shape[1]), ">i2")[columns % shape[1]]
+    for k, row in enumerate(rows.tolist()):
+        counts[k] = np.frombuffer(file.read(2 * shape[1], 2 * shape[1] * (shape[0] - 1 - row)), ">i2")[
+            columns % shape[1]
+        ]
     values = (counts & ~1) * (scale or usual)  # the lowest bit only marks a cell that holds a measurement
     field = Field((columns + 0.5) * step_deg, lat[rows], values)
     return GridFile(field, name, attrs={"units": unit, "long_name": name.replace("_", " ")}, format="Sandwell .img")
 
 
-def _settings(path: Path, wanted: str) -> tuple[str, float | None, Region | None]:
+def _settings(file: File) -> tuple[str, float | None, Region | None]:
     kind, scale, box = "", None, None
-    for part in filter(None, wanted.lower().split(",")):
+    for part in filter(None, file.wanted.lower().split(",")):
         key, _, text = part.strip().partition("=")
         named = [word for word, (name, *_) in KINDS.items() if key == name or key.startswith(word)]
         try:
@@ -95,7 +93,7 @@ def _settings(path: Path, wanted: str) -> tuple[str, float | None, Region | None
             kind = named[0]
         else:
             raise InputError(
-                f"{path}: {part!r} is not understood. Write FILE?KIND,scale=0.1,region=W/E/S/N, and for the kind "
+                f"{file}: {part!r} is not understood. Write FILE?KIND,scale=0.1,region=W/E/S/N, and for the kind "
                 + suggest("", KINDS)
             )
     return kind, scale, box

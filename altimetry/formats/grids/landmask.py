@@ -8,6 +8,8 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode.netcdf import opened
 from altimetry.formats.grids.read import read_grid
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.sources.source import Source
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 
@@ -43,7 +45,8 @@ def read_shipped_outline() -> tuple[Array, Array]:
     return (columns + 0.5) * size_deg - 180, (rows + 0.5) * size_deg - 90
 
 
-def read_mask(source: Path, region: Region | None = None) -> Field:
+@opens
+def read_mask(source: Source, region: Region | None = None) -> Field:
     """True where a grid is above zero, as on land in a relief; the reverse if its name says ocean, sea or water."""
     grid = read_grid(source, LAND_NAMES + WATER_NAMES, region)
     if not grid.geographic:

@@ -1,64 +1,63 @@
-"""Read a grid from netCDF: CF, COARDS, GMT's or this package's own."""
+"""Read a grid from variables: CF, COARDS, GMT's or this package's own."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import all_variables, attributes, opened
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import axis_degrees, lasting_attributes, numbers, role_of, unit_of, unpacked
 from altimetry.formats.grids.gridfile import GridFile, chosen_name, could_be_degrees, require_nodes, rising_field
 from altimetry.formats.grids.stored import mapping_of
+from altimetry.formats.sources.source import Arrays, Source, Variable
 
 _AXES = {"lon": ("longitude", "x"), "lat": ("latitude", "y")}
 
 
-def gridded_variables(variables: dict[str, Any]) -> dict[str, Any]:
+def gridded_variables(variables: dict[str, Variable]) -> dict[str, Variable]:
     """Those with two dimensions longer than one, except the bounds of an axis."""
-    bounds = {str(attributes(variable).get("bounds")) for variable in variables.values()}
+    bounds = {str(variable.attrs.get("bounds")) for variable in variables.values()}
     return {n: v for n, v in variables.items() if sum(size > 1 for size in v.shape) == 2 and v.name not in bounds}
 
 
-def read_netcdf_grid(path: Path, wanted: str, prefer: Sequence[str]) -> GridFile:
-    with opened(path) as file:
-        variables = all_variables(file)
-        grids = gridded_variables(variables)
-        variable = grids[name := chosen_name(path, grids, wanted, prefer)]
-        dims = [dim for dim, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1]
-        require_nodes(path, *(size for size in variable.shape if size > 1))
-        (x_dim, x, x_known), (y_dim, y, y_known) = (_axis(path, variables, dims, kind) for kind in _AXES)
-        values, mapping = numbers(variable).squeeze(), mapping_of(variable)
-        of_file = attributes(file) | attributes(variable.group())
-        attrs = of_file | ({} if mapping is None else attributes(mapping))
-        attrs = {key: value for key, value in attrs.items() if key not in ("long_name", "units")}  # not the variable's
-        attrs |= {key.lower(): value for key, value in lasting_attributes(variable).items()}
-        if unit := unit_of(variable) or of_file.get("units"):
-            attrs["units"] = unit
-        on_a_plane = any(_is_length(v) for v in variables.values() if v.dimensions == (v.name,) and v.name in dims)
+def read_netcdf_grid(source: Arrays, prefer: Sequence[str]) -> GridFile:
+    variables = source.variables
+    grids = gridded_variables(variables)
+    variable = grids[name := chosen_name(source, grids, prefer)]
+    dims = [dim for dim, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1]
+    rows, columns = (size for size in variable.shape if size > 1)
+    require_nodes(source, rows, columns)
+    (x_dim, x, x_known), (y_dim, y, y_known) = (_axis(source, variables, dims, kind) for kind in _AXES)
+    values, mapping = numbers(variable).squeeze(), mapping_of(variable)
+    of_file = variable.inherited_attrs
+    attrs = {**of_file, **(mapping.attrs if mapping else {})}
+    attrs = {key: value for key, value in attrs.items() if key not in ("long_name", "units")}  # not the variable's
+    attrs |= {key.lower(): value for key, value in lasting_attributes(variable).items()}
+    if unit := unit_of(variable) or of_file.get("units"):
+        attrs["units"] = unit
+    on_a_plane = any(_is_length(v) for v in variables.values() if v.dimensions == (v.name,) and v.name in dims)
     if x_dim == y_dim:
-        raise InputError(f"{path}: the longitudes and latitudes of {name} lie along one dimension. Regrid it.")
+        raise InputError(f"{source}: the longitudes and latitudes of {name} lie along one dimension. Regrid it.")
     geographic = (x_known and y_known) or (could_be_degrees(x, y) and not on_a_plane)
     x = np.unwrap(x, period=360) if x_known else x
-    field = rising_field(path, x, y, values if dims == [y_dim, x_dim] else values.T)
+    field = rising_field(source, x, y, values if dims == [y_dim, x_dim] else values.T)
     return GridFile(field, name, geographic, attrs, tuple(grids))
 
 
-def _is_length(axis: Any) -> bool:
-    projected = str(attributes(axis).get("standard_name", "")).startswith("projection_")
+def _is_length(axis: Variable) -> bool:
+    projected = str(axis.attrs.get("standard_name", "")).startswith("projection_")
     return projected or unit_factor(unit_of(axis), METRES) is not None
 
 
-def _axis(path: Path, variables: dict[str, Any], dims: list[str], kind: str) -> tuple[str, Any, bool]:
+def _axis(source: Source, variables: dict[str, Variable], dims: list[str], kind: str) -> tuple[str, Array, bool]:
     """The dimension and the values of one axis, and whether the file says that they are degrees."""
     word, plain = _AXES[kind]
     lines = {name.lower(): v for name, v in variables.items() if v.ndim == 1 and v.dimensions[0] in dims}
-    for variable in lines.values():
-        if role_of(variable) == kind:
-            return variable.dimensions[0], axis_degrees(variable), True
+    for line in lines.values():
+        if role_of(line) == kind:
+            return line.dimensions[0], axis_degrees(line), True
     variable = lines.get(plain, lines.get(dims[kind == "lon"].lower()))
     if variable is None:
-        raise InputError(f"{path}: has no {word} or {plain} coordinate. Add one.")
+        raise InputError(f"{source}: has no {word} or {plain} coordinate. Add one.")
     return variable.dimensions[0], unpacked(variable), False

@@ -2,20 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from altimetry.errors import InputError, warn, worded
-from altimetry.formats.containers import plain_file
+from altimetry.errors import InputError, faults_named, warn
 from altimetry.formats.decode import missing
-from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
 from altimetry.formats.decode.text import is_text
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.files import file_and_variable, first_bytes
 from altimetry.formats.grids.gdf import read_gdf
 from altimetry.formats.grids.geotiff_read import SIGNATURES, read_geotiff
-from altimetry.formats.grids.gridfile import GridFile, Say, faults_named
+from altimetry.formats.grids.gridfile import GridFile, Say
 from altimetry.formats.grids.gtx import read_gtx
 from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.icgem import icgem_header, is_icgem
@@ -23,66 +20,67 @@ from altimetry.formats.grids.img import is_img, read_img
 from altimetry.formats.grids.netcdf import read_netcdf_grid
 from altimetry.formats.grids.stored import stored_grid, stored_like
 from altimetry.formats.grids.text import read_node_table
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.sources.source import Arrays, File, Frame, Source
+from altimetry.formats.sources.subset import near
 from altimetry.region import Region
 
 USUAL_NAMES = ("z", "geoid", "geoid_undulation")
 HIGHEST_LAND_M = 9000.0
 
 
-def grid_format(path: Path) -> str:
-    """What a file would be read as, by its content; only .gtx and .img, which have no signature, go by the name."""
-    if is_netcdf(path):
-        return "netCDF"
-    if first_bytes(path, 4) in SIGNATURES:
+def grid_format(source: Source) -> str:
+    """What a source would be read as, by its content; only .gtx and .img, which have no signature, go by the name."""
+    if not isinstance(source, File):
+        return "netCDF" if isinstance(source, Arrays) else "text"
+    if source.start.startswith(SIGNATURES):
         return "GeoTIFF"
-    if path.suffix.lower() == ".gtx":
+    if source.suffix == ".gtx":
         return "gtx"
-    if is_img(path):
+    if is_img(source):
         return "img"
-    if is_icgem(path):
+    if is_icgem(source):
         return "gfc"
-    return "gdf" if icgem_header(path) or path.suffix.lower() == ".gdf" else "text" if is_text(path) else ""
+    return "gdf" if icgem_header(source) or source.suffix == ".gdf" else "text" if is_text(source) else ""
 
 
-def read_grid(source: Path, prefer: Sequence[str] = (), region: Region | None = None, say: Say = warn) -> GridFile:
+@opens
+def read_grid(source: Source, prefer: Sequence[str] = (), region: Region | None = None, say: Say = warn) -> GridFile:
     """Read the variable named as in ``FILE?NAME``, else the first of `prefer` that is there, else the only one.
 
     What lies well outside `region` may be left unread. `say` is told what had to be guessed.
     """
-    with plain_file(source) as plain:
-        return _read_plain(*file_and_variable(plain), prefer, region, lambda note: say(worded(note)))
-
-
-def _read_plain(path: Path, wanted: str, prefer: Sequence[str], region: Region | None, say: Say) -> GridFile:
-    with faults_named(path, "a grid"):
-        match grid_format(path):
-            case "netCDF":
-                grid = read_netcdf_grid(path, wanted, prefer)
-            case "GeoTIFF":
-                grid = read_geotiff(path, wanted, prefer, say)
-            case "gtx":
-                grid = GridFile(read_gtx(path, say), format="PROJ .gtx")
-            case "img":
-                return read_img(path, wanted, prefer, region, say)  # which has no holes
-            case "gdf":
-                grid = read_gdf(path, wanted, prefer, say)
-            case "text":
-                grid = read_node_table(path, wanted, prefer, say)
-            case "gfc":
+    with faults_named(source, "a grid"), np.errstate(all="ignore"):
+        match near(source, region), grid_format(source):
+            case Arrays() as arrays, _:
+                grid = read_netcdf_grid(arrays, prefer)
+            case File() | Frame() as table, "text":
+                grid = read_node_table(table, prefer, say)
+            case File() as file, "GeoTIFF":
+                grid = read_geotiff(file, prefer, say)
+            case File() as file, "gtx":
+                grid = GridFile(read_gtx(file, say), format="PROJ .gtx")
+            case File() as file, "img":
+                return read_img(file, prefer, region, say)  # which has no holes
+            case File() as file, "gdf":
+                grid = read_gdf(file, prefer, say)
+            case _, "gfc":
                 raise InputError(
-                    f"{path}: is a gravity model, which serves as a reference and as the geoid of `circulation`. "
+                    f"{source}: is a gravity model, which serves as a reference and as the geoid of `circulation`. "
                     "Give a grid here, such as the .gdf that ICGEM computes from it."
                 )
             case _:
                 raise InputError(
-                    f"{path}: is not netCDF, GeoTIFF, .gtx, .img or text. Convert it, for example with gdal_translate."
+                    f"{source}: is not netCDF, GeoTIFF, .gtx, .img or text. "
+                    "Convert it, for example with gdal_translate."
                 )
-        blank_marks(path, grid.field.values, say)
+        blank_marks(source, grid.field.values, say)
     return grid
 
 
+@opens
 def read_height_grid(
-    source: Path, prefer: Sequence[str] = (), region: Region | None = None, say: Say = warn
+    source: Source, prefer: Sequence[str] = (), region: Region | None = None, say: Say = warn
 ) -> GridFile:
     """A grid of lengths on longitude and latitude, in metres: a relief, a dynamic topography or an error."""
     grid = read_grid(source, prefer, region, say)
@@ -102,13 +100,14 @@ def metres_per_unit(grid: GridFile) -> float | None:
     return unit_factor(str(grid.attrs.get("units", "")).strip() or "m", METRES)
 
 
-def read_grid_as_stored(source: Path, say: Say = warn) -> tuple[xr.Dataset, str]:
+@opens
+def read_grid_as_stored(source: Source, say: Say = warn) -> tuple[xr.Dataset, str]:
     """One variable, decoded to floats, and its name. From netCDF it has its own axes, in their own order, and CRS."""
     grid = read_grid(source, USUAL_NAMES, say=say)
-    if grid.format != "netCDF":
+    if not isinstance(source, Arrays):
         return stored_like(grid), "z"
-    with plain_file(file_and_variable(source)[0]) as path, faults_named(path, "a grid"), opened(path) as file:
-        variable = all_variables(file)[grid.name]
-        stored, name = stored_grid(variable), variable.name
-    blank_marks(source, stored[name].values, lambda _: None)  # they have been counted
-    return stored, name
+    variable = source.variables[grid.name]
+    with faults_named(source, "a grid"), np.errstate(all="ignore"):
+        stored = stored_grid(variable)
+    blank_marks(source, stored[variable.name].values, lambda _: None)  # they have been counted
+    return stored, variable.name

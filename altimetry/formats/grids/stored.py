@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from altimetry.formats.decode.netcdf import attributes
 from altimetry.formats.decode.variable import axis_degrees, is_numeric, lasting_attributes, numbers, role_of, unpacked
 from altimetry.formats.grids.gridfile import GridFile
+from altimetry.formats.sources.source import Variable
 from altimetry.frames import cartesian_frame, geographic_frame
 
 _DEGREES = {"lon": "degrees_east", "lat": "degrees_north"}
@@ -27,9 +27,9 @@ def still_true(attrs: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in attrs.items() if not _STALE.fullmatch(key.lower())}
 
 
-def mapping_of(variable: Any) -> Any:
+def mapping_of(variable: Variable) -> Variable | None:
     """The variable that holds another's CRS, or None. One called `crs` serves though it is not referred to."""
-    return _in_reach(variable.group(), str(attributes(variable).get("grid_mapping", "crs")))
+    return variable.neighbour(str(variable.attrs.get("grid_mapping", "crs")))
 
 
 def stored_like(grid: GridFile) -> xr.Dataset:
@@ -43,43 +43,33 @@ def stored_like(grid: GridFile) -> xr.Dataset:
     return frame.assign(z=(dims, grid.field.values, still_true(plain)))
 
 
-def stored_grid(variable: Any) -> xr.Dataset:
+def stored_grid(variable: Variable) -> xr.Dataset:
     """One variable in floats, with its coordinates, and without dimensions of length one."""
-    group, attrs = variable.group(), still_true(lasting_attributes(variable))
+    groups, attrs = variable.source.groups, still_true(lasting_attributes(variable))
     dims = [dim for dim, size in zip(variable.dimensions, variable.shape, strict=True) if size > 1]
-    listed = f"{attributes(variable).get('coordinates', '')} {attributes(group).get('coordinates', '')}".split()
+    listed = f"{variable.attrs.get('coordinates', '')} {variable.inherited_attrs.get('coordinates', '')}".split()
     mapping = mapping_of(variable)
     coords: dict[str, Any] = {}
     for name in dict.fromkeys([*dims, *listed]):
-        other = _in_reach(group, name)
+        other = variable.neighbour(name)
         if other is not None and other is not mapping and is_numeric(other) and set(other.dimensions) <= set(dims):
             coords[name] = _coordinate(other)
     if mapping is not None:
         coords["crs"] = (), np.int32(0), still_true(lasting_attributes(mapping))
         attrs["grid_mapping"] = "crs"
     values = numbers(variable).squeeze().astype(_float_type(variable))
-    root = group
-    while root.parent is not None:
-        root = root.parent
-    of_file = still_true(lasting_attributes(root) | lasting_attributes(group))
+    of_file = still_true({**groups[""], **groups[variable.group]})
     return xr.Dataset({variable.name: (dims, values, attrs)}, coords, of_file)
 
 
-def _in_reach(group: Any, name: str) -> Any:
-    """The variable of that name in a group or in the nearest one above it, or None."""
-    while group is not None and name not in group.variables:
-        group = group.parent
-    return None if group is None else group.variables[name]
-
-
-def _float_type(variable: Any) -> np.dtype[Any]:
+def _float_type(variable: Variable) -> np.dtype[Any]:
     """The smallest floats that hold what is stored."""
-    attrs = attributes(variable)
+    attrs = variable.attrs
     packing = (np.asarray(attrs[name]).dtype for name in ("scale_factor", "add_offset") if name in attrs)
     return np.result_type(np.float32, variable.dtype, *(kind for kind in packing if kind.kind in "iuf"))
 
 
-def _coordinate(variable: Any) -> xr.Variable:
+def _coordinate(variable: Variable) -> xr.Variable:
     """A coordinate as stored, except that longitudes and latitudes are in degrees east and north."""
     values, attrs, role = unpacked(variable), still_true(lasting_attributes(variable)), role_of(variable)
     if role in _DEGREES:

@@ -1,9 +1,8 @@
-"""A grid from a text table of longitude, latitude and value."""
+"""A grid from a table of longitude, latitude and value."""
 
 import re
 from collections.abc import Sequence
 from itertools import takewhile
-from pathlib import Path
 
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.text import read_lines
@@ -11,21 +10,23 @@ from altimetry.formats.grids.gridfile import GridFile, Say, chosen_name
 from altimetry.formats.grids.nodes import field_of_nodes
 from altimetry.formats.options import TextOptions
 from altimetry.formats.points.read import read_rows
+from altimetry.formats.sources.source import File, Frame
 
 _ROW = re.compile(r"""[\s"]*[-+]?\.?\d""")
 
 
-def read_node_table(path: Path, wanted: str, prefer: Sequence[str], say: Say) -> GridFile:
+def read_node_table(source: File | Frame, prefer: Sequence[str], say: Say) -> GridFile:
     """The lines above the table are kept as its `comment`."""
-    head = list(takewhile(lambda line: not _ROW.match(line), read_lines(path)))
+    lines = read_lines(source) if isinstance(source, File) else [",".join(source.headings)]
+    head = list(takewhile(lambda line: not _ROW.match(line), lines))
     comment, names = "\n".join(head), _value_columns(head)
-    named = wanted or any(name in names for name in prefer)
-    name = chosen_name(path, names, wanted, prefer) if named and names else ""
-    rows = read_rows(path, {"z": names[name]} if name else {}, TextOptions(), geographic=True, gravity=False, say=say)
+    named = source.wanted or any(name in names for name in prefer)
+    name = chosen_name(source, names, prefer) if named and names else ""
+    rows = read_rows(source, {"z": names[name]} if name else {}, TextOptions(), geographic=True, gravity=False, say=say)
     attrs = {key: text for key, text in (("units", rows.unit), ("comment", comment.strip())) if text}
     if not name and len(names) == 1:
         attrs["long_name"] = next(iter(names))
-    field = field_of_nodes(path, rows.x, rows.y, rows.z, say)
+    field = field_of_nodes(source, rows.x, rows.y, rows.z, say)
     return GridFile(field, name or "z", attrs=attrs, others=tuple(names) if name else (), format="table of nodes")
 
 

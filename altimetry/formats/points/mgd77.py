@@ -1,12 +1,12 @@
 """What MGD77T and GMT's MGD77+ share: which field is the value, and the codes that reject a record."""
 
 from collections.abc import Callable, Collection
-from pathlib import Path
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
+from altimetry.formats.sources.source import Source
 
 # Each measurement by its names in MGD77T and MGD77+, best first, with its column of quality codes.
 _MEASUREMENTS = {
@@ -24,13 +24,13 @@ def is_mgd77(names: Collection[str]) -> bool:
     return "freeair" in names or {"survey_id", "corr_depth"} <= set(names)
 
 
-def value_field(path: Path, has_values: Callable[[str], bool], gravity: bool, cure: str, notes: list[str]) -> str:
+def value_field(source: Source, has_values: Callable[[str], bool], gravity: bool, cure: str, notes: list[str]) -> str:
     """The field that is the points' value: the free-air anomaly, else the depth, else the magnetic field."""
     offers = {kind: name for kind, (names, _) in _MEASUREMENTS.items() for name in names[::-1] if has_values(name)}
     if not offers or (gravity and "gravity" not in offers):
         wanted = "free-air anomaly" if gravity else "gravity, depth or magnetics"
         has = f", only {' and '.join(offers)}" if offers else ""
-        raise InputError(f"{path}: this cruise has no {wanted}{has}. Leave it out.")
+        raise InputError(f"{source}: this cruise has no {wanted}{has}. Leave it out.")
     (kind, name), *others = offers.items()
     if not gravity and (others or kind == "magnetics"):
         also = f", though it also has {' and '.join(other for _, other in others)}" if others else ""

@@ -11,10 +11,10 @@ from altimetry.formats.options import Limits, TextOptions
 ROLES = ("x", "y", "z", "track", "weight")
 _ALIASES = {role: role for role in ROLES} | {"lon": "x", "lat": "y", "cruise": "track"}
 POINT_CURES = {
-    "columns": "Say which with --columns, such as x=2,y=1,z=NAME.",
-    "order": "if not, use --columns",
-    "decimal": 'Say which is the decimal mark with --decimal "." or ",".',
-    "limits": "to reject points by one, use --limits NAME=LOW/HIGH",
+    "columns": 'Say which with `columns={"x": 2, "y": 1, "z": "NAME"}`.',
+    "order": "if not, use `columns`",
+    "decimal": 'Say which is the decimal mark with `decimal` "." or ",".',
+    "limits": 'to reject points by one, use `limits={"NAME": (LOW, HIGH)}`',
 }
 # A grid is named by its path alone, so only the file can settle anything.
 GRID_CURES = {

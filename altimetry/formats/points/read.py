@@ -1,4 +1,4 @@
-"""Scattered values from text tables, workbooks or netCDF: soundings, ship and land gravity, MGD77T and MGD77+."""
+"""Scattered values from any source: soundings, ship and land gravity, MGD77T and MGD77+."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -9,46 +9,50 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from altimetry.errors import InputError, warn, worded
-from altimetry.formats.containers import members, passed_over_note
-from altimetry.formats.decode.netcdf import is_netcdf
+from altimetry.errors import InputError, warn
+from altimetry.formats.containers import passed_over_note
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.files import as_meant
+from altimetry.formats.files import as_meant, is_url
 from altimetry.formats.options import TextOptions
 from altimetry.formats.points.netcdf import netcdf_rows
 from altimetry.formats.points.options import PointOptions, by_role
 from altimetry.formats.points.rows import Request, Rows
 from altimetry.formats.points.text import text_rows
+from altimetry.formats.sources.opening import found_in, is_address
+from altimetry.formats.sources.source import Arrays, File, Frame, Source
 
 LARGEST_MGAL = 2000  # twice the largest free-air anomaly on Earth
 
 
 def read_points(
-    paths: Sequence[Path],
+    given: Sequence[Any],
     columns: Mapping[str, int | str] | None = None,
     options: TextOptions | None = None,
     *,
     geographic: bool = True,
     gravity: bool = False,
+    role: str = "points",
 ) -> xr.Dataset:
     """`x`, `y`, `z`, `weight` and `track` on dimension `point`, and each track's `name`.
 
     A track is a value of the track column, a GMT segment, a sheet, or else a whole file; its rows are brought together.
     A `z` that is stated to be a length is in metres. `point_counts` tells what was left out, and what had to be guessed
-    is warned of. A path may be a folder or an archive.
+    is warned of. Objects are known in messages by their `role`.
     """
     settings, roles = PointOptions(**dict(options or {})), by_role(columns or {})
     files, passed_over = list[tuple[str, Rows]](), list[str]()
-    for path in dict.fromkeys(as_meant(path).resolve() for path in paths):
-        for member in members(path, passed_over):
-            rows = read_rows(member.path, roles, settings, geographic=geographic, gravity=gravity)
-            files.append((worded(member.name.name), rows))
+    resolved = [as_meant(Path(one)).resolve() if is_address(one) and not is_url(one) else one for one in given]
+    for one in {one if is_address(one) else k: one for k, one in enumerate(resolved)}.values():  # each file once
+        for found in found_in(one, passed_over, role):
+            with found.open() as source:
+                rows = read_rows(source, roles, settings, geographic=geographic, gravity=gravity)
+            files.append((Path(source.label).name, rows))
     if passed_over:
         warn(f"{passed_over_note(passed_over)}.")
-    return as_points(files)
+    return _as_points(files)
 
 
-def as_points(files: Sequence[tuple[str, Rows]]) -> xr.Dataset:
+def _as_points(files: Sequence[tuple[str, Rows]]) -> xr.Dataset:
     """The known rows of some named files, as `read_points` returns them."""
     names: list[str] = []
     parts, rejected = [], Counter[str]()
@@ -84,7 +88,7 @@ def counts_in_words(points: xr.Dataset) -> str:
 
 
 def read_rows(
-    path: Path,
+    source: Source,
     columns: Mapping[str, int | str],
     options: TextOptions,
     *,
@@ -94,20 +98,21 @@ def read_rows(
 ) -> Rows:
     """Every row of one file, with lengths in metres. The rows that will be used are checked, and guesses said."""
     request = Request(columns, options, geographic, gravity)
-    rows = (netcdf_rows if is_netcdf(path) else text_rows)(path, request)
+    assert isinstance(source, Arrays | File | Frame)
+    rows = netcdf_rows(source, request) if isinstance(source, Arrays) else text_rows(source, request)
     if not gravity and (factor := unit_factor(rows.unit, METRES)):
         rows = replace(rows, z=rows.z * factor, unit="m")
     for note in rows.notes:
-        say(f"{path}: {note}.")
+        say(f"{source}: {note}.")
     known, cure = rows.known, request.cures["columns"]
     if not rows.complete.any():
-        raise InputError(f"{path}: no row has a position and a value. Are the columns the right ones? {cure}")
+        raise InputError(f"{source}: no row has a position and a value. Are the columns the right ones? {cure}")
     if not known.any():
         reasons = "; ".join(f"{reason}: {count}" for reason, count in rows.rejections().items())
-        raise InputError(f"{path}: every point is rejected ({reasons}). Leave the file out, or widen any limits.")
-    on_a_plane = " For a plane, use --cartesian." if isinstance(options, PointOptions) and not gravity else ""
+        raise InputError(f"{source}: every point is rejected ({reasons}). Leave the file out, or widen any limits.")
+    on_a_plane = " For a plane, use `cartesian=True`." if isinstance(options, PointOptions) and not gravity else ""
     not_degrees = f"has no longitude and latitude. Are the columns swapped? {cure}{on_a_plane}"
-    not_gravity = f"is beyond ±{LARGEST_MGAL}, so no gravity anomaly in mGal. See --columns and --missing."
+    not_gravity = f"is beyond ±{LARGEST_MGAL}, so no gravity anomaly in mGal. See `columns` and `missing_values`."
     faults = {
         not_degrees: geographic & ((np.abs(rows.y) > 90) | (np.abs(rows.x) > 720)),
         not_gravity: gravity & (np.abs(rows.z) > LARGEST_MGAL),

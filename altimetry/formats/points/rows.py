@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from altimetry.arrays import Array
+from altimetry.formats.decode.rules import sift
 from altimetry.formats.options import TextOptions
 from altimetry.formats.points.options import GRID_CURES, POINT_CURES, PointOptions
 
@@ -57,15 +58,11 @@ class Rows:
     @property
     def known(self) -> Array:
         """The rows that are complete and not rejected."""
-        return self.complete & ~np.any([*self.rejected.values(), np.zeros(len(self.z), bool)], axis=0)
+        return self.complete & sift(self.rejected.items(), self.z.shape)[0]
 
     def rejections(self) -> dict[str, int]:
         """The number of complete rows that each reason is the first to reject."""
-        left, counts = self.complete, {}
-        for reason, bad in self.rejected.items():
-            if count := int((left & bad).sum()):
-                counts[reason], left = count, left & ~bad
-        return counts
+        return dict(+sift(((reason, bad & self.complete) for reason, bad in self.rejected.items()), self.z.shape)[1])
 
 
 def known_roles(gravity: bool) -> dict[str, tuple[str, ...]]:

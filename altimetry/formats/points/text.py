@@ -1,7 +1,6 @@
-"""Points from a text table or a workbook, MGD77T included."""
+"""Points from a table, MGD77T included."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from altimetry.formats.decode.columns import Columns, read_columns
 from altimetry.formats.decode.names import looks_like_label
 from altimetry.formats.points import mgd77
 from altimetry.formats.points.rows import Request, Rows, known_roles
+from altimetry.formats.sources.source import File, Frame
 
 _AXES = {"x": "lon", "y": "lat"}
 
 
-def text_rows(path: Path, request: Request) -> Rows:
-    table = read_columns(path, request.options, [*request.columns.values(), *request.limits], request.cures)
+def text_rows(source: File | Frame, request: Request) -> Rows:
+    table = read_columns(source, request.options, [*request.columns.values(), *request.limits], request.cures)
     fields = {label.lower(): column for column, label in enumerate(table.labels)}
     where = _columns(table, request, fields)
     x, y = (
@@ -58,7 +58,7 @@ def text_rows(path: Path, request: Request) -> Rows:
 
 def _tracks(table: Columns, where: Mapping[str, int]) -> Array:
     if "track" in where:
-        return table.cells[:, where["track"]].astype(object).astype(str)
+        return table.text(where["track"]).astype(object).astype(str)
     return table.segment if table.sheets is None or table.segment.any() else table.sheets
 
 
@@ -76,7 +76,7 @@ def _columns(table: Columns, request: Request, fields: Mapping[str, int]) -> dic
         return field in fields and bool(np.isfinite(table.numbers(fields[field], missing.ANY_VALUE)).any())
 
     if "z" not in where and mgd77.is_mgd77(fields):
-        where["z"] = fields[mgd77.value_field(table.path, has_values, request.gravity, cure, table.notes)]
+        where["z"] = fields[mgd77.value_field(table.source, has_values, request.gravity, cure, table.notes)]
     for field, known_as in known_roles(request.gravity).items():
         for role in known_as if field not in where else ():
             column = table.find({}, [role]).get(role)
@@ -102,15 +102,15 @@ def _by_order(table: Columns, where: Mapping[str, int], request: Request) -> dic
     undated = [k for k in spare if not table.holds_dates(k)]
     spare = undated if len(undated) >= len(wanted) or table.labels else spare  # 19:57:19 may be an angle
     if len(spare) < len(wanted) or (table.labels and len(spare) > len(wanted)):
-        has = ", ".join(filter(None, table.labels)) or f"{table.cells.shape[1]} columns"
+        has = ", ".join(filter(None, table.labels)) or f"{table.width} columns"
         raise InputError(
-            f"{table.path}: cannot tell which column holds {' and '.join(wanted)}; it has {has}. "
+            f"{table.source}: cannot tell which column holds {' and '.join(wanted)}; it has {has}. "
             + request.cures["columns"]
         )
     found = dict(zip(wanted, spare, strict=False))
     rest = [k for k in table.spare(_taken(table, {**where, **found}, request)) if not table.holds_dates(k)]
     if request.gravity and not table.labels and len(rest) == 1 and "track" not in where:
-        label = table.cells[:, rest[0]]  # one more column, in long runs, names the cruise
+        label = table.text(rest[0])  # one more column, in long runs, names the cruise
         if 0 < (label[1:] != label[:-1]).sum() + 1 == len(set(label.tolist())) <= len(label) / 10:
             found["track"] = rest[0]
     if wanted == ["z"] and table.labels:  # the only other column, which is plainly the value of most tables

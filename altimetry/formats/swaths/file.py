@@ -1,42 +1,42 @@
-"""Read chosen lines of a swath from an open netCDF file, and find the lines that cross a region."""
+"""Read chosen lines of a swath, and find the lines that cross a region."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import arc_km, compact_longitudes, unit_vectors
+from altimetry.ellipsoid import arc_km, unit_vectors
 from altimetry.errors import InputError
 from altimetry.formats.decode.variable import degrees, numbers, unit_of, unpacked
+from altimetry.formats.sources.source import Source, Variable
 from altimetry.formats.swaths.geometry import PIXEL_KM
+from altimetry.formats.tracks.values import Extent, extent_of
 from altimetry.region import Region
 
 PROBE_STRIDE = 12  # columns from one that is searched for the region to the next
 BLOCK_LINES = 1000
-Extent = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
 class SwathFile:
     """`lines` is always a rising array of line numbers, and the result has a row for each."""
 
-    path: Path
-    variables: Mapping[str, Any]
+    source: Source
+    variables: Mapping[str, Variable]
     dimensions: tuple[str, str]  # of lines and of pixels
     shape: tuple[int, int]
     lon_name: str
     lat_name: str
 
     def stored(
-        self, name: str, lines: Array, columns: slice = slice(None), decode: Callable[[Any, Any], Array] = unpacked
+        self, name: str, lines: Array, columns: slice = slice(None), decode: Callable[[Variable, Any], Array] = unpacked
     ) -> Array:
         """A variable's decoded values on every pixel, though it may have only one for each line or column."""
         variable = self.variables[name]
         if not set(variable.dimensions) <= set(self.dimensions):
-            raise InputError(f"{self.path}: {name} is not on the swath's lines and pixels. Fetch the file again.")
+            raise InputError(f"{self.source}: {name} is not on the swath's lines and pixels. Fetch the file again.")
         width = len(range(self.shape[1])[columns])
         order = np.argsort([self.dimensions.index(dim) for dim in variable.dimensions])
         lacking = tuple(axis for axis, dim in enumerate(self.dimensions) if dim not in variable.dimensions)
@@ -73,7 +73,7 @@ class SwathFile:
         every = np.arange(self.shape[0])
         if region is None:
             lon, lat = self.positions(every)
-            return every[np.isfinite(lon).any(axis=1)], _extent(lon, lat)
+            return every[np.isfinite(lon).any(axis=1)], extent_of(lon, lat)
 
         probes = sorted({*range(0, self.shape[1], PROBE_STRIDE), self.shape[1] - 1})
         lon, lat = np.concatenate([self.positions(every, slice(k, k + 1)) for k in probes], axis=-1)
@@ -83,13 +83,5 @@ class SwathFile:
         # A subsetter masks positions, and may leave some only between the probes.
         candidates = every[near | np.isnan(lon).all(axis=1)]
         close_lon, close_lat = self.positions(candidates)
-        extent = _extent(np.append(lon, close_lon), np.append(lat, close_lat))
+        extent = extent_of(np.append(lon, close_lon), np.append(lat, close_lat))
         return candidates[region.contains(close_lon, close_lat).any(axis=1)], extent
-
-
-def _extent(lon: Array, lat: Array) -> Extent | None:
-    known = np.isfinite(lon)
-    if not known.any():
-        return None
-    lon, lat = compact_longitudes(lon[known]), lat[known]
-    return float(lon.min()), float(lon.max()), float(lat.min()), float(lat.max())

@@ -1,21 +1,20 @@
 """Put the pixels in a saved table of passes back on the lines and columns of their swaths."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import ELLIPSOIDS, compact_longitudes, height_shift_m, wrap_degrees
+from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m, wrap_degrees
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import all_variables, is_netcdf, opened
+from altimetry.formats.decode.rules import OUTSIDE, sift
 from altimetry.formats.decode.variable import unpacked
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.source import Arrays, Source
 from altimetry.formats.swaths.geometry import FULL_COLUMNS
 from altimetry.formats.swaths.swath import Swath
-from altimetry.formats.tracks.rules import sift
 from altimetry.formats.tracks.saved import FORMAT, is_saved, limit_rules, of_passes, saved_records
-from altimetry.formats.tracks.values import with_missions_named
+from altimetry.formats.tracks.values import extent_of, with_missions_named
 from altimetry.profiles.records import Records
 from altimetry.region import Region
 
@@ -23,36 +22,35 @@ OF_PIXELS = ("line", "column", "cross_km", "mean_surface")
 OF_LINES = ("line_lon", "line_lat", "line_pass")
 
 
-def read_saved_swaths(path: Path, options: ReadOptions, region: Region | None = None) -> list[Swath]:
+def read_saved_swaths(source: Arrays, options: ReadOptions, region: Region | None = None) -> list[Swath]:
     """The swaths in a saved table, without their pixels outside `region`; none for any other file."""
-    if not is_netcdf(path):
+    variables = source.variables
+    if not is_saved(variables, options):
         return []
-    with opened(path) as file:
-        variables = all_variables(file)
-        if not is_saved(variables, options):
-            return []
-        swath_rows = np.flatnonzero(of_passes(variables, "pass_swath", 0))
-        if not len(swath_rows):
-            return []
-        records = with_missions_named(saved_records(path, variables, options), options)
-        if not np.isin(np.asarray(records.pass_row), swath_rows).any():
-            return []
-        if lacking := [name for name in (*OF_PIXELS, *OF_LINES) if name not in variables]:
-            raise InputError(f"{path}: holds swaths but lacks {', '.join(lacking)}. Save it with all its variables.")
-        table = {name: unpacked(variables[name]) for name in (*OF_PIXELS, *OF_LINES)}
-        rules = limit_rules(path, variables, options)
+    swath_rows = np.flatnonzero(of_passes(variables, "pass_swath", 0))
+    if not len(swath_rows):
+        return []
+    records = with_missions_named(saved_records(source, variables, options), options)
+    if not np.isin(np.asarray(records.pass_row), swath_rows).any():
+        return []
+    if lacking := [name for name in (*OF_PIXELS, *OF_LINES) if name not in variables]:
+        raise InputError(f"{source}: holds swaths but lacks {', '.join(lacking)}. Save it with all its variables.")
+    table = {name: unpacked(variables[name]) for name in (*OF_PIXELS, *OF_LINES)}
+    rules = limit_rules(source, variables, options)
     swaths = []
     for row in swath_rows:
         pixels, lines = np.flatnonzero(records.pass_row == row), table["line_pass"] == row
         if len(pixels):
             own = {name: table[name][pixels] for name in OF_PIXELS} | {name: table[name][lines] for name in OF_LINES}
-            swath = _swath(path, records.take(pixels), own, options, region, [(why, bad[pixels]) for why, bad in rules])
+            swath = _swath(
+                source, records.take(pixels), own, options, region, [(why, bad[pixels]) for why, bad in rules]
+            )
             swaths.append(swath)
     return swaths
 
 
 def _swath(
-    path: Path,
+    source: Source,
     pixels: Records,
     own: Mapping[str, Array],
     options: ReadOptions,
@@ -61,7 +59,7 @@ def _swath(
 ) -> Swath:
     lines = len(own["line_lon"])
     if not ((own["line"] >= 0) & (own["line"] < lines) & (np.abs(own["column"]) <= max(FULL_COLUMNS))).all():
-        raise InputError(f"{path}: a swath has pixels off its lines or columns. Save it with all its lines.")
+        raise InputError(f"{source}: a swath has pixels off its lines or columns. Save it with all its lines.")
     line, column = own["line"].astype(int), (own["column"] - own["column"].min()).astype(int)
     width = column.max() + 1
 
@@ -77,12 +75,8 @@ def _swath(
     shift_m = height_shift_m(pixels.lat, *ELLIPSOIDS[options.ellipsoid]) if options.ellipsoid else 0.0
 
     known = np.isfinite(pixels.lon + pixels.lat + pixels.value)
-    beyond = [("outside the region", ~region.contains(pixels.lon, pixels.lat))] if region else []
+    beyond = [(OUTSIDE, ~region.contains(pixels.lon, pixels.lat))] if region else []
     kept, dropped = sift([("missing value", ~known), *beyond, *rules], known.shape)
-    extent = None
-    if known.any():
-        lon, lat = compact_longitudes(wrap_degrees(pixels.lon[known])), pixels.lat[known]
-        extent = float(lon.min()), float(lon.max()), float(lat.min()), float(lat.max())
     return Swath(
         time_s=time_s,
         nadir_lon=own["line_lon"],
@@ -98,6 +92,6 @@ def _swath(
         cycle=int(pixels.cycle[0]),
         pass_number=int(pixels.pass_number[0]),
         dropped=+dropped,
-        extent=extent,
+        extent=extent_of(wrap_degrees(pixels.lon[known]), pixels.lat[known]),
         topography_m=None if pixels.topography_m is None else spread(pixels.topography_m),
     )

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,12 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
 from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.netcdf import all_variables, attributes, is_netcdf, listing, opened
+from altimetry.formats.decode.rules import OUTSIDE, left_out, sift, user_rule
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import seconds
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.sources.source import Arrays, Source, Variable, listing
 from altimetry.formats.swaths import geometry
 from altimetry.formats.swaths import swot_layouts as layouts
 from altimetry.formats.swaths.file import SwathFile
@@ -26,71 +27,64 @@ from altimetry.formats.tracks.carried import TOPOGRAPHY, topography_in_metres
 from altimetry.formats.tracks.groups import regrouped
 from altimetry.formats.tracks.identity import global_number, is_simulated
 from altimetry.formats.tracks.read import LARGEST
-from altimetry.formats.tracks.rules import sift, user_rule
 from altimetry.formats.tracks.saved import is_saved
 from altimetry.formats.tracks.values import BYTES_PER_RECORD, mission_name
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
 from altimetry.region import Region
 
-OUTSIDE, NO_POSITION = "outside the region", "missing position"
+NO_POSITION = "missing position"
 CROSS_TRACK = "cross_track_distance"
 _USE_2_KM = "Use the 2 km Basic or Expert product of L2_LR_SSH or L3_LR_SSH."
 _CYCLE_AND_PASS = re.compile(r"SWOT_L[23]_LR_SSH_[a-z]+_(?P<cycle>\d{3})_(?P<pass>\d{3})(?!\d)", re.I)
 
 
-def is_swath(path: Path, options: ReadOptions) -> bool:
-    """Whether a file is one for `read_swath` to read or refuse. Only its header is looked at."""
-    if options.format not in ("auto", "level2") or options.record:
+def is_swath(source: Source, options: ReadOptions) -> bool:
+    """Whether a source is one for `read_swath` to read or refuse. Only its header is looked at."""
+    if options.format not in ("auto", "level2") or options.record or not isinstance(source, Arrays):
         return False
-    try:
-        if not is_netcdf(path):
-            return False
-        with opened(path) as file:
-            variables = all_variables(file)
-            return layouts.is_swot_swath(variables, attributes(file)) and not is_saved(variables, options)
-    except InputError:
-        return False
+    return layouts.is_swot_swath(source.variables, source.attrs) and not is_saved(source.variables, options)
 
 
+@opens
 def read_swath(
-    path: Path, options: ReadOptions, region: Region | None = None, *, mean_surface: Field | None = None
+    source: Source, options: ReadOptions, region: Region | None = None, *, mean_surface: Field | None = None
 ) -> Swath:
     """The lines of a file that cross `region`, with heights above WGS84 and a count of the pixels dropped.
 
     `options.mean_surface` serves files that lack their own; pass that grid as `mean_surface` to save reading it again.
     """
-    with opened(path) as dataset:
-        attrs = attributes(dataset)
-        file = _swath_file(path, regrouped(all_variables(dataset)), options)
-        lines, extent = file.lines_in(region)
-        if extent is None and file.shape[0]:
-            raise InputError(f"{path}: {file.lon_name} or {file.lat_name} holds only fill values. Fetch it again.")
-        terms = choose_terms(file, lines, options)
-        lon, lat = file.positions(lines)
-        time_s = _line_times_s(file, lines, options)
-        known_s = time_s[np.isfinite(time_s)]
-        flown = slice(None, None, -1 if len(known_s) and known_s[-1] < known_s[0] else 1)
-        cross_km, rightwards, geometry_note = _cross_track_km(file, terms, lines, lon, lat, flown)
+    assert isinstance(source, Arrays)
+    attrs = source.attrs
+    file = _swath_file(source, regrouped(source.variables), options)
+    lines, extent = file.lines_in(region)
+    if extent is None and file.shape[0]:
+        raise InputError(f"{source}: {file.lon_name} or {file.lat_name} holds only fill values. Fetch it again.")
+    terms = choose_terms(file, lines, options)
+    lon, lat = file.positions(lines)
+    time_s = _line_times_s(file, lines, options)
+    known_s = time_s[np.isfinite(time_s)]
+    flown = slice(None, None, -1 if len(known_s) and known_s[-1] < known_s[0] else 1)
+    cross_km, rightwards, geometry_note = _cross_track_km(file, terms, lines, lon, lat, flown)
 
-        heights = add_terms(file, terms, lines, lon, lat, options, mean_surface)
-        if given := "wgs84" if heights.on_given_surface else options.ellipsoid:
-            ellipsoid = ELLIPSOIDS[given]
-        else:
-            ellipsoid = datum.stated_ellipsoid([file.variables[terms.measured]]) or ELLIPSOIDS["wgs84"]
+    heights = add_terms(file, terms, lines, lon, lat, options, mean_surface)
+    if given := "wgs84" if heights.on_given_surface else options.ellipsoid:
+        ellipsoid = ELLIPSOIDS[given]
+    else:
+        ellipsoid = datum.stated_ellipsoid([file.variables[terms.measured]]) or ELLIPSOIDS["wgs84"]
 
-        rules = [(NO_POSITION, np.isnan(lon))]
-        if region:
-            rules.append((OUTSIDE, ~region.contains(lon, lat)))
-        rules += _rejections(file, terms, lines, heights, cross_km, options)
-        for name, limits in options.limits.items():
-            if name not in file.variables:
-                raise InputError(f"{path}: has no variable {name!r} for limits; {suggest(name, file.variables)}")
-            rules.append(user_rule(name, file.stored(name, lines), limits))
-        kept, dropped = sift(rules, lon.shape)
-        dropped[OUTSIDE if region else NO_POSITION] += (file.shape[0] - len(lines)) * file.shape[1]
-        notes = [*layouts.flag_notes(file.variables, attrs, terms), *datum.tide_notes([file.variables[terms.measured]])]
-        topography_m, faults = _topography_m(file, lines)
+    rules = [(NO_POSITION, np.isnan(lon))]
+    if region:
+        rules.append((OUTSIDE, ~region.contains(lon, lat)))
+    rules += _rejections(file, terms, lines, heights, cross_km, options)
+    for name, limits in options.limits.items():
+        if name not in file.variables:
+            raise InputError(f"{source}: has no variable {name!r} for limits; {suggest(name, file.variables)}")
+        rules.append(user_rule(name, file.stored(name, lines), limits))
+    kept, dropped = sift(rules, lon.shape)
+    dropped[OUTSIDE if region else NO_POSITION] += (file.shape[0] - len(lines)) * file.shape[1]
+    notes = [*layouts.flag_notes(file.variables, attrs, terms), *datum.tide_notes([file.variables[terms.measured]])]
+    topography_m, faults = _topography_m(file, lines)
 
     shift_m = height_shift_m(lat, *ellipsoid)
     nadir_lon, nadir_lat = geometry.nadir_positions(lon[flown], lat[flown], cross_km[flown])
@@ -105,9 +99,9 @@ def read_swath(
         cross_km=cross_km[flown, rightwards],
         format=f"SWOT level {terms.level}",
         source=heights.source,
-        cycle=_label(path, attrs, "cycle"),
-        pass_number=_label(path, attrs, "pass"),
-        dropped=+dropped,
+        cycle=_label(source, attrs, "cycle"),
+        pass_number=_label(source, attrs, "pass"),
+        dropped=dropped + left_out(file.variables[terms.measured]),
         notes=tuple(filter(None, (*heights.notes, geometry_note, *notes, *faults))),
         simulated=is_simulated(attrs),
         extent=extent,
@@ -116,36 +110,37 @@ def read_swath(
     return replace(swath, mission=mission_name(options.mission)) if options.mission else swath
 
 
-def _swath_file(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> SwathFile:
+def _swath_file(source: Source, variables: Mapping[str, Variable], options: ReadOptions) -> SwathFile:
     """The file's lines and pixels, or the reason why this is not a product that can be read."""
     if options.columns:
-        raise InputError(f"{path}: a SWOT swath's variables are picked by the reader. Remove the variables setting.")
+        raise InputError(f"{source}: a SWOT swath's variables are picked by the reader. Remove the variables setting.")
     if any(name.startswith(("left/", "right/")) for name in variables):
         raise InputError(
-            f"{path}: is SWOT's 250 m Unsmoothed product, which lacks the tides and the crossover correction. "
+            f"{source}: is SWOT's 250 m Unsmoothed product, which lacks the tides and the crossover correction. "
             + _USE_2_KM
         )
     if not (sums := layouts.height_sums(variables)):
         raise InputError(
-            f"{path}: has no sea surface height, such as ssha_karin_2 or ssha_unfiltered; it has "
+            f"{source}: has no sea surface height, such as ssha_karin_2 or ssha_unfiltered; it has "
             f"{listing(variables)}. {_USE_2_KM} Keep that variable when subsetting."
         )
     measured = variables[sums[0].measured]
     if measured.ndim != 2 or not measured.shape[-1]:
-        raise InputError(f"{path}: {measured.name} is not an array of lines by pixels. Give each pass its own file.")
-    order = -1 if measured.dimensions[0] == layouts.PIXELS else 1
-    dimensions, shape = measured.dimensions[::order], measured.shape[::order]
+        raise InputError(f"{source}: {measured.name} is not an array of lines by pixels. Give each pass its own file.")
+    along, across = (1, 0) if measured.dimensions[0] == layouts.PIXELS else (0, 1)
+    dimensions = measured.dimensions[along], measured.dimensions[across]
+    shape = measured.shape[along], measured.shape[across]
     if shape[1] > max(geometry.FULL_COLUMNS):
-        raise InputError(f"{path}: has {shape[1]} pixels a line, as the 250 m Unsmoothed product does. {_USE_2_KM}")
+        raise InputError(f"{source}: has {shape[1]} pixels a line, as the 250 m Unsmoothed product does. {_USE_2_KM}")
     pixels = shape[0] * shape[1]
-    require_memory(pixels * BYTES_PER_RECORD, f"{path}: reading {pixels:,} pixels", "Give each pass its own file.")
+    require_memory(pixels * BYTES_PER_RECORD, f"{source}: reading {pixels:,} pixels", "Give each pass its own file.")
     names = []
     for name in ("longitude", "latitude"):
         found = [n for n in (name, name[:3]) if n in variables and set(variables[n].dimensions) == set(dimensions)]
         if not found:
-            raise InputError(f"{path}: lacks the {name} of each pixel. Fetch the file again with that variable.")
+            raise InputError(f"{source}: lacks the {name} of each pixel. Fetch the file again with that variable.")
         names.append(found[0])
-    return SwathFile(path, variables, dimensions, shape, names[0], names[1])
+    return SwathFile(source, variables, dimensions, shape, names[0], names[1])
 
 
 def _topography_m(file: SwathFile, lines: Array) -> tuple[Array | None, list[str]]:
@@ -172,7 +167,7 @@ def _cross_track_km(
         return np.zeros(lon.shape), slice(None), ""
     distance_km = geometry.column_distances_km(lon, lat)
     if len(distance_km) > 1 and np.median(np.diff(distance_km)) < geometry.PIXEL_KM / 4:
-        raise InputError(f"{file.path}: its pixels are as close as in the 250 m Unsmoothed product. {_USE_2_KM}")
+        raise InputError(f"{file.source}: its pixels are as close as in the 250 m Unsmoothed product. {_USE_2_KM}")
     stated_km, note = _stated_cross_km(file, terms, lines, distance_km)
     if np.isfinite(rises := np.diff(stated_km, axis=1)).any():
         sign = -1 if np.nanmedian(rises) < 0 else 1
@@ -199,7 +194,7 @@ def _stated_cross_km(file: SwathFile, terms: layouts.HeightSum, lines: Array, di
         return unknown, ""
     unit = file.units(CROSS_TRACK) or ("m" if terms.level == 2 else "km")
     if (factor := unit_factor(unit, METRES)) is None:
-        raise InputError(f"{file.path}: {CROSS_TRACK} is in {unit!r}, which is not a length. Fetch the file again.")
+        raise InputError(f"{file.source}: {CROSS_TRACK} is in {unit!r}, which is not a length. Fetch the file again.")
     stated = file.valid(CROSS_TRACK, lines)
     if geometry.agrees_with_positions(stated * factor / 1000, distance_km):
         return stated * factor / 1000, ""
@@ -233,8 +228,8 @@ def _rejections(
     yield "impossible height", np.abs(heights.height_m) > LARGEST["height"]
 
 
-def _label(path: Path, attrs: Mapping[str, Any], role: str) -> int:
+def _label(source: Source, attrs: Mapping[str, Any], role: str) -> int:
     """The cycle or the pass, from the attributes or else from the agency's file name; -1 if unknown."""
     if (number := global_number(attrs, role)) is not None:
         return int(number)
-    return int(named[role]) if (named := _CYCLE_AND_PASS.search(path.name)) else -1
+    return int(named[role]) if (named := _CYCLE_AND_PASS.search(source.name)) else -1

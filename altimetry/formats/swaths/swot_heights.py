@@ -41,7 +41,7 @@ def choose_terms(file: SwathFile, lines: Array, options: ReadOptions) -> HeightS
     sums, surface_given = height_sums(file.variables), options.mean_surface is not None
     if options.keep_flags and sums[0].level == 3 and not (sums := [s for s in sums if s.measured == UNEDITED]):
         raise InputError(
-            f"{file.path}: lacks {UNEDITED}, which alone has the pixels that keep_flags asks for. Fetch the Expert "
+            f"{file.source}: lacks {UNEDITED}, which alone has the pixels that keep_flags asks for. Fetch the Expert "
             "product with that variable, or remove keep_flags."
         )
     present = [terms for terms in sums if set(terms.needs(surface_given)) <= set(file.variables)]
@@ -68,7 +68,7 @@ def add_terms(
     def metres(name: str) -> Array:
         unit = options.units or file.units(name) or "m"
         if (factor := unit_factor(unit, METRES)) is None:
-            raise InputError(f"{file.path}: {name} is in {unit!r}, which does not suit a height. Set units.")
+            raise InputError(f"{file.source}: {name} is in {unit!r}, which does not suit a height. Set units.")
         return file.valid(name, lines) * factor
 
     def offered(name: str) -> bool:
@@ -124,8 +124,8 @@ def _term_error(file: SwathFile, terms: HeightSum, names: list[str], fault: str)
     elif names == [terms.mean_surface]:
         cure = (
             "An anomaly alone holds no geoid. Fetch the file with that variable (at level 3, the Expert product has "
-            "it), or set mean_surface in its [[inputs]] block to the grid that was subtracted."
+            "it), or set mean_surface to the grid that was subtracted."
         )
     else:
         cure = f"Fetch the file again with {', '.join(height_sums(file.variables)[0].needs(False))}, or leave it out."
-    return InputError(f"{file.path}: {fault} {', '.join(names)}, which the sea surface height needs. {cure}")
+    return InputError(f"{file.source}: {fault} {', '.join(names)}, which the sea surface height needs. {cure}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.formats.decode.netcdf import attributes
+from altimetry.formats.sources.source import Variable
 from altimetry.formats.tracks.identity import is_simulated, stated_mission
 
 LINES, PIXELS = "num_lines", "num_pixels"
@@ -70,7 +70,7 @@ class HeightSum:
         return (self.measured, *self.added, *self.subtracted, *surface)
 
 
-def is_swot_swath(variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> bool:
+def is_swot_swath(variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> bool:
     """Whether a file is from KaRIn, usable or not. Those of SWOT's nadir altimeter are not."""
     images = {name.rpartition("/")[2]: variable for name, variable in variables.items() if variable.ndim >= 2}
     if any("_karin" in name for name in images):
@@ -81,11 +81,11 @@ def is_swot_swath(variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> boo
     return bool(on_pixels & {*LEVEL3_ANOMALIES, CROSSOVER, "mss", "mean_sea_surface_cnescls"})
 
 
-def height_sums(variables: Mapping[str, Any]) -> list[HeightSum]:
+def height_sums(variables: Mapping[str, Variable]) -> list[HeightSum]:
     """The sums whose measured term the file has, best first. Names in `_2` use the model's wet troposphere."""
     sums = []
     for name in ("ssha_karin_2", "ssha_karin"):
-        comment = str(attributes(variables[name]).get("comment")) if name in variables else ""
+        comment = str(variables[name].attrs.get("comment")) if name in variables else ""
         named = re.search(r"\bmean_sea_surface_\w+", comment)
         sums.append(HeightSum(2, name, named[0] if named else "mean_sea_surface_cnescls", (CROSSOVER,)))
     for name in ("ssh_karin_2", "ssh_karin"):
@@ -94,13 +94,13 @@ def height_sums(variables: Mapping[str, Any]) -> list[HeightSum]:
     return [terms for terms in sums if terms.measured in variables]
 
 
-def quality_name(variables: Mapping[str, Any], terms: HeightSum) -> str | None:
+def quality_name(variables: Mapping[str, Variable], terms: HeightSum) -> str | None:
     """The measured term's own quality flag, or else that of its nearest relative."""
     relatives = [f"{name}_qual" for name in (terms.measured, terms.measured.replace("ssha", "ssh"), "ssha_karin")]
     return next((name for name in (relatives if terms.level == 2 else [LEVEL3_FLAG]) if name in variables), None)
 
 
-def flag_notes(variables: Mapping[str, Any], attrs: Mapping[str, Any], terms: HeightSum) -> list[str]:
+def flag_notes(variables: Mapping[str, Variable], attrs: Mapping[str, Any], terms: HeightSum) -> list[str]:
     """Notes on the flags that the whole product has and this file lacks."""
     notes = [] if quality_name(variables, terms) else ["the swath has no quality flag to heed"]
     level2 = (SURFACE_FLAG, *dict.fromkeys(name for name, _ in LEVEL2_FLAGS.values()), f"{CROSSOVER}_qual")
@@ -110,7 +110,7 @@ def flag_notes(variables: Mapping[str, Any], attrs: Mapping[str, Any], terms: He
 
 
 def flagged_pixels(
-    variables: Mapping[str, Any], terms: HeightSum, read: Callable[[str], Array], kept: Sequence[int]
+    variables: Mapping[str, Variable], terms: HeightSum, read: Callable[[str], Array], kept: Sequence[int]
 ) -> Iterator[tuple[str, Array]]:
     """Each reason and the pixels that it rejects, the most telling first. A flag that is fill rejects nothing.
 
@@ -133,6 +133,6 @@ def flagged_pixels(
         yield BAD_CROSSOVER, read(f"{CROSSOVER}_qual") >= 2
     if quality:
         bits = np.nan_to_num(read(quality)).astype(np.int64)
-        plain = str(attributes(variables[quality]).get("flag_meanings")).split() == ["good", "bad"]  # before launch
+        plain = str(variables[quality].attrs.get("flag_meanings")).split() == ["good", "bad"]  # before launch
         yield BAD, bits != 0 if plain else bits & BAD_BITS != 0
         yield "flagged: degraded quality", bits & DEGRADED_BITS != 0

@@ -1,24 +1,22 @@
-"""One set of records in an open netCDF file, and the flags and limits that reject some of them."""
+"""One set of records in some variables, and the flags and limits that reject some of them."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import attributes
+from altimetry.formats.decode.rules import outside
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import is_numeric, unit_of, unpacked
+from altimetry.formats.sources.source import Arrays, Variable
 from altimetry.formats.tracks.groups import leaf, nearest_first
 from altimetry.formats.tracks.missions import family, limits_for, rads_flag_mask
 from altimetry.formats.tracks.products import CF, RADS, Product
 from altimetry.formats.tracks.recognise import matching
 from altimetry.formats.tracks.roles import Roles, lead_of, on_records
-from altimetry.formats.tracks.rules import outside
 
 Rule = tuple[str, str, Array]  # the variable, the reason, and the records that it rejects
 _BAD_MEANING = re.compile(
@@ -30,21 +28,22 @@ _BAD_MEANING = re.compile(
 class Beam:
     """A file's only records, or those of one of its groups."""
 
-    path: Path
-    variables: Mapping[str, Any]
+    source: Arrays
+    variables: Mapping[str, Variable]
     roles: Roles
     alone: bool
+    rows: slice | None = None  # to which its variables are cut, if it is read in windows
 
     @property
-    def lead(self) -> Any:
+    def lead(self) -> Variable:
         return self.variables[lead_of(self.roles)]
 
-    def column(self, name: str, decode: Callable[[Any], Array] = unpacked) -> Array:
+    def column(self, name: str, decode: Callable[[Variable], Array] = unpacked) -> Array:
         """A variable's value for each record."""
         lead, dims = self.lead, on_records(self.variables[name], self.lead)
         if dims is None:
             raise InputError(
-                f"{self.path}: {name} and {lead.name} are not on the same records. Check the variables and limits "
+                f"{self.source}: {name} and {lead.name} are not on the same records. Check the variables and limits "
                 "settings."
             )
         shape = [size if dim in dims else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)]
@@ -80,9 +79,9 @@ class Beam:
 
     def _declared_flags(self) -> Iterator[Rule]:
         """CF flags that the heights name as their own, with a meaning that is plainly bad."""
-        own = [leaf(name) for name in str(attributes(self.lead).get("ancillary_variables", "")).split()]
+        own = [leaf(name) for name in str(self.lead.attrs.get("ancillary_variables", "")).split()]
         for name in self.companions() if own else ():
-            attrs = attributes(self.variables[name])
+            attrs = self.variables[name].attrs
             meanings = str(attrs.get("flag_meanings", "")).split()
             masks = np.ravel(attrs.get("flag_masks", [-1] * len(meanings)))
             codes = np.ravel(attrs.get("flag_values", attrs.get("flag_masks", ())))

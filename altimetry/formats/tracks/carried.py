@@ -3,14 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.formats.decode.netcdf import attributes
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import is_numeric, numbers, unit_of
+from altimetry.formats.sources.source import Variable
 from altimetry.formats.tracks.beam import Beam
 from altimetry.formats.tracks.groups import leaf
 from altimetry.profiles.records import Records
@@ -50,11 +49,11 @@ def with_carried(beam: Beam, records: Records) -> Records:
     return records
 
 
-def is_slope_corrected(variables: Mapping[str, Any], heights: Iterable[Any]) -> bool:
+def is_slope_corrected(variables: Mapping[str, Variable], heights: Iterable[Variable]) -> bool:
     """Whether a height's comment lists the slope correction among its terms, or the correction's says it is applied."""
 
-    def sentences(variable: Any) -> list[str]:
-        return re.split(r"[.;](?:\s|$)", str(attributes(variable).get("comment", "")))
+    def sentences(variable: Variable) -> list[str]:
+        return re.split(r"[.;](?:\s|$)", str(variable.attrs.get("comment", "")))
 
     claims = [text for height in heights for text in sentences(height) if _SLOPE_TERM.search(text)]
     for name in filter(_SLOPE_TERM.search, variables):

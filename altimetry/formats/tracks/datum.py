@@ -1,21 +1,20 @@
 """What a file of tracks says that its heights are measured from: the ellipsoid and the tide system."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.formats.decode.declared import ellipsoids_in, prose_of, tide_system_of
-from altimetry.formats.decode.netcdf import attributes, inherited_attributes
 from altimetry.formats.decode.variable import ellipsoid_of
+from altimetry.formats.sources.source import Variable
 
 
-def stated_ellipsoid(terms: Sequence[Any]) -> tuple[float, float] | None:
+def stated_ellipsoid(terms: Sequence[Variable]) -> tuple[float, float] | None:
     """The ellipsoid that attributes state, or else that prose names, for the first of some variables that has one."""
     for variable in terms:
         if (stated := ellipsoid_of(variable, "wgs84")) == ellipsoid_of(variable, "topex"):  # no default was used
             return stated
-    of_file = inherited_attributes(terms[0].group())
-    for text in (*(" ; ".join(prose_of(attributes(variable))) for variable in terms), *prose_of(of_file)):
+    of_file = terms[0].inherited_attrs
+    for text in (*(" ; ".join(prose_of(variable.attrs)) for variable in terms), *prose_of(of_file)):
         found = ellipsoids_in(text)
         if len(found) == 1:
             return ELLIPSOIDS[found[0]]
@@ -30,9 +29,9 @@ def guess_note(guess: str) -> str:
     )
 
 
-def tide_notes(terms: Sequence[Any]) -> list[str]:
+def tide_notes(terms: Sequence[Variable]) -> list[str]:
     """A warning if some netCDF variables, or their file, state a tide system other than the sea's."""
-    stated = (tide_system_of(attributes(v)) or tide_system_of(inherited_attributes(v.group())) for v in terms)
+    stated = (tide_system_of(v.attrs) or tide_system_of(v.inherited_attrs) for v in terms)
     return next(filter(None, map(notes_on_tide_system, stated)), [])
 
 

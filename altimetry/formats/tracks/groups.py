@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+
+from altimetry.formats.sources.source import Variable
 
 _SEPARATOR = r"[\W_]+"
 _LEVEL2_GROUP = re.compile(rf"(data_(?:01|20)){_SEPARATOR}(?:(ku|c){_SEPARATOR})?(.+)")
@@ -10,7 +11,7 @@ _BAND_GROUP = re.compile(rf"(ku|c){_SEPARATOR}(.+)")
 _LONGITUDE = re.compile(rf"(?P<group>[^/]*?[^\W_])(?P<separator>{_SEPARATOR})(?P<name>lon|longitude)")
 
 
-def regrouped(variables: Mapping[str, Any]) -> dict[str, Any]:
+def regrouped(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     """The variables by the paths that they had before any flattening.
 
     A prefix is taken for a group if a level-2 product has that group, or if it has a longitude and a latitude.
@@ -45,11 +46,6 @@ def leaf(path: str) -> str:
 
 def group_of(path: str) -> str:
     return path.rpartition("/")[0]
-
-
-def stored_path(variable: Any) -> str:
-    """A variable's path as the file has it."""
-    return f"{variable.group().path}/{variable.name}".lstrip("/")
 
 
 def nearest_first(paths: Iterable[str], lead: str) -> list[str]:

@@ -2,21 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
+from altimetry.formats.decode.rules import Rules, left_out
 from altimetry.formats.decode.variable import degrees, unpacked
+from altimetry.formats.sources.source import Source, Variable
 from altimetry.formats.tracks.high_rate_file import CURE, Decode, HighRateFile, Lacking
 from altimetry.formats.tracks.high_rate_heights import high_rate_heights
 from altimetry.formats.tracks.high_rate_layouts import NOT_OCEAN, REPLACED_BY
 from altimetry.formats.tracks.missions import LIMITS
 from altimetry.formats.tracks.products import Product
 from altimetry.formats.tracks.resampling import Timing, timing_of
-from altimetry.formats.tracks.rules import Rules
 from altimetry.formats.tracks.values import labels
 from altimetry.profiles.records import Records
 
@@ -25,8 +24,8 @@ FEWEST_COMPARED = 30  # seconds; over fewer, noise alone may disagree by that mu
 
 
 def high_rate_records(
-    path: Path,
-    variables: Mapping[str, Any],
+    source: Source,
+    variables: Mapping[str, Variable],
     product: Product,
     roles_1hz: Mapping[str, str],
     records_1hz: Records,
@@ -34,7 +33,7 @@ def high_rate_records(
     read_time_s: Decode,
 ) -> tuple[Records, Rules]:
     """All of a file's high-rate records and the rules that reject them, given the same at 1 Hz."""
-    file = _with_layout(path, variables, product, roles_1hz)
+    file = _with_layout(source, variables, product, roles_1hz)
     timing = _timing(file, records_1hz.time_s, read_time_s)
     lon, lat = (_coordinate(file, name, degrees) for name in (file.layout.lon, file.layout.lat))
 
@@ -77,6 +76,7 @@ def high_rate_records(
         slope_corrected=np.ones(len(lon), bool) if corrected else None,
         source=heights.source,
         quantity="height",
+        dropped=left_out(file.variables[str(file.find(file.layout.time))]),
         notes=(
             *records_1hz.notes,
             *heights.notes,
@@ -94,19 +94,20 @@ def _lost_flags(file: HighRateFile, flags: Rules) -> tuple[str, ...]:
 
 
 def _with_layout(
-    path: Path, variables: Mapping[str, Any], product: Product, roles_1hz: Mapping[str, str]
+    source: Source, variables: Mapping[str, Variable], product: Product, roles_1hz: Mapping[str, str]
 ) -> HighRateFile:
     if "time" not in roles_1hz:
-        raise InputError(f"{path}: has no 1 Hz time, which ties high-rate records to their corrections. {CURE}")
+        raise InputError(f"{source}: has no 1 Hz time, which ties high-rate records to their corrections. {CURE}")
     for layout in product.high_rate:
-        file = HighRateFile(path, variables, layout, roles_1hz)
+        file = HighRateFile(source, variables, layout, roles_1hz)
         layout = replace(layout, time=file.placing("time"), lon=file.placing("lon"), lat=file.placing("lat"))
         file = replace(file, layout=layout)
         if file.find(layout.time) and all(sign in variables for sign in layout.signs):
             return file
     times = dict.fromkeys(group + layout.time for layout in product.high_rate for group in layout.groups)
     raise InputError(
-        f"{path}: has no high-rate records (no variable {' or '.join(times)}); reduced products hold only 1 Hz. {CURE}"
+        f"{source}: has no high-rate records (no variable {' or '.join(times)}); "
+        f"reduced products hold only 1 Hz. {CURE}"
     )
 
 
@@ -114,15 +115,15 @@ def _coordinate(file: HighRateFile, name: str, decode: Decode) -> Array:
     try:
         return file.read(name, decode=decode)[0]
     except Lacking as lack:
-        raise InputError(f"{file.path}: cannot place its high-rate records: {lack}. {CURE}") from None
+        raise InputError(f"{file.source}: cannot place its high-rate records: {lack}. {CURE}") from None
 
 
 def _timing(file: HighRateFile, time_1hz_s: Array, read_time_s: Decode) -> Timing:
     time = file.variables[str(file.find(file.layout.time))]
     time_s = read_time_s(time)
     _coordinate(file, file.layout.time, unpacked)  # refuses a time that is all fill
-    if time.ndim == 2 and len(time) == len(time_1hz_s):  # a row for each second
-        return timing_of(time_1hz_s, time_s, np.repeat(np.arange(len(time)), time.shape[1]))
+    if time.ndim == 2 and time.shape[0] == len(time_1hz_s):  # a row for each second
+        return timing_of(time_1hz_s, time_s, np.repeat(np.arange(time.shape[0]), time.shape[1]))
     index = file.find(file.layout.parent)
     return timing_of(time_1hz_s, time_s, file.column(index, decode=unpacked) if index else None)
 

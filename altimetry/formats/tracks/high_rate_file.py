@@ -3,19 +3,17 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import attributes
 from altimetry.formats.decode.variable import numbers, role_of
+from altimetry.formats.sources.source import Source, Variable
 from altimetry.formats.tracks.groups import leaf
 from altimetry.formats.tracks.high_rate_layouts import Layout, Names
 
-Decode = Callable[[Any], Array]
+Decode = Callable[[Variable], Array]
 
 CURE = 'Fetch the standard product with all its variables, or set rate = "1hz".'
 
@@ -28,8 +26,8 @@ class Lacking(Exception):
 class HighRateFile:
     """An open product, whose variables are asked for by the names in its layout."""
 
-    path: Path
-    variables: Mapping[str, Any]
+    source: Source
+    variables: Mapping[str, Variable]
     layout: Layout
     roles_1hz: Mapping[str, str]
 
@@ -51,7 +49,7 @@ class HighRateFile:
     def column(self, path: str, slow: bool = False, decode: Decode = numbers) -> Array:
         time = self.roles_1hz["time"] if slow else str(self.find(self.layout.time))
         if self.variables[path].shape != self.variables[time].shape:
-            raise InputError(f"{self.path}: {path} and {time} are not on the same records. {CURE}")
+            raise InputError(f"{self.source}: {path} and {time} are not on the same records. {CURE}")
         return decode(self.variables[path]).ravel()
 
     def placing(self, role: str) -> str:
@@ -68,7 +66,7 @@ class HighRateFile:
 
     def named(self, names: Names, by: str) -> Names:
         """Those names that the comment on variable `by` mentions."""
-        comment = str(attributes(self.variables[by]).get("comment", ""))
+        comment = str(self.variables[by].attrs.get("comment", ""))
         return tuple(name for name in names if re.search(rf"{name}\b", comment))
 
     def mean_surface_1hz_m(self) -> Array:

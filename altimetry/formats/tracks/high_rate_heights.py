@@ -39,7 +39,7 @@ def high_rate_heights(file: HighRateFile, timing: Timing, good_1hz: Array) -> He
             return way(file, timing, good_1hz)
         except Lacking as lack:
             lacks.append(str(lack))
-    raise InputError(f"{file.path}: gives no high-rate heights: {', and '.join(dict.fromkeys(lacks))}. {CURE}")
+    raise InputError(f"{file.source}: gives no high-rate heights: {', and '.join(dict.fromkeys(lacks))}. {CURE}")
 
 
 def _from_anomaly(file: HighRateFile, timing: Timing, good_1hz: Array) -> Heights:

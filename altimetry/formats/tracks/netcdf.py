@@ -1,11 +1,9 @@
-"""Along-track records from netCDF: a product listed in `products`, or any file with CF attributes or usual names."""
+"""Along-track records from variables: a product listed in `products`, or any with CF attributes or usual names."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +12,10 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
 from altimetry.errors import InputError
 from altimetry.formats.decode.calendars import UNREAL_DATES, calendar_of
-from altimetry.formats.decode.netcdf import all_variables, attributes, inherited_attributes, opened
+from altimetry.formats.decode.rules import left_out, sifted, user_rule
 from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.source import Arrays, Source, Variable
 from altimetry.formats.swaths.swot_layouts import is_swot_swath
 from altimetry.formats.tracks import datum
 from altimetry.formats.tracks.beam import Beam
@@ -28,114 +27,119 @@ from altimetry.formats.tracks.missions import BACKSCATTER, RANGE_COUNT, RANGE_RM
 from altimetry.formats.tracks.products import CF, Product
 from altimetry.formats.tracks.recognise import recognised
 from altimetry.formats.tracks.roles import lead_of, named, on_records, roles_of_beams, surface_notes
-from altimetry.formats.tracks.rules import sifted, user_rule
-from altimetry.formats.tracks.saved import is_saved, of_passes, saved_tracks
+from altimetry.formats.tracks.saved import is_saved, of_passes, profiles_as_passes, saved_tracks
 from altimetry.formats.tracks.shape import refuse_map, track_numbers
 from altimetry.formats.tracks.unread import unread_records, unused_notes
 from altimetry.formats.tracks.values import BYTES_PER_RECORD, MAX_RECORDS, labels, measured_values
-from altimetry.formats.tracks.windows import ragged_numbers, require_whole_labels, windowed
 from altimetry.memory import require_memory
 from altimetry.profiles.records import CARRIED, Records
 
 BY_MISSION = ("RADS flags", RANGE_COUNT, RANGE_RMS, BACKSCATTER)  # the rules in which missions differ most
 
 
-def netcdf_rows(path: Path, options: ReadOptions) -> int:
+def netcdf_rows(source: Arrays, options: ReadOptions) -> int:
     """The number of records, if they lie on one dimension and so can be read in windows of rows; else zero."""
-    with opened(path) as file:
-        variables, attrs = all_variables(file), attributes(file)
-        if is_saved(variables, options):
-            plain = "mission" not in options.columns and not of_passes(variables, "pass_swath", 0).any()
-            return int(variables["pass"].size) if plain else 0
-        if is_swot_swath(variables := regrouped(variables), attrs):
-            return 0
-        product = recognised(path, variables, attrs, stated_mission(attrs) or options.mission or "", options.format)[0]
-        leads = [variables[lead_of(roles)] for roles in roles_of_beams(path, variables, product, options)]
-        two_rates = options.rate == "high" and product.high_rate
-        return int(leads[0].size) if len(leads) == 1 and leads[0].ndim == 1 and not two_rates else 0
+    if is_saved(variables := source.variables, options):
+        plain = "mission" not in options.columns and not of_passes(variables, "pass_swath", 0).any()
+        return variables["pass"].size if plain else 0
+    product, _, beams = _beams(source, options)
+    two_rates = options.rate == "high" and product.high_rate
+    return beams[0].lead.size if len(beams) == 1 and beams[0].lead.ndim == 1 and not two_rates else 0
 
 
-def read_track_netcdf(path: Path, options: ReadOptions, rows: slice | None = None) -> Records:
-    with opened(path) as file:
-        variables, attrs = all_variables(file), attributes(file)
-        if is_saved(variables, options):
-            variables = windowed(variables, variables["pass"], rows) if rows else variables
-            _check_size(path, variables["pass"])
-            return replace(saved_tracks(path, variables, options), simulated=is_simulated(attrs))
-        variables = regrouped(variables)
-        if is_swot_swath(variables, attrs):
-            raise InputError(
-                f"{path}: is a SWOT swath, which is two-dimensional and cannot be read as tracks. Give it in an "
-                "[[inputs]] block with no format or variables setting."
-            )
-        mission = stated_mission(attrs) or options.mission or ""
-        product, sure = recognised(path, variables, attrs, mission, options.format)
-        if options.rate == "high" and product.high_rate and options.columns:
-            raise InputError(
-                f'{path}: rate = "high" picks the variables of a {product.name} file itself. Remove the variables '
-                'setting, or set format = "netcdf" to read just those that it names.'
-            )
-        layouts = roles_of_beams(path, variables, product, options)
-        beams = [Beam(path, variables, roles, alone=len(layouts) == 1) for roles in layouts]
-        for beam in beams:
-            refuse_map(path, beam.lead, variables[beam.roles["lon"]], variables[beam.roles["lat"]])
-        count, notes = unread_records(beams) if product is CF and not (rows and rows.start) else (0, [])
-        beams = [replace(beam, variables=windowed(variables, beam.lead, rows)) for beam in beams] if rows else beams
-        _check_size(path, *(beam.lead for beam in beams))
-        parts = [with_carried(beam, _stored(beam, product, options)) for beam in beams]
-        parts = [_with_datum(beam, part, product, sure, options) for beam, part in zip(beams, parts, strict=True)]
-        _refuse_blank(beams[0], parts)
-        records = _joined([_edited(beam, part, product, options) for beam, part in zip(beams, parts, strict=True)])
+def read_track_netcdf(source: Arrays, options: ReadOptions, rows: slice | None = None) -> Records:
+    if is_saved(variables := profiles_as_passes(source).variables, options):
+        variables = _windowed(variables, variables["pass"], rows) if rows else variables
+        _check_size(source, variables["pass"])
+        return replace(saved_tracks(source, variables, options), simulated=is_simulated(source.attrs))
+    product, sure, beams = _beams(source, options)
+    count, notes = unread_records(beams) if product is CF and not (rows and rows.start) else (0, [])
+    if rows:
+        beams = [replace(beam, variables=_windowed(beam.variables, beam.lead, rows), rows=rows) for beam in beams]
+    _check_size(source, *(beam.lead for beam in beams))
+    parts = [with_carried(beam, _stored(beam, product, options)) for beam in beams]
+    parts = [_with_datum(beam, part, product, sure, options) for beam, part in zip(beams, parts, strict=True)]
+    _refuse_blank(beams[0], parts)
+    records = _joined([_edited(beam, part, product, options) for beam, part in zip(beams, parts, strict=True)])
     dropped = records.dropped + Counter({"in a group or on a dimension that was not read": count})
     return replace(records, dropped=dropped, notes=(*records.notes, *notes))
 
 
-def _check_size(path: Path, *variables: Any) -> None:
-    count = sum(math.prod(variable.shape) for variable in variables)
+def _beams(source: Arrays, options: ReadOptions) -> tuple[Product, bool, list[Beam]]:
+    """The product, whether it is surely that one, and each set of its records."""
+    if is_swot_swath(variables := regrouped(source.variables), source.attrs):
+        raise InputError(
+            f"{source}: is a SWOT swath, which is two-dimensional and cannot be read as tracks. Give it with no "
+            "format or variables setting."
+        )
+    mission = stated_mission(source.attrs) or options.mission or ""
+    product, sure = recognised(source, variables, source.attrs, mission, options.format)
+    if options.rate == "high" and product.high_rate and options.columns:
+        raise InputError(
+            f'{source}: rate = "high" picks the variables of a {product.name} file itself. Remove the variables '
+            'setting, or set format = "netcdf" to read just those that it names.'
+        )
+    layouts = roles_of_beams(source, variables, product, options)
+    beams = [Beam(source, variables, roles, alone=len(layouts) == 1) for roles in layouts]
+    for beam in beams:
+        refuse_map(source, beam.lead, variables[beam.roles["lon"]], variables[beam.roles["lat"]])
+    return product, sure, beams
+
+
+def _windowed(variables: Mapping[str, Variable], lead: Variable, rows: slice) -> dict[str, Variable]:
+    """The variables, with those that are on the records of `lead` cut to some rows."""
+    window = range(lead.size)[rows]
+    return {name: v.cut(0, window) if v.ndim and on_records(v, lead) else v for name, v in variables.items()}
+
+
+def _check_size(source: Source, *variables: Variable) -> None:
+    count = sum(variable.size for variable in variables)
     if count > MAX_RECORDS:
         raise InputError(
-            f"{path}: holds {count:,} records, and the limit is {MAX_RECORDS:,} at once. Split it; or use it in a job, "
-            "which reads an unpacked file in pieces if its records are on one dimension."
+            f"{source}: holds {count:,} records, and the limit is {MAX_RECORDS:,} at once. Split it; or use it in a "
+            "job, which reads an unpacked file in pieces if its records are on one dimension."
         )
-    require_memory(count * BYTES_PER_RECORD, f"{path}: reading {count:,} records", "Split the file.")
+    require_memory(count * BYTES_PER_RECORD, f"{source}: reading {count:,} records", "Split the file.")
 
 
 def _stored(beam: Beam, product: Product, options: ReadOptions) -> Records:
     """All of a beam's records, on the file's ellipsoid."""
-    roles, lead, attrs = beam.roles, beam.lead, inherited_attributes(beam.lead.group())
+    roles, lead, attrs = beam.roles, beam.lead, beam.lead.inherited_attrs
 
     def measured(role: str) -> tuple[Array, str, str]:
         return beam.column(roles[role], numbers), unit_of(beam.variables[roles[role]]), roles[role]
 
-    value, quantity, source = measured_values(beam.path, roles, measured, options)
+    value, quantity, summed = measured_values(beam.source, roles, measured, options)
     lon, lat = (beam.column(roles[role], degrees) for role in ("lon", "lat"))
     time_s, notes = np.full(len(value), np.nan), []
     if "time" in roles:
         time_s = beam.column(roles["time"], partial(_times_s, options))
-        if (calendar := calendar_of(attributes(beam.variables[roles["time"]]))) in UNREAL_DATES:
+        if (calendar := calendar_of(beam.variables[roles["time"]].attrs)) in UNREAL_DATES:
             notes.append(f"times are in the {calendar} calendar, so their real dates may be a day or two off")
-    for role in {"cycle", "pass"} & set(roles):
-        require_whole_labels(beam.path, beam.variables[roles[role]])
+    for name in (roles[role] for role in ("cycle", "pass") if beam.rows and role in roles):
+        if beam.variables[name].ndim and (beam.column(name) % 1 > 0).any():  # each window would number them its own way
+            raise InputError(f"{beam.source}: is too large to have fractions in {name}. Round them, or split the file.")
     cycle, number = (
         labels(beam.column(roles[role]) if role in roles else global_number(attrs, role), len(value))
         for role in ("cycle", "pass")
     )
-    tracks = track_numbers(beam.path, lead, lon, lat, time_s)
+    tracks = track_numbers(beam.source, lead, lon, lat, time_s)
     return Records(
         time_s,
         lon,
         lat,
         value,
         cycle,
-        number if "pass" in roles else _trajectories(beam.variables, lead, number if tracks is None else tracks),
+        number if "pass" in roles else _trajectories(beam, number if tracks is None else tracks),
         product.name,
-        source,
+        summed,
         stated_mission(attrs) or product.mission,
         quantity,
+        dropped=left_out(lead),
         notes=tuple(notes),
         simulated=is_simulated(attrs),
         missions=beam.column(roles["mission"], texts) if "mission" in roles else None,
-        vouched=attributes(lead).get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
+        vouched=lead.attrs.get("standard_name") == "sea_surface_height_above_reference_ellipsoid",
     )
 
 
@@ -158,7 +162,7 @@ def _refuse_blank(beam: Beam, parts: Sequence[Records]) -> None:
     for role, column in (("lon", "lon"), ("lat", "lat"), ("time", "time_s")):
         if role in beam.roles and any(map(len, parts)) and all(np.isnan(getattr(p, column)).all() for p in parts):
             raise InputError(
-                f"{beam.path}: variable {beam.roles[role]} holds only fill values. Fetch or export the file again."
+                f"{beam.source}: variable {beam.roles[role]} holds only fill values. Fetch or export the file again."
             )
 
 
@@ -177,12 +181,14 @@ def _edited(beam: Beam, records: Records, product: Product, options: ReadOptions
 
     notes, lost = surface_notes(beam.variables, beam.roles, product), beam.lost_flags(product, mission)
     if high_rate:
-        read_time_s = partial(_all_times_s, beam.path, options)
-        records, rules = high_rate_records(beam.path, beam.variables, product, beam.roles, records, rules, read_time_s)
+        read_time_s = partial(_all_times_s, beam.source, options)
+        records, rules = high_rate_records(
+            beam.source, beam.variables, product, beam.roles, records, rules, read_time_s
+        )
         for given, name in fast.items():
             if (values := unpacked(beam.variables[name]).ravel()).size != len(records):
                 raise InputError(
-                    f"{beam.path}: {given} is not on the records of either rate. Check the limits setting."
+                    f"{beam.source}: {given} is not on the records of either rate. Check the limits setting."
                 )
             rules |= [user_rule(given, values, options.limits[given])]
         notes = notes if " + " in records.source else []  # altitude less range needs no mean surface
@@ -202,7 +208,7 @@ def _limited_variables(beam: Beam, options: ReadOptions) -> dict[str, str]:
     """The variable that each name in the `limits` setting stands for. That of another beam does not serve."""
     found = {}
     for given in options.limits:
-        names = named(beam.path, beam.variables, given, "limits")
+        names = named(beam.source, beam.variables, given, "limits")
         if near := nearest_first(names, lead_of(beam.roles)) or (names if beam.alone else []):
             found[given] = near[0]
     return found
@@ -238,21 +244,23 @@ def _joined(parts: Sequence[Records]) -> Records:
     )
 
 
-def _trajectories(variables: Mapping[str, Any], lead: Any, otherwise: Array) -> Array:
+def _trajectories(beam: Beam, otherwise: Array) -> Array:
     """Pass numbers from CF's ragged or two-dimensional layouts of trajectories."""
-    for variable in variables.values():
-        counts = "sample_dimension" in variable.ncattrs() and variable.group().path == lead.group().path
-        if counts and (found := ragged_numbers(unpacked(variable).ravel(), lead)) is not None:
-            return found
+    lead, count = beam.lead, beam.source.variables.get(beam.lead.path, beam.lead).size
+    for variable in beam.variables.values():
+        if variable.group == lead.group and "sample_dimension" in variable.attrs:
+            sizes = unpacked(variable).ravel()
+            if sizes.sum() == count and not (sizes < 0).any():
+                return np.searchsorted(np.cumsum(sizes), np.arange(*(beam.rows or slice(None)).indices(count)), "right")
     if lead.ndim == 2 and lead.dimensions[0].lower().startswith("traj"):
         return np.repeat(np.arange(lead.shape[0]), lead.shape[1])
     return otherwise
 
 
-def _times_s(options: ReadOptions, variable: Any) -> Array:
+def _times_s(options: ReadOptions, variable: Variable) -> Array:
     return seconds(variable, time_units=options.time_units, date_order=options.date_order)
 
 
-def _all_times_s(path: Path, options: ReadOptions, variable: Any) -> Array:
-    _check_size(path, variable)
+def _all_times_s(source: Source, options: ReadOptions, variable: Variable) -> Array:
+    _check_size(source, variable)
     return _times_s(options, variable).ravel()

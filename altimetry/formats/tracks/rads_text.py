@@ -6,8 +6,8 @@ import numpy as np
 
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.columns import Columns
+from altimetry.formats.decode.rules import Rules, outside
 from altimetry.formats.tracks import missions
-from altimetry.formats.tracks.rules import Rules, outside
 
 _MAIN_BAND = "K[ua]-band"
 _LONG_NAMES = {
@@ -35,9 +35,9 @@ _LONG_NAMES = {
 def rads_rules(table: Columns, mission: str) -> Rules:
     """The rows that the mission's flag mask and limits reject, as far as the table has columns for them."""
     names = [label.partition("[")[0].strip() for label in table.labels]
-    flagged, mask = np.zeros(len(table.cells), bool), missions.rads_flag_mask(mission)
+    flagged, mask = np.zeros(len(table), bool), missions.rads_flag_mask(mission)
     for column in (k for k, name in enumerate(names) if "flag" in name.lower()):
-        words = table.cells[:, column].tolist()
+        words = table.text(column).tolist()
         flagged |= np.array([bool(re.fullmatch("[01]{16}", word) and int(word, 2) & mask) for word in words], bool)
     rules = {"flagged: RADS flags": flagged}
     for quantity, limits in missions.limits_for(mission).items():

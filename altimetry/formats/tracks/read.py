@@ -1,4 +1,4 @@
-"""Read any along-track file: detect its format, check that the values make sense, and put heights on WGS84."""
+"""Read any along-track source: detect its format, check that the values make sense, and put heights on WGS84."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from altimetry.arrays import robust_sigma
 from altimetry.ellipsoid import ELLIPSOIDS, RADIUS_KM, height_shift_m, unit_vectors
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import is_netcdf
 from altimetry.formats.decode.text import is_text
 from altimetry.formats.options import ReadOptions, RecordLayout
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.sources.source import Arrays, File, Frame, Source
 from altimetry.formats.tracks.binary import GEOSAT, binary_rows, is_geosat, read_track_binary
 from altimetry.formats.tracks.netcdf import netcdf_rows, read_track_netcdf
 from altimetry.formats.tracks.text import read_track_text
@@ -22,22 +23,24 @@ from altimetry.profiles.records import Records
 LARGEST = {"height": 200.0, "anomaly": 20.0, "slope": 2000.0}  # m, m and microradians
 SURELY_SLOPED_KM = 4000.0  # nowhere does the geoid stay near the ellipsoid for so long
 MANY_RECORDS = 400
+OF_VARIABLES = ("netcdf", "openadb", "level2")  # the formats that only a source of variables can have
 ANOMALY_CURE = (
     "the mean sea surface, and with it the geoid, has been taken out. Use a product with full heights (from RADS, "
-    "export mss with sla), or set mean_surface in its [[inputs]] block to the grid that was subtracted."
+    "export mss with sla), or set mean_surface to the grid that was subtracted."
 )
 
 
-def anomaly_error(path: Path | str) -> InputError:
+def anomaly_error(source: object) -> InputError:
     return InputError(
-        f"{path}: the values stay so near zero that they must be sea-level anomalies: {ANOMALY_CURE} "
+        f"{source}: the values stay so near zero that they must be sea-level anomalies: {ANOMALY_CURE} "
         'If they are heights after all, set quantity = "height".'
     )
 
 
-def read_raw(path: Path, options: ReadOptions, rows: slice | None = None) -> Records:
+@opens
+def read_raw(source: Source, options: ReadOptions, rows: slice | None = None) -> Records:
     """A file's valid records, as heights, anomalies or slopes, still on the file's ellipsoid."""
-    records = _checked(path, _read(path, options, rows))
+    records = _checked(source, _read(source, options, rows))
     if options.quantity and records.quantity != "slope":
         records = replace(records, quantity=options.quantity)
     elif records.quantity == "height" and records.pass_row is None:  # saved passes were judged when first read
@@ -45,14 +48,15 @@ def read_raw(path: Path, options: ReadOptions, rows: slice | None = None) -> Rec
     return with_missions_named(records, options)
 
 
+@opens
 def read_records(
-    path: Path, options: ReadOptions, mean_surface: Field | None = None, rows: slice | None = None
+    source: Source, options: ReadOptions, mean_surface: Field | None = None, rows: slice | None = None
 ) -> Records:
     """A file's valid records, as heights on WGS84 or as slopes. `mean_surface` is on WGS84 already.
 
     `rows` may be given for a file that has `divisible_rows`.
     """
-    records = read_raw(path, options, rows)
+    records = read_raw(source, options, rows)
     ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else records.ellipsoid
     if mean_surface and (records.quantity == "anomaly" or records.flat):
         records = replace(records, value=records.value + mean_surface.known_at(records.lon, records.lat))
@@ -63,47 +67,52 @@ def read_records(
         ellipsoid = None
     elif records.quantity == "anomaly":
         if records.flat:
-            raise anomaly_error(path)
-        raise InputError(f"{path}: holds only sea-level anomalies ({records.source}): {ANOMALY_CURE}")
+            raise anomaly_error(source)
+        raise InputError(f"{source}: holds only sea-level anomalies ({records.source}): {ANOMALY_CURE}")
     if ellipsoid and records.quantity == "height":
         records = replace(records, value=records.value + height_shift_m(records.lat, *ellipsoid))
     return records
 
 
-def divisible_rows(path: Path, options: ReadOptions) -> int:
-    """The number of records in a plain file that can be read in windows of rows; zero for any other."""
-    kind = _kind(path, options)
-    return netcdf_rows(path, options) if kind == "netcdf" else 0 if isinstance(kind, str) else binary_rows(path, kind)
+def divisible_rows(source: Source, options: ReadOptions) -> int:
+    """The number of records in a source that can be read in windows of rows; zero for any other."""
+    if isinstance(source, Arrays):
+        return netcdf_rows(source, options)
+    return binary_rows(source, layout) if isinstance(source, File) and (layout := _layout(source, options)) else 0
 
 
-def _read(path: Path, options: ReadOptions, rows: slice | None) -> Records:
-    if not isinstance(kind := _kind(path, options), str):
-        return read_track_binary(path, kind, options, rows)
-    return read_track_netcdf(path, options, rows) if kind == "netcdf" else read_track_text(path, options)
+def _read(source: Source, options: ReadOptions, rows: slice | None) -> Records:
+    if isinstance(source, File) and (layout := _layout(source, options)):
+        return read_track_binary(source, layout, options, rows)
+    suited = ("auto", "rads", *(OF_VARIABLES if isinstance(source, Arrays) else ("text",)))
+    if options.format not in suited or (options.record and options.format == "auto"):
+        kind = "holds variables, as netCDF does" if isinstance(source, Arrays) else "is not netCDF"
+        raise InputError(f"{source}: {kind}, which does not suit its format or record setting. Remove that.")
+    if isinstance(source, Arrays):
+        return read_track_netcdf(source, options, rows)
+    assert isinstance(source, File | Frame)
+    return read_track_text(source, options)
 
 
-def _kind(path: Path, options: ReadOptions) -> str | RecordLayout | Path:
-    """Whether a file is "netcdf" or "text", or else what describes its binary records."""
-    kind = options.format
-    if options.record and kind in ("auto", "binary"):
+def _layout(file: File, options: ReadOptions) -> RecordLayout | Path | None:
+    """What describes a file's binary records; None if it is to be text, or variables."""
+    if options.record and options.format in ("auto", "binary"):
         return options.record
-    if kind in ("netcdf", "openadb", "level2") or (kind in ("auto", "rads") and is_netcdf(path)):
-        return "netcdf"
-    if kind in ("text", "rads") or (kind == "auto" and is_text(path)):
-        return "text"
-    if kind == "geosat_jgm3" or is_geosat(path):
+    if options.format not in ("auto", "geosat_jgm3") or (options.format == "auto" and is_text(file)):
+        return None
+    if options.format == "geosat_jgm3" or is_geosat(file):
         return GEOSAT
     raise InputError(
-        f"{path}: is neither netCDF nor text. If it is fixed-record binary, describe its record in its [[inputs]] "
-        "block, or set record to its DGFI-TUM record map (docs/own-files.md)."
+        f"{file}: is neither netCDF nor text. If it is fixed-record binary, describe its record in the record "
+        "setting, or give that its DGFI-TUM record map (docs/own-files.md)."
     )
 
 
-def _checked(path: Path, records: Records) -> Records:
+def _checked(source: Source, records: Records) -> Records:
     """Count out the odd missing or impossible value; refuse a file in which they are the rule."""
     for name, values in (("longitude", records.lon), ("latitude", records.lat)):
         if len(values) and np.isnan(values).all():
-            raise InputError(f"{path}: every {name} is missing. Export the file again, or check the columns setting.")
+            raise InputError(f"{source}: every {name} is missing. Export the file again, or check the columns setting.")
     records = records.without(np.isnan(records.lon + records.lat), "missing position")
     records = records.without(np.isnan(records.value), "missing value")
     if records.pass_row is None:  # saved passes need no times, and some may have come without
@@ -113,14 +122,15 @@ def _checked(path: Path, records: Records) -> Records:
         row = int(wild.argmax())
         cause = "look swapped" if np.abs(records.lon).max() <= 90 else "are not in degrees"
         raise InputError(
-            f"{path}: a record has longitude {records.lon[row]:g} and latitude {records.lat[row]:g}, so longitude and "
-            f"latitude {cause}. Set them in its [[inputs]] block, like columns = {{lon = 2, lat = 1, ssh = 3}}."
+            f"{source}: a record has longitude {records.lon[row]:g} and latitude {records.lat[row]:g}, so longitude "
+            f"and latitude {cause}. Name them in order, like "
+            'columns = ["lat", "lon", "ssh"].'
         )
     records = records.without(wild, "impossible position")
     huge = np.abs(records.value) > LARGEST[records.quantity]
     if huge.sum() > 0.3 * len(records):
         raise InputError(
-            f"{path}: {records.source} is typically {np.median(np.abs(records.value[huge])):.6g}, too large for a "
+            f"{source}: {records.source} is typically {np.median(np.abs(records.value[huge])):.6g}, too large for a "
             f'sea-surface {records.quantity}. State its units, like units = "mm"; or check the columns or the scale.'
         )
     return records.without(huge, f"impossible {records.quantity}")

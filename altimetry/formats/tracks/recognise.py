@@ -1,13 +1,12 @@
-"""Tell which product a netCDF file is, from all that is left of it: its attributes and its variables."""
+"""Tell which product a source is, from all that is left of it: its attributes and its variables."""
 
 import re
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import attributes, listing
 from altimetry.formats.decode.variable import role_of
+from altimetry.formats.sources.source import Source, Variable, listing
 from altimetry.formats.tracks.groups import leaf
 from altimetry.formats.tracks.missions import family
 from altimetry.formats.tracks.products import CF, LEVEL2, OTHERS, RADS, RADS_SIGNS, Product
@@ -27,13 +26,13 @@ class Evidence(NamedTuple):
     usual_names: int  # for the time, position and anomaly
 
 
-def matching(variables: Mapping[str, Any], pattern: str) -> Iterator[str]:
+def matching(variables: Mapping[str, Variable], pattern: str) -> Iterator[str]:
     """The variables that a name from the product table stands for, best first."""
     for alternative in re.split(r"\|(?![^(]*\))", pattern):
         yield from filter(re.compile(alternative).fullmatch, variables)
 
 
-def guessed_roles(variables: Mapping[str, Any]) -> dict[str, str]:
+def guessed_roles(variables: Mapping[str, Variable]) -> dict[str, str]:
     """What each variable seems to stand for. A mean surface shares its standard name with the measured heights."""
     roles = {name: role_of(variable, leaf(name)) for name, variable in variables.items()}
     surfaces = [name for name, role in roles.items() if role in ("", "ssh") and _is_mean_surface(name, variables[name])]
@@ -42,13 +41,13 @@ def guessed_roles(variables: Mapping[str, Any]) -> dict[str, str]:
     return roles | dict.fromkeys(surfaces if measured else (), "mss")
 
 
-def _is_mean_surface(path: str, variable: Any) -> bool:
+def _is_mean_surface(path: str, variable: Variable) -> bool:
     named = re.fullmatch(r"mss(_[a-z]+\d+)?|mean_sea_surf(ace)?(_sol\d|_cnescls|_dtu)?(_01)?", leaf(path))
-    return bool(named or (leaf(path) != "ssh" and _MEAN_SURFACE.match(str(attributes(variable).get("long_name")))))
+    return bool(named or (leaf(path) != "ssh" and _MEAN_SURFACE.match(str(variable.attrs.get("long_name")))))
 
 
 def recognised(
-    path: Path, variables: Mapping[str, Any], attrs: Mapping[str, Any], mission: str, wanted: str
+    source: Source, variables: Mapping[str, Variable], attrs: Mapping[str, Any], mission: str, wanted: str
 ) -> tuple[Product, bool]:
     """The product, and whether it is told well enough from others for its specified ellipsoid to be trusted."""
     if wanted == "rads" or (wanted == "auto" and _is_rads(variables, attrs)):
@@ -62,16 +61,16 @@ def recognised(
     for product in (*OTHERS, CF):
         if wanted in ("auto", product.format) and all(any(matching(variables, sign)) for sign in product.signs):
             return product, product is not CF
-    raise InputError(f'{path}: is not a known {wanted} product; it has {listing(variables)}. Try format = "auto".')
+    raise InputError(f'{source}: is not a known {wanted} product; it has {listing(variables)}. Try format = "auto".')
 
 
-def _is_rads(variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> bool:
+def _is_rads(variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> bool:
     if any(re.search(r"\bRADS\b", str(attrs.get(key))) for key in ("title", "references")):
         return True
     return any(matching(variables, RADS.roles["sla"])) and len(set(matching(variables, RADS_SIGNS))) >= 2
 
 
-def _evidence(product: Product, variables: Mapping[str, Any], mission: str) -> Evidence | None:
+def _evidence(product: Product, variables: Mapping[str, Variable], mission: str) -> Evidence | None:
     """None unless the file has an anomaly and at least two things of this product."""
     named = {role for role, pattern in product.roles.items() if any(matching(variables, pattern))}
     signs = {name for sign in product.signs for name in matching(variables, sign)}

@@ -1,15 +1,14 @@
-"""Which variable of a netCDF file holds what: once for the file, or once for each of its beams."""
+"""Which variable holds what: once for the file, or once for each of its beams."""
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.netcdf import attributes, listing
 from altimetry.formats.decode.variable import dimensions_of, is_numeric
 from altimetry.formats.options import ReadOptions
-from altimetry.formats.tracks.groups import group_of, leaf, nearest_first, stored_path
+from altimetry.formats.sources.source import Source, Variable, listing
+from altimetry.formats.tracks.groups import group_of, leaf, nearest_first
 from altimetry.formats.tracks.products import Product
 from altimetry.formats.tracks.recognise import guessed_roles, matching
 from altimetry.formats.tracks.shape import refuse_map
@@ -26,25 +25,27 @@ def lead_of(roles: Roles) -> str:
     return next(roles[role] for role in MEASURED if role in roles)
 
 
-def named(path: Path, variables: Mapping[str, Any], given: str, purpose: str) -> list[str]:
+def named(source: Source, variables: Mapping[str, Variable], given: str, purpose: str) -> list[str]:
     """The variables that a setting names: by path, or by a name that several groups have."""
     given = given.lstrip("/")
-    stored = {stored_path(variable): name for name, variable in variables.items()}
+    stored = {variable.path: name for name, variable in variables.items()}
     if given in stored or given in variables:
         return [stored.get(given, given)]
     if found := [name for name in variables if name.endswith(f"/{given}")]:
         return found
-    raise InputError(f"{path}: has no variable {given!r} for {purpose}; {suggest(given, stored)}")
+    raise InputError(f"{source}: has no variable {given!r} for {purpose}; {suggest(given, stored)}")
 
 
-def roles_of_beams(path: Path, variables: Mapping[str, Any], product: Product, options: ReadOptions) -> list[Roles]:
+def roles_of_beams(
+    source: Source, variables: Mapping[str, Variable], product: Product, options: ReadOptions
+) -> list[Roles]:
     """The roles in each group of one layout: by the config, else by the product's table, else by attributes."""
-    given = {role: named(path, variables, str(name), role) for role, name in options.columns.items()}
+    given = {role: named(source, variables, str(name), role) for role, name in options.columns.items()}
     listed = {role: name for role, pattern in product.roles.items() for name in [*matching(variables, pattern)][:1]}
     taken = {name for names in given.values() for name in names}
     whole = product.format == "level2" and len(listed) == len(product.roles)  # nothing is left to guess
     guesses = {} if whole else {name: role for name, role in guessed_roles(variables).items() if name not in taken}
-    kind, leads = _leads(path, variables, given, listed, guesses)
+    kind, leads = _leads(source, variables, given, listed, guesses)
     beams: list[Roles] = []
     for lead in leads:
         roles = {role: name for role, name in listed.items() if role not in MEASURED} | {kind: lead}
@@ -69,13 +70,17 @@ def roles_of_beams(path: Path, variables: Mapping[str, Any], product: Product, o
     if not beams:
         axes = {role: variables[name] for name, role in guesses.items()} | {r: variables[n] for r, n in roles.items()}
         if "lon" in axes and "lat" in axes:
-            refuse_map(path, variables[leads[0]], axes["lon"], axes["lat"])
-        raise _not_found(path, variables, [role for role in ("lon", "lat") if role not in roles])
+            refuse_map(source, variables[leads[0]], axes["lon"], axes["lat"])
+        raise _not_found(source, variables, [role for role in ("lon", "lat") if role not in roles])
     return beams
 
 
 def _leads(
-    path: Path, variables: Mapping[str, Any], given: Mapping[str, list[str]], listed: Roles, guesses: Mapping[str, str]
+    source: Source,
+    variables: Mapping[str, Variable],
+    given: Mapping[str, list[str]],
+    listed: Roles,
+    guesses: Mapping[str, str],
 ) -> tuple[str, list[str]]:
     """The best kind of measurement in the file, and the variables that hold it."""
     for kind in filter(given.__contains__, MEASURED):
@@ -84,7 +89,7 @@ def _leads(
         return kind, [listed[kind]]
     offers = [name for name, role in guesses.items() if role in MEASURED]
     if not offers:
-        raise _not_found(path, variables, ["ssh"])
+        raise _not_found(source, variables, ["ssh"])
     best = min(offers, key=lambda name: (MEASURED.index(guesses[name]), variables[name].size, "_filtered" in name))
 
     def layout(name: str) -> tuple[Any, ...]:
@@ -93,15 +98,15 @@ def _leads(
     return guesses[best], [name for name in offers if layout(name) == layout(best)]
 
 
-def _not_found(path: Path, variables: Mapping[str, Any], roles: list[str]) -> InputError:
-    stored = {stored_path(variable): variable for variable in variables.values()}
+def _not_found(source: Source, variables: Mapping[str, Variable], roles: list[str]) -> InputError:
+    stored = listing(variable.path for variable in variables.values())
     return InputError(
-        f"{path}: found no along-track variable for {' or '.join(roles)}; it has {listing(stored)}. Name "
-        'them in its [[inputs]] block, like variables = {lon = "x", lat = "y", ssh = "a/b"}.'
+        f"{source}: found no along-track variable for {' or '.join(roles)}; it has {stored}. Name "
+        "them with variables, which takes a name or a path for each of lon, lat and ssh."
     )
 
 
-def on_records(variable: Any, lead: Any) -> tuple[str, ...] | None:
+def on_records(variable: Variable, lead: Variable) -> tuple[str, ...] | None:
     """The dimensions of `lead` that a variable is on; None if it is on others.
 
     Groups have dimensions of their own, so one name may stand for two lengths, and two names for one dimension.
@@ -109,11 +114,11 @@ def on_records(variable: Any, lead: Any) -> tuple[str, ...] | None:
     dims, sizes = dimensions_of(variable), dict(zip(lead.dimensions, lead.shape, strict=True))
     if all(sizes.get(dim) == size for dim, size in zip(dims, variable.shape, strict=False)):
         return dims
-    elsewhere = variable.group().path != lead.group().path
+    elsewhere = variable.group != lead.group
     return tuple(lead.dimensions) if elsewhere and variable.shape[: len(dims)] == lead.shape else None
 
 
-def _can_serve(variable: Any, role: str, lead: Any) -> bool:
+def _can_serve(variable: Variable, role: str, lead: Variable) -> bool:
     """Whether a variable has the type and the dimensions for a role beside the heights."""
     own, numeric = on_records(variable, lead), is_numeric(variable)
     if own is None:
@@ -125,21 +130,21 @@ def _can_serve(variable: Any, role: str, lead: Any) -> bool:
     return not numeric if role == "mission" else numeric and own == lead.dimensions
 
 
-def _stated_surfaces(anomaly: Any) -> list[str]:
-    return _SURFACE_NAME.findall(str(attributes(anomaly).get("comment", "")))
+def _stated_surfaces(anomaly: Variable) -> list[str]:
+    return _SURFACE_NAME.findall(str(anomaly.attrs.get("comment", "")))
 
 
-def _is_second(variables: Mapping[str, Any], name: str) -> bool:
-    return bool(_SECOND_SURFACE.search(f"{name} {attributes(variables[name]).get('long_name')}"))
+def _is_second(variables: Mapping[str, Variable], name: str) -> bool:
+    return bool(_SECOND_SURFACE.search(f"{name} {variables[name].attrs.get('long_name')}"))
 
 
-def _own_surface(variables: Mapping[str, Any], anomaly: str, surfaces: list[str]) -> str:
+def _own_surface(variables: Mapping[str, Variable], anomaly: str, surfaces: list[str]) -> str:
     """The mean surface that the anomaly's comment names, else the first solution."""
     stated = _stated_surfaces(variables[anomaly])
     return min(surfaces, key=lambda name: (leaf(name) not in stated, _is_second(variables, name)))
 
 
-def surface_notes(variables: Mapping[str, Any], roles: Roles, product: Product) -> list[str]:
+def surface_notes(variables: Mapping[str, Variable], roles: Roles, product: Product) -> list[str]:
     """A warning if the mean surface that is added back may not be the one that was taken out."""
     if "ssh" in roles or not {"sla", "mss"} <= set(roles):
         return []

@@ -1,15 +1,14 @@
 """Tell tracks that are stored on two dimensions from swaths and maps, which must not be read as tracks."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import arc_km, unit_vectors
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import attributes
+from altimetry.formats.sources.source import Source, Variable
 
 GROUND_SPEED_KM_S = (1.0, 20.0)  # satellites make 6 to 7; a beam that scans across the track is far faster
 SAME_OVERFLIGHT_S = 30.0  # missions in tandem are at least this far apart
@@ -43,14 +42,14 @@ class Step:
         return slowest * self.seconds < self.km < fastest * self.seconds
 
 
-def refuse_map(path: Path, heights: Any, lon: Any, lat: Any) -> None:
+def refuse_map(source: Source, heights: Variable, lon: Variable, lat: Variable) -> None:
     """Refuse heights that have longitude on one of their dimensions and latitude on another."""
     axes = {*lon.dimensions, *lat.dimensions}
     if lon.ndim == lat.ndim == 1 and len(axes) == 2 and axes <= set(heights.dimensions):
-        raise _not_tracks(path, heights, "a gridded map")
+        raise _not_tracks(source, heights, "a gridded map")
 
 
-def track_numbers(path: Path, heights: Any, lon: Array, lat: Array, time_s: Array) -> Array | None:
+def track_numbers(source: Source, heights: Variable, lon: Array, lat: Array, time_s: Array) -> Array | None:
     """The track of each record, or None where they follow one another as stored. Swaths and maps are refused.
 
     `lon`, `lat` and `time_s` have a value for each element of the variable `heights`.
@@ -76,7 +75,7 @@ def track_numbers(path: Path, heights: Any, lon: Array, lat: Array, time_s: Arra
     if in_column.flown and in_row.seconds > min(SAME_OVERFLIGHT_S, 0.9 * height * in_column.seconds):
         return column
     if in_row.km == 0:
-        raise _not_tracks(path, heights, "rows of heights with one position for each")
+        raise _not_tracks(source, heights, "rows of heights with one position for each")
 
     declared = _declares_trajectories(heights)
     at_once = all(s.seconds < SAME_OVERFLIGHT_S and 0 < s.km < WIDEST_PIXEL_KM for s in (in_row, in_column))
@@ -84,12 +83,12 @@ def track_numbers(path: Path, heights: Any, lon: Array, lat: Array, time_s: Arra
     longest = LONGEST_CELL_OF_TRAJECTORIES if declared else LONGEST_CELL
     close = in_column.km < longest * in_row.km and (in_row.km < longest * in_column.km or in_row.km < WIDEST_PIXEL_KM)
     if (at_once and not declared) or (evenly_spaced and close):
-        raise _not_tracks(path, heights, "a swath or a map")
+        raise _not_tracks(source, heights, "a swath or a map")
     return column if in_row.km > max(in_column.km, WIDEST_PIXEL_KM) and in_column.km > 0 else row
 
 
-def _declares_trajectories(heights: Any) -> bool:
-    feature = str(attributes(heights.group()).get("featuretype", ""))
+def _declares_trajectories(heights: Variable) -> bool:
+    feature = str(heights.inherited_attrs.get("featuretype", ""))
     return any(word.lower().startswith("traj") for word in (feature, *heights.dimensions))
 
 
@@ -98,9 +97,9 @@ def _median(values: Array) -> float:
     return float(np.median(known)) if len(known) else np.nan
 
 
-def _not_tracks(path: Path, heights: Any, kind: str) -> InputError:
+def _not_tracks(source: Source, heights: Variable, kind: str) -> InputError:
     return InputError(
-        f"{path}: {heights.name}({', '.join(heights.dimensions)}) is two-dimensional, {kind}, and cannot be read as "
+        f"{source}: {heights.name}({', '.join(heights.dimensions)}) is two-dimensional, {kind}, and cannot be read as "
         "tracks. The only swaths that are read are SWOT's; otherwise use an along-track product. If the rows are "
         "separate tracks, give each record its own time and position."
     )

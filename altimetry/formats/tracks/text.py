@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,26 +13,32 @@ from altimetry.formats.decode.angles import AXES
 from altimetry.formats.decode.columns import Columns, read_columns
 from altimetry.formats.decode.dates import CALENDAR, RowTimes
 from altimetry.formats.decode.declared import tide_system_in
+from altimetry.formats.decode.rules import sift, sifted
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.files import first_bytes
 from altimetry.formats.options import ROLES, ReadOptions
+from altimetry.formats.sources.source import File, Frame, Source
 from altimetry.formats.tracks.carried import TOPOGRAPHY, topography_in_metres
 from altimetry.formats.tracks.datum import notes_on_tide_system
 from altimetry.formats.tracks.rads_text import rads_rules
-from altimetry.formats.tracks.rules import sift, sifted
 from altimetry.formats.tracks.values import labels, measured_values
 from altimetry.profiles.records import Records
 
 RADS_EPOCH_S = 473_385_600
 
 
-def read_track_text(path: Path, options: ReadOptions) -> Records:
-    _refuse_dump(path)
-    table = read_columns(path, options, [*options.columns.values(), *options.limits])
+def read_track_text(source: File | Frame, options: ReadOptions) -> Records:
+    if isinstance(source, File):
+        _refuse_dump(source)
+    table = read_columns(source, options, [*options.columns.values(), *options.limits])
+    pixels = isinstance(source, Frame) and "cross_km" in table.labels
+    if pixels and np.isfinite(table.numbers(table.column("cross_km"))).any():
+        raise InputError(
+            f"{source}: a table of pixels has lost the lines of its swaths. Give the Dataset that it came from."
+        )
     rads = "# RADS_ASC" in table.remarks.values()
     if rads:
         named = dict(re.findall(r"^# Col +(\d+) *= *(.*)", "\n".join(table.remarks.values()), re.M))
-        table = replace(table, labels=[named.get(str(k + 1), "") for k in range(table.cells.shape[1])])
+        table = replace(table, labels=[named.get(str(k + 1), "") for k in range(table.width)])
     columns, notes = _columns(table, options), table.notes
     stated = "" if "slope" in columns else table.stated_height_unit()
 
@@ -47,7 +52,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
             name,
         )
 
-    value, quantity, source = measured_values(path, columns, column, options)
+    value, quantity, summed = measured_values(source, columns, column, options)
     if quantity == "slope" and not (options.units or table.unit(columns["slope"])):
         notes.append("slopes have no units, and were taken for microradians; see units")
     if (options.quantity or quantity) == "height":
@@ -90,7 +95,7 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         labels(cycle, count),
         labels(number, count),
         "rads2asc" if rads else "text table",
-        source,
+        summed,
         satellite[1] if satellite else "",
         quantity,
         ellipsoid,
@@ -103,21 +108,23 @@ def read_track_text(path: Path, options: ReadOptions) -> Records:
         kept = sift(rejected.items(), (count,))[0]
         if kept.any():
             return _along_the_flight(
-                path, sifted(records, rejected), table.numbers(columns["azimuth"], missing.ANGLE)[kept]
+                source, sifted(records, rejected), table.numbers(columns["azimuth"], missing.ANGLE)[kept]
             )
     return sifted(records, rejected)
 
 
-def _refuse_dump(path: Path) -> None:
-    start = first_bytes(path, 200_000)
+def _refuse_dump(source: File) -> None:
+    start = source.read(200_000)
     if re.match(rb"netcdf .*\{", start):
         anomalies = re.search(rb" (sla|ssha)\(", start) and not re.search(rb" (mss|mean_sea_surf|ssh\()", start)
         also = " It also holds only sea-level anomalies, from which the geoid has been taken out: export mss too."
-        raise InputError(f"{path}: is a text dump of a netCDF file. Convert it with ncgen.{also if anomalies else ''}")
+        raise InputError(
+            f"{source}: is a text dump of a netCDF file. Convert it with ncgen.{also if anomalies else ''}"
+        )
 
 
 def _columns(table: Columns, options: ReadOptions) -> dict[str, int]:
-    columns, width = table.find(options.columns, {*ROLES, *CALENDAR, "adt", "x", "y", "z"}), table.cells.shape[1]
+    columns, width = table.find(options.columns, {*ROLES, *CALENDAR, "adt", "x", "y", "z"}), table.width
     if not table.labels and not options.columns and all(text[0] in "#%!/>" for text in table.remarks.values()):
         columns |= _by_order(table, columns)
     measured = {"ssh", "sla", "adt", "slope"}
@@ -132,8 +139,8 @@ def _columns(table: Columns, options: ReadOptions) -> dict[str, int]:
             else f"it has {width} columns and no known header"
         )
         raise InputError(
-            f"{table.path}: cannot tell which columns hold {', '.join(lacking)}; {has}. Name them in its [[inputs]] "
-            'block, like columns = {time = 1, lon = 2, lat = 3, ssh = "level"}.'
+            f"{table.source}: cannot tell which columns hold {', '.join(lacking)}; {has}. Name them in order, "
+            'like columns = ["time", "lon", "lat", "-", "ssh"], where "-" skips one.'
         )
     return columns
 
@@ -160,7 +167,7 @@ def _rads_header(table: Columns, key: str) -> Array:
     return np.array([np.nan, *found.values()])[np.searchsorted(list(found), table.line_numbers)]
 
 
-def _along_the_flight(path: Path, records: Records, azimuth_deg: Array) -> Records:
+def _along_the_flight(source: Source, records: Records, azimuth_deg: Array) -> Records:
     """Give slopes the sign of the direction of flight."""
     order = np.lexsort((records.time_s, records.pass_number, records.cycle))
     heading = geodesic_steps(records.lon[order], records.lat[order])[1]
@@ -171,7 +178,7 @@ def _along_the_flight(path: Path, records: Records, azimuth_deg: Array) -> Recor
     across = np.abs(cosine) < np.cos(np.radians(15))
     if across.mean() > 0.5:
         raise InputError(
-            f"{path}: the azimuths do not follow the rows' positions. Slopes must be along the track, in flight order, "
-            "with azimuths in degrees clockwise from north."
+            f"{source}: the azimuths do not follow the rows' positions. Slopes must be along the track, in flight "
+            "order, with azimuths in degrees clockwise from north."
         )
     return replace(records, value=records.value * np.sign(cosine)).without(across, "azimuth not along the track")

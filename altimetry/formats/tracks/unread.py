@@ -1,15 +1,13 @@
 """What a netCDF file of no known product holds, and was not read."""
 
-import math
 import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from altimetry.formats.decode.netcdf import attributes
 from altimetry.formats.decode.variable import is_numeric
 from altimetry.formats.tracks.beam import Beam
-from altimetry.formats.tracks.groups import group_of, leaf, stored_path
+from altimetry.formats.tracks.groups import group_of, leaf
 from altimetry.formats.tracks.recognise import guessed_roles
 from altimetry.formats.tracks.roles import MEASURED
 
@@ -42,12 +40,12 @@ def unused_notes(beam: Beam, used: Collection[str]) -> list[str]:
 def _is_raised_flag(beam: Beam, name: str) -> bool:
     """Whether a variable looks like a flag that may have something against a record."""
     variable = beam.variables[name]
-    attrs = attributes(variable)
+    attrs = variable.attrs
     if _ZERO_IS_BAD.search(leaf(name)):
         return True
     declared = {"flag_values", "flag_masks", "flag_meanings"} & set(attrs)
-    ancillary = leaf(name) in str(attributes(beam.lead).get("ancillary_variables", "")).split()
-    coded = np.dtype(variable.dtype).kind in "iu" and "scale_factor" not in attrs
+    ancillary = leaf(name) in str(beam.lead.attrs.get("ancillary_variables", "")).split()
+    coded = variable.dtype.kind in "iu" and "scale_factor" not in attrs
     if not (declared or (ancillary and coded) or _FLAG_NAME.search(f"{leaf(name)} {attrs.get('standard_name', '')}")):
         return False
     if not is_numeric(variable) or re.match(r"bad|invalid|no_?qc", str(attrs.get("flag_meanings", "")), re.I):
@@ -67,7 +65,7 @@ def unread_records(beams: Sequence[Beam]) -> tuple[int, list[str]]:
     unread: dict[tuple[str, tuple[str, ...]], str] = {}
     for kinds in (MEASURED, ("lon",)):
         for name in (name for name, role in guesses.items() if role in kinds and place(name) not in read):
-            size = math.prod(variables[name].shape)
+            size = variables[name].size
             counted = kinds == ("lon",) and any(
                 variables[other].shape == variables[name].shape for other in unread.values()
             )
@@ -75,6 +73,6 @@ def unread_records(beams: Sequence[Beam]) -> tuple[int, list[str]]:
                 unread.setdefault(place(name), name)
     if not unread:
         return 0, []
-    names = [stored_path(variables[name]) for name in unread.values()]
+    names = [variables[name].path for name in unread.values()]
     note = f"records in other groups or on other dimensions were not read (those of {_some(names)}); see variables"
-    return sum(math.prod(variables[name].shape) for name in unread.values()), [note]
+    return sum(variables[name].size for name in unread.values()), [note]

@@ -3,19 +3,29 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from altimetry.arrays import Array
+from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError
 from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.source import Source
 from altimetry.profiles.records import Quantity, Records
 
 BYTES_PER_RECORD = 250  # at the peak of reading a file and splitting it into passes
 MAX_RECORDS = 100_000_000  # read at once: they take 25 GB
+Extent = tuple[float, float, float, float]
 _SPELLINGS = {"cryosat": "cryosat2", "gfo1": "gfo", "envisat1": "envisat", "sentinel6mf": "sentinel6a"}
+
+
+def extent_of(lon: Array, lat: Array) -> Extent | None:
+    """West, east, south and north of the positions that are known."""
+    if not (known := np.isfinite(lon)).any():
+        return None
+    lon, lat = compact_longitudes(lon[known]), lat[known]
+    return float(lon.min()), float(lon.max()), float(lat.min()), float(lat.max())
 
 
 def labels(values: Array | float | None, count: int) -> Array:
@@ -52,7 +62,7 @@ def with_missions_named(records: Records, options: ReadOptions) -> Records:
 
 
 def measured_values(
-    path: Path, roles: Collection[str], read: Callable[[str], tuple[Array, str, str]], options: ReadOptions
+    source: Source, roles: Collection[str], read: Callable[[str], tuple[Array, str, str]], options: ReadOptions
 ) -> tuple[Array, Quantity, str]:
     """The best that a file offers, in metres or microradians: heights, anomalies plus mean surface, slopes, anomalies.
 
@@ -68,9 +78,11 @@ def measured_values(
             options.units or unit or ("urad" if role == "slope" else "m"), MICRORADIANS if role == "slope" else METRES
         )
         if factor is None:
-            raise InputError(f"{path}: {name} is in {options.units or unit!r}, which does not suit {role}. Set units.")
+            raise InputError(
+                f"{source}: {name} is in {options.units or unit!r}, which does not suit {role}. Set units."
+            )
         total = total + values * factor
         names.append(name)
     if used == ("adt",):
-        raise InputError(f"{path}: {names[0]} is dynamic topography: the geoid has been taken out. Use full heights.")
+        raise InputError(f"{source}: {names[0]} is dynamic topography: the geoid has been taken out. Use full heights.")
     return total, "slope" if used == ("slope",) else "anomaly" if used == ("sla",) else "height", " + ".join(names)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.text import read_lines
+from altimetry.formats.sources.source import local_file
 from altimetry.pipeline.config.settings import Config
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -46,7 +47,8 @@ def load_config(source: ConfigSource) -> Config:
     if isinstance(source, Mapping):
         return validated(Config, source, "the config")
     path = Path(source)
-    text = "\n".join(read_lines(path)).replace("\N{NO-BREAK SPACE}", " ")
+    with local_file(path) as file:
+        text = "\n".join(read_lines(file)).replace("\N{NO-BREAK SPACE}", " ")
     try:
         table = tomllib.loads(_with_literal_paths(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -87,6 +89,8 @@ def nested_model(annotation: Any) -> type[BaseModel] | None:
 def _explain(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
     location = fault["loc"]
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if fault["type"] == "extra_forbidden" and model is not Config and len(location) == 1:  # of a Python call
+        return f"{place}: unknown argument; {suggest(place, model.model_fields)}"
     if fault["type"] == "extra_forbidden":
         return f"{place}: unknown key; {_nearest_key(model, location)}"
     if fault["type"] == "missing":

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from altimetry.formats.options import FilePath, ReadOptions, Settings
+from altimetry.formats.options import FilePath, PathOrUrl, ReadOptions, Settings
 from altimetry.pipeline.config.compute import Compute
 from altimetry.region import Nodes, Projection, Region
 from altimetry.version import FORMAT_VERSION
@@ -18,7 +18,7 @@ OnError = Literal["stop", "skip"]
 Method = Literal["biharmonic", "collocation", "sandwell1987"]
 
 
-Patterns = Annotated[list[FilePath], BeforeValidator(lambda v: [v] if isinstance(v, str | Path) else v)]
+Patterns = Annotated[list[PathOrUrl], BeforeValidator(lambda v: [v] if isinstance(v, str | Path) else v)]
 
 
 def _word_or_path(value: Any) -> Any:
@@ -51,7 +51,9 @@ class RegionSettings(Settings):
 class Input(ReadOptions):
     """One block for each mission or kind of file."""
 
-    paths: Patterns = Field(min_length=1, description="Files or globs, relative to the config; `**` spans folders.")
+    paths: Patterns = Field(
+        min_length=1, description="Files or globs, relative to the config, or URLs; `**` spans folders."
+    )
     on_error: OnError | None = Field(None, description="Overrides the job's `on_error` for this block.")
     slope_sigma_urad: float | None = Field(
         None, gt=0, description="Uncertainty of one flight's slopes: Seasat 2, GEOS-3 10, others from their noise."

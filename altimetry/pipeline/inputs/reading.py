@@ -1,22 +1,23 @@
 """`read_tracks`, and the Dataset that it returns."""
 
-from collections.abc import Hashable, Sequence
-from pathlib import Path
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from altimetry.errors import InputError, warn, worded
+from altimetry.errors import InputError, warn
 from altimetry.formats.containers import passed_over_note
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.opening import Several, is_address, label_of, listed, one_source
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.config.load import validated
-from altimetry.pipeline.inputs.finding import matching_files, unseen
-from altimetry.pipeline.inputs.objects import Sources, handed_over
+from altimetry.pipeline.inputs.finding import Address, matching_files, unseen
 from altimetry.pipeline.inputs.tracks import UNSTATED, Reader, described
+from altimetry.region import Region
 
 
 class Tracks(xr.Dataset):
@@ -40,17 +41,52 @@ def records_frame(tracks: xr.Dataset) -> pd.DataFrame:
     return frame
 
 
-def read_files(patterns: Sequence[Path], options: ReadOptions) -> Tracks:
-    """The records of files or globs, with what was `dropped` and the readers' `notes` as attributes."""
-    passed_over: list[str] = []
-    files = unseen((path for pattern in patterns for path in matching_files(pattern.expanduser(), passed_over)), set())
-    if not files:
+def tidied(tracks: Any) -> Any:
+    """Tracks from `read_tracks` in their own layout again, after xarray's `swap_dims` or `where`; all else as it is."""
+    if not isinstance(tracks, xr.Dataset) or "passes" not in tracks.dims or "pass" not in tracks.variables:
+        return tracks
+    if tracks["pass"].ndim != 1 or (tracks["pass"] >= tracks.sizes["passes"]).any():
+        raise InputError(
+            "the tracks' records no longer match their passes. Choose records, not passes, as in "
+            'tracks.isel(record=tracks.pass_mission[tracks["pass"]] == "saral").'
+        )
+    if (dimension := tracks["pass"].dims[0]) != "record":
+        tracks = tracks.swap_dims({dimension: "record"})
+    if tracks["pass"].dtype.kind != "f":
+        return tracks
+    # `where` spreads the other tables over the records, and blanks them with the records that it masks.
+    kept = np.isfinite(tracks["pass"].values)
+    if not kept.any():
+        raise InputError("every record of the tracks is masked. Loosen the condition.")
+    spread = [name for name, column in tracks.items() if "record" in column.dims and column.ndim > 1]
+    tracks = tracks.assign({name: tracks[name].isel(record=kept.argmax(), drop=True) for name in spread})
+    numbers = {name: tracks[name].fillna(0).astype(int) for name in ("pass", "line_pass") if name in tracks}
+    return tracks.assign(numbers)
+
+
+def as_region(region: Any) -> Region:
+    """From west, east, south and north: in order, by name, or as text with slashes."""
+    sides = ("west", "east", "south", "north")
+    try:
+        limits = [region[side] for side in sides] if isinstance(region, Mapping) else region
+        west, east, south, north = map(float, limits.split("/") if isinstance(limits, str) else np.ravel(limits))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"the region is {region!r}; give west, east, south and north, in degrees.") from None
+    return Region.of(west, east, south, north)
+
+
+def read_files(given: Sequence[Any], options: ReadOptions, region: Region | None = None) -> Tracks:
+    """The records of files, globs or objects, with what was `dropped` and the readers' `notes` as attributes."""
+    inputs, passed_over, seen = list[Any](), list[str](), set[Address]()
+    for one in given:
+        inputs += unseen(matching_files(one, passed_over), seen) if is_address(one) else [tidied(one)]
+    if not inputs:
         raise InputError("no input files were given")
-    reading = Reader(options).read(*files)
+    reading = Reader(options, region).read(*inputs)
     counts = reading.counts
     counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
     if counts.flat == counts.formats.total():
-        raise anomaly_error(files[0])
+        raise anomaly_error(label_of(inputs[0], "tracks"))
     dropped = "; ".join(f"{reason}: {count}" for reason, count in counts.dropped.items())
     attrs = {"dropped": dropped, "notes": "; ".join(counts.notes)}
     attrs |= {"assumed": UNSTATED.format(counts.unstated)} if counts.unstated else {}
@@ -58,15 +94,19 @@ def read_files(patterns: Sequence[Path], options: ReadOptions) -> Tracks:
     return Tracks(described(reading.everything()).variables, attrs=attrs)
 
 
-def read_tracks(paths: Sources, **options: Any) -> xr.Dataset:
+def read_tracks(
+    paths: Several, *, region: Sequence[float] | Mapping[str, float] | str | None = None, **options: Any
+) -> xr.Dataset:
     """Read altimeter profiles or swaths, and put their heights on WGS84.
 
     Records that a product's flags reject are left out and counted. Spikes are not yet removed: see `edit_tracks`.
 
     Parameters
     ----------
-    paths : path, folder, archive, glob, Dataset, DataArray, DataFrame or array, or a list of them
+    paths : path, folder, archive, glob, URL, open file, Dataset, DataArray, DataFrame or array, or a list of them
         Names, units and missing values mean the same in an object as in a file.
+    region : (west, east, south, north), optional
+        In degrees. Records outside it are counted, and those of a chunked Dataset or a Zarr store are not loaded.
     **options
         The keys of an ``[[inputs]]`` block that say how to read, such as `mission`, `rate`, `columns` and `units`.
 
@@ -90,11 +130,11 @@ def read_tracks(paths: Sources, **options: Any) -> xr.Dataset:
     >>> tracks.dropped
     'missing value: 1'
     """
-    with handed_over() as handover:
+    with ExitStack() as stack:
         if options.get("mean_surface") is not None:
-            options["mean_surface"] = handover.file(options["mean_surface"], "mean_surface")
-        tracks = read_files(handover.tracks(paths), validated(ReadOptions, options, "read_tracks"))
-        tracks.pass_file.values = np.array(list(map(worded, tracks.pass_file.values)), str)
+            options["mean_surface"] = stack.enter_context(one_source(options["mean_surface"], "mean_surface"))
+        settings = validated(ReadOptions, options, "read_tracks")
+        tracks = read_files(listed(paths), settings, None if region is None else as_region(region))
     if tracks.attrs["notes"]:
         warn(f"While reading: {tracks.attrs['notes']}.")
     return tracks

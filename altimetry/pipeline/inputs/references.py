@@ -13,6 +13,8 @@ from altimetry.formats.grids.heights import LARGEST_GEOID_M, SURFACE_MARKS, read
 from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.icgem import is_icgem, read_icgem
 from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.sources.opening import opens
+from altimetry.formats.sources.source import Source
 from altimetry.formats.tracks.carried import LARGEST_TOPOGRAPHY_M
 from altimetry.geodesy.gravity import GravityField
 from altimetry.geodesy.harmonics import analyse
@@ -63,39 +65,45 @@ class Level:
     zero_degree_setting: str = "zero_degree_m"
     ellipsoid_setting: str = "the file's `ellipsoid` attribute"
 
-    def check(self, path: Path) -> None:
+    def check(self, source: Source) -> None:
         """Refuse a setting that would have no effect on this file."""
-        if self.ellipsoid and is_icgem(path):
-            raise InputError(f"{path}: is a model, which is evaluated on WGS84. Remove {self.ellipsoid_setting}.")
-        if self.zero_degree_m is not None and not is_icgem(path):
-            raise InputError(f"{path}: is a grid, which has its own level. Remove {self.zero_degree_setting}.")
+        if self.ellipsoid and is_icgem(source):
+            raise InputError(f"{source}: is a model, which is evaluated on WGS84. Remove {self.ellipsoid_setting}.")
+        if self.zero_degree_m is not None and not is_icgem(source):
+            raise InputError(f"{source}: is a grid, which has its own level. Remove {self.zero_degree_setting}.")
         if not abs(self.zero_degree_m or 0) <= LARGEST_ZERO_DEGREE_M:
             raise InputError(f"{self.zero_degree_setting} is {self.zero_degree_m:g}. Give metres, such as -0.41.")
 
 
+@opens
 def load_reference(
-    path: Path, degree: int | None, region: Region, margin_km: float = 0, level: Level | None = None, say: Say = warn
+    source: Source,
+    degree: int | None,
+    region: Region,
+    margin_km: float = 0,
+    level: Level | None = None,
+    say: Say = warn,
 ) -> Reference:
     """A .gfc model or a geoid grid, on WGS84, over a region and its margin."""
     wide, level = region.widened(margin_km), level or Level()
-    level.check(path)
-    if is_icgem(path):
-        model, given = read_icgem(path, degree, say), level.zero_degree_m
+    level.check(source)
+    if is_icgem(source):
+        model, given = read_icgem(source, degree, say), level.zero_degree_m
         zero_degree_m = usual_zero_degree_m(model) if given is None else given
-        source = f"as in NGA's grids; set by {level.zero_degree_setting}" if given is None else "as given"
-        words = f"on WGS84, with a zero-degree term of {zero_degree_m:g} m ({source})"
+        origin = f"as in NGA's grids; set by {level.zero_degree_setting}" if given is None else "as given"
+        words = f"on WGS84, with a zero-degree term of {zero_degree_m:g} m ({origin})"
         return Reference(model_series(model, zero_degree_m), wide, True, model.tide_system, words)
-    grid = read_surface(path, ellipsoid=level.ellipsoid, setting=level.ellipsoid_setting, say=say)
-    require_cover(path, grid.field, region)
+    grid = read_surface(source, ellipsoid=level.ellipsoid, setting=level.ellipsoid_setting, say=say)
+    require_cover(source, grid.field, region)
     if np.nanmax(np.abs(grid.field.cut(wide).values)) > LARGEST_GEOID_M:
         raise InputError(
-            f"{path}: {grid.name} exceeds {LARGEST_GEOID_M:g} m, so it is no geoid in metres. Check its units."
+            f"{source}: {grid.name} exceeds {LARGEST_GEOID_M:g} m, so it is no geoid in metres. Check its units."
         )
     if degree is not None and not is_global(grid.field):
-        raise InputError(f"{path}: is not a whole global grid, so it cannot be cut at a degree. Remove the degree.")
+        raise InputError(f"{source}: is not a whole global grid, so it cannot be cut at a degree. Remove the degree.")
     if degree is not None and degree > highest_degree(grid.field):
         raise InputError(
-            f"{path}: resolves degrees up to {highest_degree(grid.field)} only. Lower or remove the degree."
+            f"{source}: resolves degrees up to {highest_degree(grid.field)} only. Lower or remove the degree."
         )
     held = grid.field if degree is None else Series(analyse(grid.field, degree))
     return Reference(held, wide, is_global(grid.field), grid.attrs["tide_system"], level_of(grid))
@@ -105,21 +113,22 @@ def level_of(grid: GridFile) -> str:
     return f"the grid's own, on {grid.attrs['ellipsoid_read']}"
 
 
-def read_topography(path: Path, say: Say = warn) -> GridFile:
+@opens
+def read_topography(source: Source, say: Say = warn) -> GridFile:
     """A grid of the ocean's dynamic topography."""
-    grid = read_height_grid(path, ("dynamic_topography", "mdt", "dot", "z"), say=say)
-    blank_marks(path, grid.field.values, say, SURFACE_MARKS, LARGEST_TOPOGRAPHY_M)
+    grid = read_height_grid(source, ("dynamic_topography", "mdt", "dot", "z"), say=say)
+    blank_marks(source, grid.field.values, say, SURFACE_MARKS, LARGEST_TOPOGRAPHY_M)
     if np.nanmax(np.abs(grid.field.values), initial=0) > LARGEST_TOPOGRAPHY_M:
         raise InputError(
-            f"{path}: exceeds {LARGEST_TOPOGRAPHY_M:g} m, so it is no dynamic topography in metres. Check its units."
+            f"{source}: exceeds {LARGEST_TOPOGRAPHY_M:g} m, so it is no dynamic topography in metres. Check its units."
         )
     return grid
 
 
-def require_cover(path: Path, field: Field, region: Region) -> None:
+def require_cover(source: object, field: Field, region: Region) -> None:
     if not field.covers(region) or not np.isfinite(field.cut(region).values).any():
         raise InputError(
-            f"{path}: has values within {field.region}, which does not cover {region}. Give a larger grid."
+            f"{source}: has values within {field.region}, which does not cover {region}. Give a larger grid."
         )
 
 

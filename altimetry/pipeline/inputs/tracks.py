@@ -3,27 +3,30 @@
 import operator
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array, run_starts
-from altimetry.ellipsoid import compact_longitudes, wrap_degrees
+from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
-from altimetry.formats.containers import Member, is_packed, members, passed_over_note
-from altimetry.formats.decode.netcdf import kept_open
+from altimetry.formats.containers import passed_over_note
+from altimetry.formats.decode.rules import OUTSIDE
 from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
+from altimetry.formats.sources.opening import found_in, is_plain, one_source
+from altimetry.formats.sources.source import Arrays, Source
+from altimetry.formats.sources.subset import near
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.swaths.saved import read_saved_swaths
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot import is_swath, read_swath
 from altimetry.formats.tracks.read import divisible_rows, read_records
+from altimetry.formats.tracks.values import Extent, extent_of
 from altimetry.formats.variables import describe
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.inputs.finding import Address
@@ -54,6 +57,13 @@ class ReadCounts:
     skipped: list[str] = field(default_factory=list)
     extent: list[list[float]] = field(default_factory=list)  # west, east, south and north of each file
 
+    def add(self, read: Records | Swath, usable: int, extent: Extent | None) -> None:
+        """Count one source."""
+        self.read += usable + read.dropped.total()
+        self.formats[read.format] += 1
+        self.simulated += read.simulated
+        self.extent += [list(extent)] if extent else []
+
     @classmethod
     def total(cls, counts: Iterable[Self]) -> Self:
         summed = cls()
@@ -72,23 +82,25 @@ class Reader:
     margin_km: float = 0
     skip: bool = False
 
-    def read(self, *addresses: Address) -> "Reading":
-        reading = self._new_reading()
-        for address in addresses:
+    def read(self, *given: Any) -> "Reading":
+        """Read addresses, open files or objects."""
+        reading, wide = self._new_reading(), self.region and self.region.widened(self.margin_km)
+        for one in given:
             passed_over: list[str] = []
             with reading._listing_faults(self.skip):
-                for member in members(address, passed_over):
-                    with reading._listing_faults(self.skip), kept_open():
-                        reading._add_file(member, self.options, self._surface[0], self.region, self.margin_km)
+                for found in found_in(one, passed_over, "tracks", "ssh"):
+                    with reading._listing_faults(self.skip), found.open() as source:
+                        reading._add(near(source, wide), self.options, self._surface[0], self.region, self.margin_km)
             reading.counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
         return reading
 
     def divisible_rows(self, address: Address) -> int:
         """The rows of an input that can be read a stretch at a time, and else zero. A fault is left for `read`."""
-        try:
-            return divisible_rows(address, self.options) if address.is_file() and not is_packed(address) else 0
-        except InputError:
-            return 0
+        with suppress(InputError):
+            if is_plain(address):
+                with one_source(address) as source:
+                    return divisible_rows(source, self.options)
+        return 0
 
     def read_rows(self, address: Address, rows: slice) -> tuple[Records, ReadCounts]:
         """Some of those rows, as far as they lie near the region, not yet split into passes."""
@@ -131,48 +143,41 @@ class Reading:
                 raise
             self.counts.skipped.append(str(error))
 
-    def _add_file(
-        self, file: Member, options: ReadOptions, surface: Field | None, region: Region | None, margin_km: float
+    def _add(
+        self, source: Source, options: ReadOptions, surface: Field | None, region: Region | None, margin_km: float
     ) -> None:
         wide = region and region.widened(margin_km)
-        if is_swath(file.path, options):
-            return self._add_swath(file.name, read_swath(file.path, options, wide, mean_surface=surface), region)
-        records = read_records(file.path, options, surface)
-        swaths = [] if records.pass_row is None else read_saved_swaths(file.path, options, wide)
+        if is_swath(source, options):
+            return self._add_swath(source, read_swath(source, options, wide, mean_surface=surface), region)
+        records = read_records(source, options, surface)
+        swaths = read_saved_swaths(source, options, wide) if isinstance(source, Arrays) else []
         named = records.ellipsoid or options.ellipsoid or options.mean_surface
         self.counts.unstated += records.format == "text table" and records.quantity == "height" and not named
-        self.add_split(file.name, self.counted(records, region, margin_km), region)
+        self.add_split(source, self.counted(records, region, margin_km), region)
         for swath in swaths:
-            self._add_swath(file.name, swath, region)
+            self._add_swath(source, swath, region)
             self.counts.formats[swath.format] -= 1  # the file is counted once, with its tracks
 
     def counted(self, records: Records, region: Region | None, margin_km: float) -> Records:
         """Count a file's records, and return those near the region."""
         self.counts.flat += records.flat
-        self.counts.simulated += records.simulated
-        self.counts.read += len(records) + records.dropped.total()
-        self.counts.formats[records.format] += 1
-        if len(records):
-            lon = compact_longitudes(wrap_degrees(records.lon))
-            self.counts.extent.append([lon.min(), lon.max(), records.lat.min(), records.lat.max()])
+        self.counts.add(records, len(records), extent_of(wrap_degrees(records.lon), records.lat))
         if region:
             self.counts.inside += int(region.contains(records.lon, records.lat).sum())
-            records = records.without(
-                ~region.widened(margin_km).contains(records.lon, records.lat), "outside the region"
-            )
+            records = records.without(~region.widened(margin_km).contains(records.lon, records.lat), OUTSIDE)
         return records
 
-    def add_split(self, path: Path, records: Records, region: Region | None) -> None:
+    def add_split(self, label: object, records: Records, region: Region | None) -> None:
         """Add the passes into which some records fall."""
         if records.pass_row is None:
             for part in records.by_mission():
-                self._add_passes(path, *split_passes(part), region)
+                self._add_passes(label, *split_passes(part), region)
         else:
             order = np.lexsort((records.time_s, records.pass_row))
             number = np.unique(records.pass_row[order], return_inverse=True)[1]
-            self._add_passes(path, records.take(order), number, region)
+            self._add_passes(label, records.take(order), number, region)
 
-    def _add_passes(self, path: Path, records: Records, number: Array, region: Region | None) -> None:
+    def _add_passes(self, label: object, records: Records, number: Array, region: Region | None) -> None:
         height_m, from_slopes = records.value, records.from_slopes
         if records.quantity == "slope":
             height_m, number = integrate_slopes(records, number)
@@ -189,7 +194,7 @@ class Reading:
                 "lat": records.lat,
                 "ssh": height_m,
                 "pass": (number + self.passes).astype(np.int32),
-                "pass_file": np.full(len(first), str(path)),
+                "pass_file": np.full(len(first), str(label)),
                 "pass_mission": records.take(first).mission_of_each,
                 "pass_cycle": records.cycle[first],
                 "pass_number": records.pass_number[first],
@@ -201,12 +206,9 @@ class Reading:
         )
         self.passes += len(first)
 
-    def _add_swath(self, path: Path, swath: Swath, region: Region | None) -> None:
+    def _add_swath(self, label: object, swath: Swath, region: Region | None) -> None:
         line, column = at = np.nonzero(np.isfinite(swath.height_m))
-        self.counts.read += len(line) + swath.dropped.total()
-        self.counts.formats[swath.format] += 1
-        self.counts.simulated += swath.simulated
-        self.counts.extent += [list(swath.extent)] if swath.extent else []
+        self.counts.add(swath, len(line), swath.extent)
         self.counts.dropped += swath.dropped
         self.counts.notes.update(swath.notes)
         self.counts.covered += int(region.contains(swath.lon, swath.lat).sum()) if region else 0
@@ -233,7 +235,7 @@ class Reading:
                 "line_lon": swath.nadir_lon[lines],
                 "line_lat": swath.nadir_lat[lines],
                 "line_pass": np.full(lines.stop - lines.start, number),
-                "pass_file": [str(path)],
+                "pass_file": [str(label)],
                 "pass_mission": [swath.mission],
                 "pass_cycle": [swath.cycle],
                 "pass_number": [swath.pass_number],

@@ -1,4 +1,4 @@
-"""Reject records by rules, and count each under the first rule that it fails."""
+"""Reject records, pixels or points by rules, and count each under the first rule that it fails."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from altimetry.arrays import Array
+from altimetry.formats.sources.source import LEFT_OUT, Variable
 from altimetry.profiles.records import Records
 
 Rules = dict[str, Array]  # the records that each reason rejects
+OUTSIDE = "outside the region"
 ROUNDING = 1e-9  # of unpacking, which must not push a value that is on a limit beyond it
 
 
@@ -36,3 +38,8 @@ def sift(rules: Iterable[tuple[str, Array]], shape: tuple[int, ...]) -> tuple[Ar
 def sifted(records: Records, rules: Rules) -> Records:
     kept, dropped = sift(rules.items(), (len(records),))
     return replace(records.take(kept), dropped=records.dropped + dropped)
+
+
+def left_out(variable: Variable) -> Counter[str]:
+    """The count of a variable's values that were never loaded, as they lie far from the region."""
+    return +Counter({OUTSIDE: int(variable.attrs.get(LEFT_OUT, 0))})
