@@ -19,6 +19,9 @@ from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.sources.source import Arrays, Frame, Source, Variable
 
+_AS_STORED: dict[str, Any] = dict.fromkeys(
+    ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords"), False
+)
 _PACKING = {"scale_factor", "add_offset", "_Unsigned"}
 _RANGES = {"valid_range", "valid_min", "valid_max"}
 _OF_STORAGE = {*_PACKING, "_FillValue", "missing_value"}  # xarray moves these out of the attributes as it decodes
@@ -30,7 +33,7 @@ def opened_by_xarray(store: Any, engine: str, source: Arrays) -> Iterator[Arrays
     """An empty source, filled from a store that only xarray opens, with the values as they are stored."""
     options: dict[str, Any] = {} if engine == "zarr" else {"phony_dims": "sort"}
     with LOCK, faults_named(source, "Zarr" if engine == "zarr" else "netCDF"), warnings.catch_warnings(action="ignore"):
-        groups = xr.open_groups(store, engine=engine, decode_cf=False, cache=False, **options)
+        groups = xr.open_groups(store, engine=engine, cache=False, **options, **_AS_STORED)
     try:
         yield _filled(replace(source, chunked=engine == "zarr"), groups, as_stored=True)
     finally:

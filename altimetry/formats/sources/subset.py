@@ -13,6 +13,7 @@ from altimetry.region import Region
 
 SPARE_KM = 100.0  # over half a swath, and many seconds of track: what lies within is left for the reader to judge
 SPARE_NODES = 24  # of a grid, over which a spline forgets its edge
+WIDEST_ROW = 100  # pixels across a swath, or records in a second
 Dimension = tuple[str, int]  # groups may each have one of a name, so its length is part of it
 
 
@@ -31,8 +32,13 @@ def _counts_its_rows(source: Arrays) -> bool:
     return "line_pass" in source.variables or any("sample_dimension" in v.attrs for v in source.variables.values())
 
 
+def _is_long(variable: Variable) -> bool:
+    """Whether it has one dimension, or two of which the longer is surely along the track."""
+    return variable.ndim == 1 or (variable.ndim == 2 and max(variable.shape) > WIDEST_ROW)
+
+
 def _close_rows(source: Arrays, region: Region) -> Iterator[tuple[Dimension, Array]]:
-    placing = [v for v in source.variables.values() if v.ndim in (1, 2) and v.size and is_numeric(v)]
+    placing = [v for v in source.variables.values() if v.size and is_numeric(v) and _is_long(v)]
     lons, lats = ([variable for variable in placing if role_of(variable) == role] for role in ("lon", "lat"))
     for lon in list(lons):
         if lat := next((v for v in lats if (v.dimensions, v.shape) == (lon.dimensions, lon.shape)), None):

@@ -1,13 +1,13 @@
 """Keep the objects and open files of a job under its output folder, so that it resumes and any worker can read them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from altimetry.errors import InputError
 from altimetry.formats.sources.kept import keep
 from altimetry.formats.sources.opening import is_address, is_stream, listed, one_source, stream_file
 from altimetry.formats.sources.subset import near
@@ -24,15 +24,10 @@ _UNSET = (type(None), int, float)  # left for the config's own check
 @contextmanager
 def job_settings(config: ConfigSource) -> Iterator[Config]:
     """A job's settings, checked, with the path of a kept copy in the place of each object."""
-    if isinstance(config, Mapping):
-        job = load_config(_replacing_objects(config, lambda *_: ["object"]))  # so a faulty job writes nothing
-        config = _replacing_objects(config, partial(_kept, job))
-    yield load_config(config)
+    yield load_config(_with_kept_objects(config) if isinstance(config, Mapping) else config)
 
 
-def _replacing_objects(config: Mapping[str, Any], paths_for: Callable[[Any, str], list[Any]]) -> dict[str, Any]:
-    """The settings, with what `paths_for` gives for each object and its key."""
-
+def _with_kept_objects(config: Mapping[str, Any]) -> dict[str, Any]:
     def replaced(table: Any, *keys: str) -> Any:
         if not isinstance(table, Mapping):
             return table
@@ -40,7 +35,7 @@ def _replacing_objects(config: Mapping[str, Any], paths_for: Callable[[Any, str]
         for key in (key for key in keys if not isinstance(table.get(key), _UNSET)):
             several = key in ("paths", "sea_level_anomaly")
             given = listed(table[key]) if several else [table[key]]
-            paths = [path for one in given for path in ([one] if is_address(one) else paths_for(one, key))]
+            paths = [path for one in given for path in ([one] if is_address(one) else _kept(config, one, key))]
             table[key] = paths if several else paths[0]
         return table
 
@@ -50,8 +45,13 @@ def _replacing_objects(config: Mapping[str, Any], paths_for: Callable[[Any, str]
     return settings | {name: replaced(settings[name], *keys) for name, keys in _GRIDS.items() if name in settings}
 
 
-def _kept(job: Config, given: Any, key: str) -> list[Path]:
+def _kept(config: Mapping[str, Any], given: Any, key: str) -> list[Path]:
     """Of a chunked object only what is near the region is kept; except of a geoid, whose long waves count."""
+    placing = {name: config[name] for name in ("region", "edit", "output") if name in config}
+    try:
+        job = load_config(placing | {"inputs": [{"paths": "any"}], "grid": {"spacing_arcmin": "auto"}})
+    except InputError:  # the whole job is then refused, with all its faults
+        return [Path("object")]
     folder, role = job.output.directory / "objects", "tracks" if key == "paths" else key
     if is_stream(given):
         with stream_file(given, role) as file:

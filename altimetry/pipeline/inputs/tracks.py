@@ -35,6 +35,7 @@ from altimetry.profiles.records import Records
 from altimetry.region import Region
 
 UNSTATED = "{} table(s) name no ellipsoid, and were taken for WGS84; if not, set ellipsoid"
+FEW_ROWS = 2_000_000  # of a chunked store near the region: so few are read at once, which leaves the rest unread
 _KINDS = {"time": "f8", "lon": "f8", "lat": "f8", "ssh": "f8", "pass": "i4", "pass_file": "U1", "pass_mission": "U1"}
 _KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?", "pass_swath": "?"}
 _KINDS |= {"pass_slope_corrected": "?"}
@@ -84,13 +85,13 @@ class Reader:
 
     def read(self, *given: Any) -> "Reading":
         """Read addresses, open files or objects."""
-        reading, wide = self._new_reading(), self.region and self.region.widened(self.margin_km)
+        reading = self._new_reading()
         for one in given:
             passed_over: list[str] = []
             with reading._listing_faults(self.skip):
                 for found in found_in(one, passed_over, "tracks", "ssh"):
                     with reading._listing_faults(self.skip), found.open() as source:
-                        reading._add(near(source, wide), self.options, self._surface[0], self.region, self.margin_km)
+                        self._add(near(source, self._wide), reading)
             reading.counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
         return reading
 
@@ -99,7 +100,9 @@ class Reader:
         with suppress(InputError):
             if is_plain(address):
                 with one_source(address) as source:
-                    return divisible_rows(source, self.options)
+                    part = near(source, self._wide)
+                    few = part is not source and divisible_rows(part, self.options) <= FEW_ROWS
+                    return 0 if few else divisible_rows(source, self.options)
         return 0
 
     def read_rows(self, address: Address, rows: slice) -> tuple[Records, ReadCounts]:
@@ -112,6 +115,23 @@ class Reader:
         reading.counts.notes.update(records.notes)
         return records, reading.counts
 
+    def _add(self, source: Source, reading: "Reading") -> None:
+        options, region, surface = self.options, self.region, self._surface[0]
+        if is_swath(source, options):
+            return reading.add_swath(source, read_swath(source, options, self._wide, mean_surface=surface), region)
+        records = read_records(source, options, surface)
+        swaths = read_saved_swaths(source, options, self._wide) if isinstance(source, Arrays) else []
+        named = records.ellipsoid or options.ellipsoid or options.mean_surface
+        reading.counts.unstated += records.format == "text table" and records.quantity == "height" and not named
+        reading.add_split(source, reading.counted(records, region, self.margin_km), region)
+        for swath in swaths:
+            reading.add_swath(source, swath, region)
+            reading.counts.formats[swath.format] -= 1  # the file is counted once, with its tracks
+
+    @property
+    def _wide(self) -> Region | None:
+        return self.region and self.region.widened(self.margin_km)
+
     def _new_reading(self) -> "Reading":
         return Reading(ReadCounts(notes=Counter(self._surface[1])))
 
@@ -122,7 +142,7 @@ class Reader:
             return None, []
         notes: list[str] = []
         surface = read_mean_surface(self.options, lambda note: notes.append(note.removesuffix(".")))
-        return surface.cut(self.region.widened(self.margin_km) if self.region else surface.region), notes
+        return surface.cut(self._wide or surface.region), notes
 
 
 @dataclass
@@ -142,21 +162,6 @@ class Reading:
             if not skip:
                 raise
             self.counts.skipped.append(str(error))
-
-    def _add(
-        self, source: Source, options: ReadOptions, surface: Field | None, region: Region | None, margin_km: float
-    ) -> None:
-        wide = region and region.widened(margin_km)
-        if is_swath(source, options):
-            return self._add_swath(source, read_swath(source, options, wide, mean_surface=surface), region)
-        records = read_records(source, options, surface)
-        swaths = read_saved_swaths(source, options, wide) if isinstance(source, Arrays) else []
-        named = records.ellipsoid or options.ellipsoid or options.mean_surface
-        self.counts.unstated += records.format == "text table" and records.quantity == "height" and not named
-        self.add_split(source, self.counted(records, region, margin_km), region)
-        for swath in swaths:
-            self._add_swath(source, swath, region)
-            self.counts.formats[swath.format] -= 1  # the file is counted once, with its tracks
 
     def counted(self, records: Records, region: Region | None, margin_km: float) -> Records:
         """Count a file's records, and return those near the region."""
@@ -206,7 +211,7 @@ class Reading:
         )
         self.passes += len(first)
 
-    def _add_swath(self, label: object, swath: Swath, region: Region | None) -> None:
+    def add_swath(self, label: object, swath: Swath, region: Region | None) -> None:
         line, column = at = np.nonzero(np.isfinite(swath.height_m))
         self.counts.add(swath, len(line), swath.extent)
         self.counts.dropped += swath.dropped
