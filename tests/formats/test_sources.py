@@ -103,6 +103,8 @@ def test_a_frame_keeps_its_numbers_and_names_the_row_of_a_fault(tmp_path, passes
     assert_same_records(frame, passes)
     assert_same_records(tmp_path / "a.parquet", passes)
     assert_same_records(io.StringIO(frame.to_csv(index=False)), passes)
+    single = frame.assign(ssh=frame.ssh.mask(frame.index == 2, 99.99).astype("f4"))
+    assert altimetry.read_tracks(single).dropped == "missing value: 1"
     with pytest.raises(InputError, match="the DataFrame given as tracks, row 3, column 4: 'x' is not a number"):
         altimetry.read_tracks(frame.astype({"ssh": object}).assign(ssh=lambda f: f.ssh.mask(f.index == 2, "x")))
 

@@ -123,7 +123,7 @@ def test_every_kind_of_object_gives_the_same_heights(tmp_path, kind):
     path, masked = saved(track, tmp_path / "a.nc"), np.ma.array(np.c_[lon, lat, ssh], mask=np.outer(wrong, [0, 0, 1]))
     times = pd.date_range("2020-01-01", periods=30, freq="s", tz="Asia/Tokyo")
     given = {
-        "packed": xr.load_dataset(path).where(lambda read: read.ssh < 2000),  # decoding leaves the range no say
+        "packed": xr.load_dataset(path).assign(ssh=lambda read: read.ssh.where(read.ssh < 2000)),
         "undecoded": xr.load_dataset(path, decode_cf=False),
         "DataArray": xr.DataArray(masked[:, 2], {"lon": ("obs", lon), "lat": ("obs", lat)}, "obs"),
         "indexed": pd.DataFrame(

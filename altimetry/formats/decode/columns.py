@@ -113,6 +113,10 @@ class Columns(Table):
         cells = self.cells[column]
         return cells.astype(float) if cells.dtype.kind in "if" else to_numbers(self.text(column), self.decimal)
 
+    def _blanked(self, column: int, values: Array, marks: list[float]) -> Array:
+        single = self.cells[column].dtype == np.float32  # which holds a mark such as 999.9 only roughly
+        return missing.blanked(values, [float(np.float32(mark)) for mark in marks] if single else marks)
+
     def holds_dates(self, column: int) -> bool:
         cells = [row[column] for row in self.sample if row[column].lower() not in MISSING]
         return bool(cells) and all(map(is_date, cells))
@@ -158,7 +162,7 @@ class Columns(Table):
         stated = [gap for gap in self._stated_gaps if gap < 0 or not counts]
         with self._placed(column):
             values = self._plain_numbers(column)
-        return missing.blanked(values, [*marks, *stated, *self.options.missing_values])
+        return self._blanked(column, values, [*marks, *stated, *self.options.missing_values])
 
     @cached_property
     def _letters(self) -> dict[int, str]:
@@ -203,7 +207,7 @@ class Columns(Table):
             texts = list(map(joined, np.column_stack([self.text(k) for k in (*spelling.parts, *letter)]).tolist()))
             with self._placed(column):
                 values = to_degrees(texts, self.decimal, axis)
-        values = missing.blanked(values, marks)
+        values = self._blanked(column, values, marks)
         values = np.degrees(values) if unit & {"rad", "radian", "radians"} else values
         if not _counts_backwards(unit) or any(map(names_hemisphere, texts)):
             return values

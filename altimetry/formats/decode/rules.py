@@ -1,13 +1,14 @@
 """Reject records, pixels or points by rules, and count each under the first rule that it fails."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.formats.sources.source import LEFT_OUT, Variable
+from altimetry.errors import InputError, suggest
+from altimetry.formats.sources.source import LEFT_OUT, Source, Variable
 from altimetry.profiles.records import Records
 
 Rules = dict[str, Array]  # the records that each reason rejects
@@ -23,6 +24,15 @@ def outside(values: Array, limits: tuple[float, float]) -> Array:
 def user_rule(name: str, values: Array, limits: tuple[float, float]) -> tuple[str, Array]:
     """An entry of the `limits` setting: the reason, and what it rejects."""
     return f"out of limits: {name}", outside(values, limits)
+
+
+def limit_rules(
+    source: Source, limits: Mapping[str, tuple[float, float]], known: Collection[str], values_of: Callable[[str], Array]
+) -> Rules:
+    """What each entry of the `limits` setting rejects. Its name must be among the `known` variables or fields."""
+    for name in (name for name in limits if name not in known):
+        raise InputError(f"{source}: has no variable {name!r} for limits; {suggest(name, known)}")
+    return dict(user_rule(name, values_of(name), ends) for name, ends in limits.items())
 
 
 def sift(rules: Iterable[tuple[str, Array]], shape: tuple[int, ...]) -> tuple[Array, Counter[str]]:

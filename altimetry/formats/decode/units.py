@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from altimetry.arrays import Array
+from altimetry.errors import InputError
 from altimetry.formats.decode.calendars import DAY_S, days_since_1970
 
 _LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0}
@@ -35,6 +36,13 @@ def unit_factor(unit: str, table: dict[str, float]) -> float | None:
         return table[name] * float(" ".join(scale) or 1)
     except (KeyError, ValueError):
         return None
+
+
+def unit_size(source: object, name: str, unit: str, table: dict[str, float], meaning: str, cure: str) -> float:
+    """`unit_factor` of a column or a variable that cannot be used without it."""
+    if (factor := unit_factor(unit, table)) is None:
+        raise InputError(f"{source}: {name} is in {unit!r}, which does not suit {meaning}. {cure}")
+    return factor
 
 
 def in_degrees(values: Array, unit: str) -> Array:

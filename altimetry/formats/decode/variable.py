@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import netCDF4
@@ -58,6 +59,17 @@ def dimensions_of(variable: Variable) -> tuple[str, ...]:
     """The dimensions of the decoded values: a row of characters is one value."""
     characters = variable.dtype.kind == "S" and variable.ndim > 1
     return tuple(variable.dimensions[:-1] if characters else variable.dimensions)
+
+
+def spread(values: Array, dimensions: Sequence[str], sizes: Mapping[str, int]) -> Array:
+    """Values on some of the dimensions in `sizes`, in any order, repeated over the others.
+
+    >>> spread(np.array([1, 2]), ["line"], {"line": 2, "pixel": 3}).tolist()
+    [[1, 1, 1], [2, 2, 2]]
+    """
+    order = np.argsort([list(sizes).index(dim) for dim in dimensions])
+    shape = [size if dim in dimensions else 1 for dim, size in sizes.items()]
+    return np.broadcast_to(values.transpose(order).reshape(shape), tuple(sizes.values()))
 
 
 def ellipsoid_of(variable: Variable, default: str) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from altimetry.arrays import Array, run_slices
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.decode.netcdf import KEPT
-from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.decode.variable import axis_degrees, numbers, role_of, seconds, unit_of
 from altimetry.formats.sources.opening import Given, one_source
 from altimetry.formats.sources.source import Arrays, Source, Variable, listing
@@ -90,8 +90,7 @@ def read_map(given: Given, number: int, region: Region) -> Field | None:
 
 def _part_of_map(source: Source, layout: _Layout, number: int, region: Region) -> Field | None:
     anomaly, lon, lat = layout.anomaly, axis_degrees(layout.lon), axis_degrees(layout.lat)
-    if (factor := unit_factor(unit_of(anomaly) or "m", METRES)) is None:
-        raise InputError(f"{source}: {anomaly.name} is in {unit_of(anomaly)!r}, which is no length. Mend its units.")
+    factor = unit_size(source, anomaly.name, unit_of(anomaly) or "m", METRES, "a length", "Mend its units.")
     spare_deg = SPARE_NODES * max(np.median(np.abs(wrap_degrees(np.diff(axis)))) for axis in (lon, lat))
     lon = region.unwrap(lon)
     columns = np.flatnonzero((lon > region.west - spare_deg) & (lon < region.east + spare_deg))

@@ -8,7 +8,7 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.names import looks_like_flag
-from altimetry.formats.decode.rules import user_rule
+from altimetry.formats.decode.rules import limit_rules
 from altimetry.formats.decode.variable import (
     degrees,
     dimensions_of,
@@ -51,18 +51,18 @@ def netcdf_rows(source: Arrays, request: Request) -> Rows:
     # MGD77+ stores a column that never changes as one number.
     beside = {name: v for name, v in variables.items() if dimensions_of(v) in (dimensions_of(chosen["z"]), ())}
 
+    def on_points(name: str) -> Array:
+        return np.broadcast_to(unpacked(beside[name]).ravel(), z.shape)
+
     def codes_of(field: str) -> Array | None:
         name = names.get(field, field)
-        return np.broadcast_to(unpacked(beside[name]).ravel(), z.shape) if name in beside else None
+        return on_points(name) if name in beside else None
 
     rejected = mgd77.rejections(codes_of, chosen["z"].name.lower())
     if plus:
         z = mgd77_plus.corrected(chosen["z"], z, notes)
         rejected |= mgd77_plus.flagged(source, chosen)
-    for name, ends in request.limits.items():
-        if name not in beside:
-            raise InputError(f"{source}: has no variable {name!r} on its points to limit; {suggest(name, beside)}")
-        rejected |= [user_rule(name, np.broadcast_to(unpacked(beside[name]).ravel(), z.shape), ends)]
+    rejected |= limit_rules(source, request.limits, beside, on_points)
     used = {variable.name for variable in chosen.values()} | set(request.limits) | set(mgd77_plus.FLAGS)
     unused = [name for name, v in beside.items() if v.ndim and v.name not in used and name.lower() not in mgd77.CODES]
     if flags := list(filter(looks_like_flag, unused)):

@@ -161,8 +161,9 @@ def _typed(column: pd.Series) -> Array:
     if column.dtype.kind == "M":
         return (column if column.dt.tz is None else column.dt.tz_convert(None)).to_numpy()
     if column.dtype.kind in "iufb":
-        whole = column.dtype.kind != "f" and not column.hasnans
-        return column.to_numpy(np.int64) if whole else column.to_numpy(float, na_value=np.nan)
+        if column.dtype.kind != "f" and not column.hasnans:
+            return column.to_numpy(np.int64)
+        return column.to_numpy(np.float32 if column.dtype in ("float32", "Float32") else float, na_value=np.nan)
     row, cells = pd.factorize(column)  # a missing cell's row is -1
     texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in cells]
     return np.array([*map(str.strip, texts), ""], np.dtypes.StringDType())[row]

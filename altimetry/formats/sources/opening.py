@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from altimetry.errors import InputError, faults_named, optional_module
 from altimetry.formats import containers
-from altimetry.formats.decode.netcdf import netcdf_faults
+from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import as_meant, file_and_variable, is_url
 from altimetry.formats.sources import urls
 from altimetry.formats.sources.kept import restored
@@ -103,6 +103,9 @@ def label_of(given: Any, role: str) -> str:
     """What messages call an input."""
     if is_address(given):
         return urls.url_label(str(given)) if is_url(given) else str(given)
+    if isinstance(given, netCDF4.Dataset) and given.isopen():
+        with LOCK:
+            return given.filepath()
     return f"the {'Dataset' if isinstance(given, xr.Dataset) else type(given).__name__} given as {role}"
 
 
@@ -150,15 +153,13 @@ def _of_object(given: Any, label: str, name: str) -> Source:
     if isinstance(given, Source):
         return given
     if isinstance(given, netCDF4.Dataset):
-        with netcdf_faults(label, None):
-            if not given.isopen():
-                raise InputError(f"{label}: is closed. Give it while it is open, or give its path.")
-            path = given.filepath()
-        return with_netcdf(Arrays(label=path, name=Path(path).name), given)
+        if not given.isopen():
+            raise InputError(f"{label}: is closed. Give it while it is open, or give its path.")
+        return with_netcdf(Arrays(label=label, name=Path(label).name), given)
     if isinstance(given, xr.DataArray):
         given = given.to_dataset(name=name if given.name is None else str(given.name))
     if isinstance(given, xr.Dataset | xr.DataTree):
-        return with_xarray(Arrays(label=label, name=Path(given.encoding.get("source", "")).name), given)
+        return with_xarray(Arrays(label=label, name=Path(str(given.encoding.get("source", ""))).name), given)
     return frame_source(given, Source(label=label))
 
 

@@ -52,7 +52,9 @@ def _reached(url: str) -> Iterator[tuple[Any, str]]:
         extra = "http" if protocol == "https" else protocol
         raise InputError(f'{url_label(url)}: {str(error).rstrip(".")}. Run `pip install "fsspec[{extra}]"`.') from None
     except Exception as error:
-        reason = getattr(error.__cause__ or error, "message", None) or type(error.__cause__ or error).__name__
+        cause = error.__cause__ or error
+        said = "not found" if isinstance(cause, FileNotFoundError | KeyError) else getattr(cause, "message", cause)
+        reason = url_label(str(said))[:200] or type(cause).__name__
         raise InputError(
             f"{url_label(url)}: cannot be fetched ({reason}). Check the URL and your access; end a folder's with /."
         ) from None

@@ -9,7 +9,7 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import arc_km, unit_vectors
 from altimetry.errors import InputError
-from altimetry.formats.decode.variable import degrees, numbers, unit_of, unpacked
+from altimetry.formats.decode.variable import degrees, numbers, spread, unit_of, unpacked
 from altimetry.formats.sources.source import Source, Variable
 from altimetry.formats.swaths.geometry import PIXEL_KM
 from altimetry.formats.tracks.values import Extent, extent_of
@@ -38,13 +38,11 @@ class SwathFile:
         if not set(variable.dimensions) <= set(self.dimensions):
             raise InputError(f"{self.source}: {name} is not on the swath's lines and pixels. Fetch the file again.")
         width = len(range(self.shape[1])[columns])
-        order = np.argsort([self.dimensions.index(dim) for dim in variable.dimensions])
-        lacking = tuple(axis for axis, dim in enumerate(self.dimensions) if dim not in variable.dimensions)
         pieces = [np.zeros((0, width))]
         for run in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1) if len(lines) else ():
             cut = dict(zip(self.dimensions, (slice(run[0], run[-1] + 1), columns), strict=True))
-            values = decode(variable, tuple(cut[dim] for dim in variable.dimensions)).transpose(order)
-            pieces.append(np.broadcast_to(np.expand_dims(values, lacking), (len(run), width)))
+            values = decode(variable, tuple(cut[dim] for dim in variable.dimensions))
+            pieces.append(spread(values, variable.dimensions, dict(zip(cut, (len(run), width), strict=True))))
         return np.concatenate(pieces)
 
     def valid(self, name: str, lines: Array, columns: slice = slice(None)) -> Array:

@@ -13,7 +13,7 @@ from altimetry.formats.options import ReadOptions
 from altimetry.formats.sources.source import Arrays, Source
 from altimetry.formats.swaths.geometry import FULL_COLUMNS
 from altimetry.formats.swaths.swath import Swath
-from altimetry.formats.tracks.saved import FORMAT, is_saved, limit_rules, of_passes, saved_records
+from altimetry.formats.tracks.saved import FORMAT, is_saved, of_passes, saved_limits, saved_records
 from altimetry.formats.tracks.values import extent_of, with_missions_named
 from altimetry.profiles.records import Records
 from altimetry.region import Region
@@ -36,7 +36,7 @@ def read_saved_swaths(source: Arrays, options: ReadOptions, region: Region | Non
     if lacking := [name for name in (*OF_PIXELS, *OF_LINES) if name not in variables]:
         raise InputError(f"{source}: holds swaths but lacks {', '.join(lacking)}. Save it with all its variables.")
     table = {name: unpacked(variables[name]) for name in (*OF_PIXELS, *OF_LINES)}
-    rules = limit_rules(source, variables, options)
+    rules = saved_limits(source, variables, options).items()
     swaths = []
     for row in swath_rows:
         pixels, lines = np.flatnonzero(records.pass_row == row), table["line_pass"] == row

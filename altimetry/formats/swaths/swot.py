@@ -10,9 +10,9 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
-from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.rules import OUTSIDE, left_out, sift, user_rule
-from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.errors import InputError
+from altimetry.formats.decode.rules import OUTSIDE, left_out, limit_rules, sift
+from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.decode.variable import seconds
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.sources.opening import opens
@@ -77,10 +77,7 @@ def read_swath(
     if region:
         rules.append((OUTSIDE, ~region.contains(lon, lat)))
     rules += _rejections(file, terms, lines, heights, cross_km, options)
-    for name, limits in options.limits.items():
-        if name not in file.variables:
-            raise InputError(f"{source}: has no variable {name!r} for limits; {suggest(name, file.variables)}")
-        rules.append(user_rule(name, file.stored(name, lines), limits))
+    rules += limit_rules(source, options.limits, file.variables, lambda name: file.stored(name, lines)).items()
     kept, dropped = sift(rules, lon.shape)
     dropped[OUTSIDE if region else NO_POSITION] += (file.shape[0] - len(lines)) * file.shape[1]
     notes = [*layouts.flag_notes(file.variables, attrs, terms), *datum.tide_notes([file.variables[terms.measured]])]
@@ -193,8 +190,7 @@ def _stated_cross_km(file: SwathFile, terms: layouts.HeightSum, lines: Array, di
     if CROSS_TRACK not in file.variables:
         return unknown, ""
     unit = file.units(CROSS_TRACK) or ("m" if terms.level == 2 else "km")
-    if (factor := unit_factor(unit, METRES)) is None:
-        raise InputError(f"{file.source}: {CROSS_TRACK} is in {unit!r}, which is not a length. Fetch the file again.")
+    factor = unit_size(file.source, CROSS_TRACK, unit, METRES, "a length", "Fetch the file again.")
     stated = file.valid(CROSS_TRACK, lines)
     if geometry.agrees_with_positions(stated * factor / 1000, distance_km):
         return stated * factor / 1000, ""

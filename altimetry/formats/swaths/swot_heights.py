@@ -6,7 +6,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.file import SwathFile
@@ -67,9 +67,7 @@ def add_terms(
 
     def metres(name: str) -> Array:
         unit = options.units or file.units(name) or "m"
-        if (factor := unit_factor(unit, METRES)) is None:
-            raise InputError(f"{file.source}: {name} is in {unit!r}, which does not suit a height. Set units.")
-        return file.valid(name, lines) * factor
+        return file.valid(name, lines) * unit_size(file.source, name, unit, METRES, "a height", "Set units.")
 
     def offered(name: str) -> bool:
         return file.has_values(name, lines) if len(lines) else name in file.variables

@@ -10,7 +10,7 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode.rules import outside
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.decode.variable import is_numeric, unit_of, unpacked
+from altimetry.formats.decode.variable import is_numeric, spread, unit_of, unpacked
 from altimetry.formats.sources.source import Arrays, Variable
 from altimetry.formats.tracks.groups import leaf, nearest_first
 from altimetry.formats.tracks.missions import family, limits_for, rads_flag_mask
@@ -46,9 +46,7 @@ class Beam:
                 f"{self.source}: {name} and {lead.name} are not on the same records. Check the variables and limits "
                 "settings."
             )
-        shape = [size if dim in dims else 1 for dim, size in zip(lead.dimensions, lead.shape, strict=True)]
-        order = np.argsort([lead.dimensions.index(dim) for dim in dims])
-        return np.broadcast_to(decode(self.variables[name]).transpose(order).reshape(shape), lead.shape).ravel()
+        return spread(decode(self.variables[name]), dims, dict(zip(lead.dimensions, lead.shape, strict=True))).ravel()
 
     def companions(self, among: Iterable[str] | None = None) -> list[str]:
         """The variables with no role that have a value for each record, nearest first."""

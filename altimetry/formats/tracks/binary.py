@@ -11,8 +11,8 @@ import pandas as pd
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, step_km, unit_vectors
-from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.rules import Rules, outside, sifted, user_rule
+from altimetry.errors import InputError
+from altimetry.formats.decode.rules import Rules, limit_rules, outside, sifted
 from altimetry.formats.options import BinaryField, BinaryFlag, ByteOrder, ReadOptions, RecordLayout
 from altimetry.formats.sources.source import File
 from altimetry.formats.tracks.datum import guess_note
@@ -170,12 +170,12 @@ def _user_rules(
     """The `limits` setting, which may name the height, the position, or a field that has a name."""
     known = {"ssh": records.value, "lon": records.lon, "lat": records.lat}
     named = {limit.name: limit for limit in stored.layout.limits if limit.name} | dict(fields)
-    rules: Rules = {}
-    for name, limits in options.limits.items():
-        if name not in known and name not in named:
-            raise InputError(f"{file}: its record has no field {name!r} for limits; {suggest(name, [*known, *named])}")
-        rules |= [user_rule(name, known[name] if name in known else stored.column(named[name]), limits)]
-    return rules
+    return limit_rules(
+        file,
+        options.limits,
+        [*known, *named],
+        lambda name: known[name] if name in known else stored.column(named[name]),
+    )
 
 
 def _as_mapped(file: File, map_path: Path, options: ReadOptions) -> Records:

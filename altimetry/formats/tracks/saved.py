@@ -7,7 +7,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.rules import left_out, sifted, user_rule
+from altimetry.formats.decode.rules import Rules, left_out, limit_rules, sifted
 from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.sources.source import Arrays, Source, Variable
@@ -56,17 +56,13 @@ def saved_tracks(source: Source, variables: Mapping[str, Variable], options: Rea
     """The records of the passes that are not swaths."""
     records = saved_records(source, variables, options)
     tracked = of_passes(variables, "pass_swath", 0)[records.pass_row] == 0
-    return sifted(
-        records.take(tracked), {reason: bad[tracked] for reason, bad in limit_rules(source, variables, options)}
-    )
+    rules = saved_limits(source, variables, options)
+    return sifted(records.take(tracked), {reason: bad[tracked] for reason, bad in rules.items()})
 
 
-def limit_rules(source: Source, variables: Mapping[str, Variable], options: ReadOptions) -> list[tuple[str, Array]]:
-    """The records that each entry of the `limits` setting rejects."""
-    return [
-        user_rule(name, unpacked(_on_records(source, variables, name)), limits)
-        for name, limits in options.limits.items()
-    ]
+def saved_limits(source: Source, variables: Mapping[str, Variable], options: ReadOptions) -> Rules:
+    on_records = [name for name, variable in variables.items() if variable.dimensions == ("record",)]
+    return limit_rules(source, options.limits, on_records, lambda name: unpacked(variables[name]))
 
 
 def _on_records(source: Source, variables: Mapping[str, Variable], name: str) -> Variable:

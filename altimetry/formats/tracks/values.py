@@ -9,7 +9,7 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError
-from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
+from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_size
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.sources.source import Source
 from altimetry.profiles.records import Quantity, Records
@@ -74,14 +74,8 @@ def measured_values(
     total, names = np.zeros(1), []
     for role in used:
         values, unit, name = read(role)
-        factor = unit_factor(
-            options.units or unit or ("urad" if role == "slope" else "m"), MICRORADIANS if role == "slope" else METRES
-        )
-        if factor is None:
-            raise InputError(
-                f"{source}: {name} is in {options.units or unit!r}, which does not suit {role}. Set units."
-            )
-        total = total + values * factor
+        usual, table = ("urad", MICRORADIANS) if role == "slope" else ("m", METRES)
+        total = total + values * unit_size(source, name, options.units or unit or usual, table, role, "Set units.")
         names.append(name)
     if used == ("adt",):
         raise InputError(f"{source}: {names[0]} is dynamic topography: the geoid has been taken out. Use full heights.")

@@ -91,7 +91,7 @@ class Reader:
             with reading._listing_faults(self.skip):
                 for found in found_in(one, passed_over, "tracks", "ssh"):
                     with reading._listing_faults(self.skip), found.open() as source:
-                        self._add(near(source, self._wide), reading)
+                        self._add(near(source, self._wide), found.label, reading)
             reading.counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
         return reading
 
@@ -115,17 +115,17 @@ class Reader:
         reading.counts.notes.update(records.notes)
         return records, reading.counts
 
-    def _add(self, source: Source, reading: "Reading") -> None:
+    def _add(self, source: Source, label: str, reading: "Reading") -> None:
         options, region, surface = self.options, self.region, self._surface[0]
         if is_swath(source, options):
-            return reading.add_swath(source, read_swath(source, options, self._wide, mean_surface=surface), region)
+            return reading.add_swath(label, read_swath(source, options, self._wide, mean_surface=surface), region)
         records = read_records(source, options, surface)
         swaths = read_saved_swaths(source, options, self._wide) if isinstance(source, Arrays) else []
         named = records.ellipsoid or options.ellipsoid or options.mean_surface
         reading.counts.unstated += records.format == "text table" and records.quantity == "height" and not named
-        reading.add_split(source, reading.counted(records, region, self.margin_km), region)
+        reading.add_split(label, reading.counted(records, region, self.margin_km), region)
         for swath in swaths:
-            reading.add_swath(source, swath, region)
+            reading.add_swath(label, swath, region)
             reading.counts.formats[swath.format] -= 1  # the file is counted once, with its tracks
 
     @property
