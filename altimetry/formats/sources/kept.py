@@ -42,7 +42,7 @@ def keep(source: Source, folder: Path) -> Path:
 
 def restored(source: Arrays) -> Source:
     """A source that was kept, as it was; any other as it is."""
-    if LABEL not in source.attrs:
+    if not {LABEL, NAME} <= set(source.groups[""]):
         return source
     attrs = dict(source.groups[""])
     naming = source.naming | {"label": attrs.pop(LABEL), "name": attrs.pop(NAME)}

@@ -41,7 +41,8 @@ def is_address(given: Any) -> TypeGuard[str | Path]:
 
 def is_stream(given: Any) -> bool:
     unopened = type(given).__module__.startswith("fsspec") and hasattr(given, "open")
-    return unopened or isinstance(given, bytes) or (not isinstance(given, _Whole) and hasattr(given, "read"))
+    reads = hasattr(given, "seekable" if isinstance(given, os.PathLike) else "read")  # some paths can `read` too
+    return unopened or isinstance(given, bytes) or (reads and not isinstance(given, _Whole))
 
 
 def _is_zarr_store(given: Any) -> bool:

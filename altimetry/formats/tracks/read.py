@@ -103,8 +103,8 @@ def _layout(file: File, options: ReadOptions) -> RecordLayout | Path | None:
     if options.format == "geosat_jgm3" or is_geosat(file):
         return GEOSAT
     raise InputError(
-        f"{file}: is neither netCDF nor text. If it is fixed-record binary, describe its record in the record "
-        "setting, or give that its DGFI-TUM record map (docs/own-files.md)."
+        f"{file}: is neither netCDF nor text. If it is fixed-record binary, describe its record with the record "
+        "setting, or set that to its DGFI-TUM record map (docs/own-files.md)."
     )
 
 
