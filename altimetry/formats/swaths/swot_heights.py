@@ -6,7 +6,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.grids.heights import read_mean_surface
 from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.file import SwathFile
@@ -41,7 +41,7 @@ def choose_terms(file: SwathFile, lines: Array, options: ReadOptions) -> HeightS
     sums, surface_given = height_sums(file.variables), options.mean_surface is not None
     if options.keep_flags and sums[0].level == 3 and not (sums := [s for s in sums if s.measured == UNEDITED]):
         raise InputError(
-            f"{file.path}: lacks {UNEDITED}, which alone has the pixels that keep_flags asks for. Fetch the Expert "
+            f"{file.source}: lacks {UNEDITED}, which alone has the pixels that keep_flags asks for. Fetch the Expert "
             "product with that variable, or remove keep_flags."
         )
     present = [terms for terms in sums if set(terms.needs(surface_given)) <= set(file.variables)]
@@ -67,9 +67,7 @@ def add_terms(
 
     def metres(name: str) -> Array:
         unit = options.units or file.units(name) or "m"
-        if (factor := unit_factor(unit, METRES)) is None:
-            raise InputError(f"{file.path}: {name} is in {unit!r}, which does not suit a height. Set units.")
-        return file.valid(name, lines) * factor
+        return file.valid(name, lines) * unit_size(file.source, name, unit, METRES, "a height", "Set units.")
 
     def offered(name: str) -> bool:
         return file.has_values(name, lines) if len(lines) else name in file.variables
@@ -124,8 +122,8 @@ def _term_error(file: SwathFile, terms: HeightSum, names: list[str], fault: str)
     elif names == [terms.mean_surface]:
         cure = (
             "An anomaly alone holds no geoid. Fetch the file with that variable (at level 3, the Expert product has "
-            "it), or set mean_surface in its [[inputs]] block to the grid that was subtracted."
+            "it), or set mean_surface to the grid that was subtracted."
         )
     else:
         cure = f"Fetch the file again with {', '.join(height_sums(file.variables)[0].needs(False))}, or leave it out."
-    return InputError(f"{file.path}: {fault} {', '.join(names)}, which the sea surface height needs. {cure}")
+    return InputError(f"{file.source}: {fault} {', '.join(names)}, which the sea surface height needs. {cure}")
