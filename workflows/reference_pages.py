@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 import altimetry
 from altimetry.formats import variables
-from altimetry.formats.options import BinaryField
+from altimetry.formats.decode.options import BinaryField
 from altimetry.pipeline.config.load import nested_model
 from altimetry.pipeline.config.settings import Config
 

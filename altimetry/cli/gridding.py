@@ -67,15 +67,15 @@ def grid(
 ) -> None:
     """Grid soundings, ship gravity or any scattered values."""
     from altimetry.formats.grids.write import write_grid
-    from altimetry.tools.gridding import Canvas, grid_points, load_points
+    from altimetry.tools.gridding import Target, grid_points, load_points
 
     check_outputs(output, map_file, points)
     edges = parse_numbers(region, "--region", "W/E/S/N")
     if not cartesian:
-        Canvas.over(edges, parse_spacing(spacing), cartesian)  # wrong nodes stop the command before the reading
+        Target.over(edges, parse_spacing(spacing), cartesian)  # wrong nodes stop the command before the reading
     table = load_points(points, cartesian, parse_columns(columns), parse_point_options(limits, missing, decimal))
     step = parse_length(spacing, table.x_unit) if cartesian else parse_spacing(spacing)
-    canvas = Canvas.over(edges, step, cartesian)
+    target = Target.over(edges, step, cartesian)
     spot = parse_numbers(resolution_at, "--resolution-at", "X,Y") if resolution_at else None
     result = grid_points(
         table, method, edges, step, cartesian=cartesian, block=block, trend=trend, mask_distance=mask_distance,
@@ -89,7 +89,7 @@ def grid(
         from altimetry.report.figures import save_figure
         from altimetry.report.grid_plots import gridded_map
 
-        save_figure(gridded_map(result, canvas, table), map_file)
+        save_figure(gridded_map(result, target, table), map_file)
         say(f"Map: {map_file}")
 
 
@@ -120,7 +120,7 @@ def compare(
     from altimetry.report.figures import save_figure
     from altimetry.report.grid_plots import held_out_maps, synthetic_maps
     from altimetry.tools import comparison
-    from altimetry.tools.gridding import load_points, near_canvas
+    from altimetry.tools.gridding import load_points, near_target
 
     if synthetic == bool(points):
         raise InputError("give either a file of points or --synthetic.")
@@ -133,12 +133,12 @@ def compare(
         table = load_points(points, cartesian, parse_columns(columns), parse_point_options(limits, missing, decimal))
         edges = parse_numbers(region, "--region", "W/E/S/N") if region else None
         step = None if not spacing else parse_length(spacing, table.x_unit) if cartesian else parse_spacing(spacing)
-        canvas = comparison.default_canvas(table, edges, step, cartesian)
-        near = near_canvas(table, canvas)
-        near = near.isel(point=canvas.holds(canvas.plane(near.x.values, near.y.values)))
+        target = comparison.default_target(table, edges, step, cartesian)
+        near = near_target(table, target)
+        near = near.isel(point=target.holds(target.plane(near.x.values, near.y.values)))
         say(counts_in_words(table))
         say(f"Errors at {near.x.size:,} of {table.rows:,} points, holding out {hold_out}:")
-        running = comparison.cross_validate(near, canvas, makers, hold_out, folds, block_size)
+        running = comparison.cross_validate(near, target, makers, hold_out, folds, block_size)
     else:
         say("The rms error over a surface of three bumps, up to 100 high, by survey:")
         running = comparison.synthetic_trials(makers)
@@ -148,7 +148,7 @@ def compare(
         say(f"[{trial.survey}] {trial.method}", err=True)
     say_table(rows := comparison.ranked(trials))
     write_csv(output / "ranking.csv", [pd.DataFrame(rows)])
-    save_figure(held_out_maps(trials, canvas, near) if points else synthetic_maps(trials), output / "residuals.png")
+    save_figure(held_out_maps(trials, target, near) if points else synthetic_maps(trials), output / "residuals.png")
     say(f"Wrote ranking.csv and residuals.png in {output}")
 
 

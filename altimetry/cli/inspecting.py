@@ -51,7 +51,7 @@ def inspect(
 
 def _inspect_files(path: Path, config: Path | None) -> None:
     """Sum up a file, or each file of a folder or an archive."""
-    from altimetry.formats.containers import passed_over_note
+    from altimetry.formats.sources.containers import passed_over_note
     from altimetry.formats.sources.opening import found_in
     from altimetry.review.grid_summary import summarise_grid
     from altimetry.review.point_summary import summarise_points

@@ -11,8 +11,8 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats import packing
-from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.files import replacing
+from altimetry.formats.netcdf import LOCK, opened
 from altimetry.formats.variables import describe
 from altimetry.version import FORMAT_VERSION, __version__
 

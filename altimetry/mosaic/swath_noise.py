@@ -46,7 +46,7 @@ STRAY_SIGMAS = 4.0  # for the amplitude of a calibration surface: one sound one 
 
 
 @dataclass(frozen=True)
-class Product:
+class Separable:
     """A covariance between pixels: `along` between their lines, times `across` between their columns.
 
     Each pixel's error is `scale` times as large as that says.
@@ -79,7 +79,7 @@ class WeightedSwath:
         from_land_m = passes.near_land(noise) * noise.sizes[passes.mission[0], COAST]
         return passes.white_m2(noise) + from_land_m**2 / passes.samples
 
-    def calibration(self, noise: Noise) -> Product:
+    def calibration(self, noise: Noise) -> Separable:
         """What calibration and the orbit leave in the stack."""
         sizes, cross = noise.sizes[self.passes.mission[0]], self._cross_km
         # Roll tilts the whole swath. Phase and timing errors give each side its own offset, tilt and bend.
@@ -88,9 +88,9 @@ class WeightedSwath:
         roll = sizes[ROLL] ** 2 * np.outer(cross, cross) / HALF_WIDTH_KM**2
         phase = sizes[PHASE] ** 2 / 2 * same_side * (shapes.T @ shapes)
         across = self._doubt * (roll + phase + sizes[ORBIT] ** 2) / self.passes.flights[0]
-        return Product(gaussian_correlation(self._along_km, CALIBRATION_KM), across)
+        return Separable(gaussian_correlation(self._along_km, CALIBRATION_KM), across)
 
-    def smooth_errors(self, noise: Noise) -> list[Product]:
+    def smooth_errors(self, noise: Noise) -> list[Separable]:
         """All of them, with the calibration first."""
         passes, along, cross = self.passes, self._along_km, self._cross_km
         sizes, flights, persistence = noise.sizes[passes.mission[0]], passes.flights[0], passes.persistence[0]
@@ -101,11 +101,11 @@ class WeightedSwath:
             (sizes[RED], RED_KM, 1.0),
         ):
             across = size_m**2 / flights * gaussian_correlation(cross, width_km)
-            products.append(Product(gaussian_correlation(along, width_km), across, scale))
+            products.append(Separable(gaussian_correlation(along, width_km), across, scale))
         edges_m2 = np.diag(edge_error_m(cross) ** 2)
         fixed_m2 = sizes[RIPPLE] ** 2 * gaussian_correlation(cross, RIPPLE_KM) + EDGE_LEFT**2 * edges_m2
         columns = (CALIBRATION_KM, fixed_m2), (EDGE_KM, edges_m2 / flights)
-        return products + [Product(gaussian_correlation(along, km), across) for km, across in columns if across.any()]
+        return products + [Separable(gaussian_correlation(along, km), across) for km, across in columns if across.any()]
 
     def _surfaces(self) -> tuple[Array, int]:
         """U transposed, and how many of its first rows are calibration."""
@@ -178,7 +178,7 @@ class WeightedSwath:
         places = self._line * columns + self._column, np.arange(len(pull))
         gather = sparse.csr_array((np.ones(len(pull)), places), (lines * columns, len(pull)))
 
-        def rate_across(product: Product) -> Array:
+        def rate_across(product: Separable) -> Array:
             """The derivative of a' C a - trace(P C) by each entry of the factor across the swath."""
             rasters = (gather @ (rows * product.scale).T).astype(np.float32).reshape(lines, columns, -1)
             turned = np.ascontiguousarray(rasters.transpose(1, 0, 2))

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError, suggest, warn
-from altimetry.formats.containers import plain_file
-from altimetry.formats.decode.netcdf import LOCK, opened
 from altimetry.formats.grids.conventions import conforming
+from altimetry.formats.netcdf import LOCK, opened
+from altimetry.formats.sources.opening import one_source
 from altimetry.formats.stagefile import check_format_version, join_tables, loaded_bytes
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.interpolate.field import Field
@@ -140,7 +140,8 @@ def grid_file(path: Path) -> Path:
 def open_grid(path: Path) -> xr.Dataset:
     """The grid of an output folder, or any netCDF file with `geoid`, `lon` and `lat`."""
     named = grid_file(path)
-    with plain_file(named) as path:
+    with one_source(named) as source:
+        path = source.path or named  # where it lies once it is unpacked
         with opened(path) as file:
             check_format_version(getattr(file, "altimetry_format_version", 0), path)
             if not {"geoid", "lon", "lat"} <= set(file.variables):

@@ -12,8 +12,9 @@ from typing import Any
 import xarray as xr
 
 from altimetry.errors import InputError, suggest, warn
+from altimetry.formats.decode.options import Settings
 from altimetry.formats.files import SCRATCH_NAME, write_text
-from altimetry.formats.options import Settings
+from altimetry.formats.sources.opening import label_of
 from altimetry.formats.stagefile import is_stamped
 from altimetry.memory import require_memory
 from altimetry.mosaic.noise import COMPONENTS
@@ -95,7 +96,8 @@ def run(
     ...     run(job | {"output": {"directory": folder}}, until="tracks").sizes["record"]
     17
     """
-    with job_settings(config) as settings, shown_progress("altimetry", progress) as on_progress:
+    settings = job_settings(config)
+    with shown_progress("altimetry", progress) as on_progress:
         outcome = execute(settings, until, force, on_progress, client)
         for message in outcome.record["warnings"]:
             warn(message)
@@ -227,7 +229,7 @@ def _record(job: Job, inputs: Plan, finished: tuple[str, ...], computed: list[st
         "config": job.config.model_dump(mode="json", exclude_none=True),
         "versions": {"altimetry": code_version(), "python": platform.python_version()}
         | {name: version(name) for name in LIBRARIES},
-        "inputs": [file.name for file in inputs.files()],
+        "inputs": [label_of(file.address, "tracks") for file in inputs.files()],
         "keys": {stage: job.keys[stage] for stage in current},
         "stages": {
             stage: {"counts": m["counts"], "seconds": m["seconds"], "reused": stage not in computed}

@@ -143,8 +143,3 @@ def chosen_passes(table: xr.Dataset, wanted: Array) -> xr.Dataset:
         table = table.isel({table[name].dims[0]: wanted[table[name].values]})
         table[name] = table[name].copy(data=renumbered[table[name].values])
     return table
-
-
-def some_passes(table: xr.Dataset, wanted: Array) -> xr.Dataset:
-    """The same, but that rejected records are left behind."""
-    return chosen_passes(table.drop_dims("rejected", errors="ignore"), wanted)

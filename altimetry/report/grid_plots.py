@@ -11,23 +11,23 @@ from altimetry.report.maps import Panel, draw_field, judged_nodes, map_figure, p
 from altimetry.report.plots import draw_dots
 from altimetry.report.styles import ERROR, SIGNED, style_of
 from altimetry.tools.comparison import SYNTHETIC, Trial
-from altimetry.tools.gridding import Canvas
+from altimetry.tools.gridding import Target
 
 
-def _panels(canvas: Canvas, titles: list[str], columns: int, width_in: float) -> tuple[Figure, list[Panel]]:
-    if canvas.region:
-        return map_figure(canvas.region, titles, columns, width_in)
-    return plane_figure(canvas.x, canvas.y, titles, columns, width_in)
+def _panels(target: Target, titles: list[str], columns: int, width_in: float) -> tuple[Figure, list[Panel]]:
+    if target.region:
+        return map_figure(target.region, titles, columns, width_in)
+    return plane_figure(target.x, target.y, titles, columns, width_in)
 
 
-def gridded_map(grid: xr.Dataset, canvas: Canvas, points: xr.Dataset) -> Figure:
+def gridded_map(grid: xr.Dataset, target: Target, points: xr.Dataset) -> Figure:
     """Each field with the data's positions, and the singular values if there are any."""
     names, x, y = [str(name) for name, array in grid.items() if array.ndim == 2], points.x.values, points.y.values
     titles = [f"{name}, by {grid.method}" for name in names] + ["Singular values"] * ("singular_values" in grid)
-    figure, panels = _panels(canvas, titles, min(len(titles), 2), 7.5)
-    on_grid = canvas.holds(canvas.plane(x, y))
+    figure, panels = _panels(target, titles, min(len(titles), 2), 7.5)
+    on_grid = target.holds(target.plane(x, y))
     for panel, name in zip(panels, names, strict=False):
-        field, unit = Field(canvas.x, canvas.y, grid[name].values), str(grid[name].attrs.get("units", ""))
+        field, unit = Field(target.x, target.y, grid[name].values), str(grid[name].attrs.get("units", ""))
         style = style_of(name, unit, field.values[judged_nodes(panel, field, False)]) if name == "z" else ERROR
         draw_field(panel, field, name, style, inland=panel.is_inland(x[on_grid], y[on_grid]))
         size = np.clip(150 / np.sqrt(len(x)), 0.5, 5)
@@ -40,9 +40,9 @@ def gridded_map(grid: xr.Dataset, canvas: Canvas, points: xr.Dataset) -> Figure:
     return figure
 
 
-def held_out_maps(trials: list[Trial], canvas: Canvas, points: xr.Dataset) -> Figure:
+def held_out_maps(trials: list[Trial], target: Target, points: xr.Dataset) -> Figure:
     titles, x, y = [f"{t.method}: rms {rms(t.residuals):.3g}" for t in trials], points.x.values, points.y.values
-    figure, panels = _panels(canvas, titles, min(len(trials), 3), 5.5)
+    figure, panels = _panels(target, titles, min(len(trials), 3), 5.5)
     scale = SIGNED.scale(panels[0].at_sea(x, y, min((trial.residuals for trial in trials), key=rms)))
     for panel, trial in zip(panels, trials, strict=True):
         draw_dots(panel, x, y, trial.residuals, "Residual", scale)

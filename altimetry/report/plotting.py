@@ -14,8 +14,8 @@ from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.read import read_grid
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import read_points
+from altimetry.formats.source import Source
 from altimetry.formats.sources.opening import Given, Several, listed
-from altimetry.formats.sources.source import Source
 from altimetry.formats.tracks.identity import is_simulated
 from altimetry.formats.variables import spoken_unit
 from altimetry.interpolate.field import Field

@@ -10,7 +10,7 @@ import xarray as xr
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError, warn
 from altimetry.formats.csvfile import write_csv
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import counts_in_words, read_points
 from altimetry.formats.stagefile import join_tables

@@ -15,7 +15,7 @@ from altimetry.formats.grids.icgem import read_icgem
 from altimetry.formats.grids.img import img_shape, read_img
 from altimetry.formats.grids.netcdf import gridded_variables
 from altimetry.formats.grids.read import grid_format, metres_per_unit, read_grid
-from altimetry.formats.sources.source import Arrays, File, Source
+from altimetry.formats.source import Arrays, File, Source
 from altimetry.formats.variables import spoken_unit
 from altimetry.geodesy.reference import usual_zero_degree_m
 from altimetry.review.raw_summary import span

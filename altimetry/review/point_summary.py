@@ -7,7 +7,7 @@ from altimetry.errors import InputError
 from altimetry.formats.decode.names import column_role_and_unit
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import read_rows
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 from altimetry.review.raw_summary import span
 
 _SURVEYED = re.compile(r"depth|bathy|sounding|^mag", re.I)

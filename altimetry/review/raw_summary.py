@@ -7,8 +7,8 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS
-from altimetry.formats.options import ReadOptions
-from altimetry.formats.sources.source import Source
+from altimetry.formats.decode.options import ReadOptions
+from altimetry.formats.source import Source
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot import is_swath, read_swath
 from altimetry.formats.tracks.read import ANOMALY_CURE, read_raw

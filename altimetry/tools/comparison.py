@@ -15,12 +15,12 @@ from altimetry.errors import InputError, suggest
 from altimetry.interpolate.gridder import Gridder
 from altimetry.interpolate.methods import Recipe
 from altimetry.interpolate.trials import blocks_of, bumps, folds_of, synthetic_surveys, tracks_of
-from altimetry.tools.gridding import Canvas
+from altimetry.tools.gridding import Target
 
 Makers = Mapping[str, Callable[[Array, Array], Gridder]]  # by name, each taking the nodes' x and y
 BLOCKS_ACROSS = 30
 HOLD_OUTS = ("blocks", "tracks")
-SYNTHETIC = Canvas.over((0, 1, 0, 1), 0.01, cartesian=True)
+SYNTHETIC = Target.over((0, 1, 0, 1), 0.01, cartesian=True)
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,14 @@ class Trial:
         return {"method": self.method} | figures | {"seconds": round(self.seconds, 2)}
 
 
-def default_canvas(points: xr.Dataset, limits: list[float] | None, spacing: float | None, cartesian: bool) -> Canvas:
+def default_target(points: xr.Dataset, limits: list[float] | None, spacing: float | None, cartesian: bool) -> Target:
     """The given nodes; by default over all points, with about as many nodes as points, within 50 to 300 a side."""
     x, y = points.x.values, points.y.values
     x = x if cartesian else compact_longitudes(x)
     west, east, south, north = limits or (x.min(), x.max(), y.min(), y.max())
     side = max((east - west) % 360 if east < west else east - west, north - south)
     spacing = spacing or side / np.clip(np.sqrt(len(x)), 50, 300)
-    return Canvas.over(
+    return Target.over(
         limits or (west, east + spacing, south, north + spacing if cartesian else min(north + spacing, 90)),
         spacing,
         cartesian,
@@ -54,7 +54,7 @@ def default_canvas(points: xr.Dataset, limits: list[float] | None, spacing: floa
 
 def cross_validate(
     points: xr.Dataset,
-    canvas: Canvas,
+    target: Target,
     makers: Makers,
     hold_out: str = "blocks",
     folds: int = 4,
@@ -63,14 +63,14 @@ def cross_validate(
     """Predict each fold from the others. `seconds` is for one fold, and `block_size` is in the units of the plane."""
     if hold_out not in HOLD_OUTS:
         raise InputError(f"cannot hold out {hold_out!r}; {suggest(hold_out, HOLD_OUTS)}")
-    at, values, weights = canvas.plane(points.x.values, points.y.values), points.z.values, points.weight.values
+    at, values, weights = target.plane(points.x.values, points.y.values), points.z.values, points.weight.values
     size = block_size or np.ptp(at, axis=0).max() / min(BLOCKS_ACROSS, np.sqrt(len(at) / 2))
     fold = folds_of(blocks_of(at, size) if hold_out == "blocks" else tracks_of(at, points.track.values), folds)
     for name, make in makers.items():
         residuals, start = np.empty(len(at)), time.perf_counter()
         with threadpool_limits(1):
             for held in (fold == k for k in range(folds)):
-                recipe = Recipe(make(*canvas.axes), *canvas.axes).fit(at[~held], values[~held], weights[~held])
+                recipe = Recipe(make(*target.axes), *target.axes).fit(at[~held], values[~held], weights[~held])
                 residuals[held] = recipe.predict(at[held]) - values[held]
         yield Trial(name, hold_out, residuals, (time.perf_counter() - start) / folds)
 

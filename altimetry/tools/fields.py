@@ -20,8 +20,8 @@ from altimetry.formats.grids.heights import (
     stated_ellipsoid,
 )
 from altimetry.formats.grids.read import metres_per_unit, read_grid, read_grid_as_stored
+from altimetry.formats.source import Arrays, Source
 from altimetry.formats.sources.opening import Given, is_address, one_source
-from altimetry.formats.sources.source import Arrays, Source
 from altimetry.formats.tracks.identity import inherited_origin
 from altimetry.formats.variables import describe
 from altimetry.frames import geographic_frame, grid_dims

@@ -20,7 +20,7 @@ from altimetry.interpolate.field import Field
 from altimetry.notebook import shown_progress
 from altimetry.pipeline.inputs.references import Level, load_reference
 from altimetry.profiles.cruises import adjust_cruises
-from altimetry.tools.gridding import Canvas, span_of
+from altimetry.tools.gridding import Target, span_of
 
 METHODS = ("integral", "collocation")
 MODIFIED_DEGREE = 10
@@ -109,10 +109,10 @@ def stokes_geoid(
             f"the reference degree must be 2 to {KERNEL_DEGREE}, the modified degree no higher, "
             "and the cap 1 to 30 degrees."
         )
-    canvas = Canvas.over(region, spacing, cartesian=False)
-    assert canvas.region
-    area = canvas.region.widened((cap_deg + SPACING_DEG) * KM_PER_DEGREE)
-    refuse_too_large(canvas.x.size * canvas.y.size, area, cap_deg)
+    target = Target.over(region, spacing, cartesian=False)
+    assert target.region
+    area = target.region.widened((cap_deg + SPACING_DEG) * KM_PER_DEGREE)
+    refuse_too_large(target.x.size * target.y.size, area, cap_deg)
     options = point_options(limits, missing_values, decimal)
     given = read_points(listed(paths), columns, options, gravity=True, role="gravity")
     near = given.isel(point=area.widened(150).contains(given.x.values, given.y.values))
@@ -131,27 +131,27 @@ def stokes_geoid(
         StokesIntegral(averages, cap_deg, modified_degree) if method == "integral" else SphericalCollocation(averages)
     )
 
-    lon, lat = np.meshgrid(canvas.x, canvas.y)
+    lon, lat = np.meshgrid(target.x, target.y)
     fields = {
         "geoid": estimator.geoid_m(unit_vectors(lon, lat).reshape(-1, 3)).reshape(lon.shape)
         + known.field.geoid.at(lon, lat)
     }
     coarse = [
         np.linspace(axis[0], axis[-1], min(len(axis), int(np.ptp(axis) / SPACING_DEG) + 2))
-        for axis in (canvas.x, canvas.y)
+        for axis in (target.x, target.y)
     ]
     parts = estimator.errors_m(unit_vectors(coarse[0], coarse[1][:, None]).reshape(-1, 3))
     omission, noise = (
         Field(coarse[0], coarse[1], part.reshape(len(coarse[1]), -1)).linear_at(lon, lat) for part in parts
     )
     fields |= {"geoid_error": np.hypot(omission, noise), "omission_error": omission, "noise_error": noise}
-    guarded(fields, Field(canvas.x, canvas.y, fields["geoid"]), "geoid", "check that the reference covers the region.")
-    grid = canvas.frame().assign({name: (("lat", "lon"), values) for name, values in fields.items()})
+    guarded(fields, Field(target.x, target.y, fields["geoid"]), "geoid", "check that the reference covers the region.")
+    grid = target.frame().assign({name: (("lat", "lon"), values) for name, values in fields.items()})
     for name in ("bias", "crossings", "rejected"):
         grid[f"cruise_{name}"] = "cruise", points[name].values * 1
     if response_at is not None:
-        if not canvas.region.contains(np.array(response_at[0]), np.array(response_at[1])):
-            raise InputError(f"the point for the degree response lies outside the region {canvas.region}.")
+        if not target.region.contains(np.array(response_at[0]), np.array(response_at[1])):
+            raise InputError(f"the point for the degree response lies outside the region {target.region}.")
         grid["degree_response"] = "degree", estimator.degree_response(unit_vectors(response_at[0], response_at[1]))
     reference_name = Path(source.label).name if source.name else "an object in memory"
     facts = {

@@ -36,7 +36,7 @@ MARGIN = 0.15  # of the region: of many points, those farther outside it are not
 
 
 @dataclass(frozen=True)
-class Canvas:
+class Target:
     """Nodes, and the plane in which they are gridded: as they are, or in km at the scale of the middle latitude."""
 
     x: Array
@@ -44,7 +44,7 @@ class Canvas:
     region: Region | None  # None if Cartesian
 
     @classmethod
-    def over(cls, limits: Sequence[float], spacing: float, cartesian: bool) -> "Canvas":
+    def over(cls, limits: Sequence[float], spacing: float, cartesian: bool) -> "Target":
         region = None if cartesian else Region.of(*limits)
         west, east, south, north = vars(region).values() if region else limits
         if not (spacing > 0 and west < east and south < north):
@@ -125,15 +125,15 @@ def span_of(points: xr.Dataset, geographic: bool = True) -> str:
     return f"{x.min():g}/{x.max():g}/{points.y.min():g}/{points.y.max():g}"
 
 
-def near_canvas(points: xr.Dataset, canvas: Canvas) -> xr.Dataset:
+def near_target(points: xr.Dataset, target: Target) -> xr.Dataset:
     """The points that bear on a grid."""
-    at = canvas.plane(points.x.values, points.y.values)
-    if not canvas.holds(at).any():
+    at = target.plane(points.x.values, points.y.values)
+    if not target.holds(at).any():
         raise InputError(
-            f"no point lies in the region. The points span {span_of(points, canvas.region is not None)}: change "
+            f"no point lies in the region. The points span {span_of(points, target.region is not None)}: change "
             'the region, or if their columns are the other way round, use `columns={"x": 2, "y": 1}`.'
         )
-    return points.isel(point=canvas.holds(at, MARGIN)) if len(at) > UNBLOCKED_POINTS else points
+    return points.isel(point=target.holds(at, MARGIN)) if len(at) > UNBLOCKED_POINTS else points
 
 
 @shown_progress("grid_points")
@@ -200,17 +200,17 @@ def grid_points(
     >>> grid.z.values[1].round(6)
     array([1., 2., 3.])
     """
-    canvas = Canvas.over(region, spacing, cartesian)
-    work = f"a grid of {len(canvas.x):,} x {len(canvas.y):,} nodes"
-    require_memory(BYTES_PER_NODE * len(canvas.x) * len(canvas.y), work, "Widen the spacing, or shrink the region.")
+    target = Target.over(region, spacing, cartesian)
+    work = f"a grid of {len(target.x):,} x {len(target.y):,} nodes"
+    require_memory(BYTES_PER_NODE * len(target.x) * len(target.y), work, "Widen the spacing, or shrink the region.")
     given = load_points(source, cartesian, columns, point_options(limits, missing_values, decimal))
-    gridder, points = make_gridder(method, *canvas.axes, **options), near_canvas(given, canvas)
+    gridder, points = make_gridder(method, *target.axes, **options), near_target(given, target)
     if resolution_at is not None and method not in ("biharmonic", "tension"):
         raise InputError(f"{method} has no resolution function; biharmonic and tension have.")
-    grid, nodes = canvas.frame(given.attrs.get("x_unit") or "m"), canvas.nodes
+    grid, nodes = target.frame(given.attrs.get("x_unit") or "m"), target.nodes
     with threadpool_limits(1):
-        recipe = Recipe(gridder, *canvas.axes, block, trend)
-        recipe.fit(canvas.plane(points.x.values, points.y.values), points.z.values, points.weight.values)
+        recipe = Recipe(gridder, *target.axes, block, trend)
+        recipe.fit(target.plane(points.x.values, points.y.values), points.z.values, points.weight.values)
         if isinstance(gridder, Kriging):
             fields = dict(zip(("z", "z_error"), gridder.predict_with_error(nodes), strict=True))
             fields["z"] = fields["z"] + recipe.trend(nodes)
@@ -220,23 +220,23 @@ def grid_points(
             spot = (
                 nodes.mean(axis=0)
                 if resolution_at is None
-                else canvas.plane(*np.array(resolution_at, float)[:, None])[0]
+                else target.plane(*np.array(resolution_at, float)[:, None])[0]
             )
             if isinstance(tile := gridder.tile_at(spot), GreenSpline):
                 fields["resolution"], grid["singular_values"] = (
                     tile.resolution(spot, nodes),
                     ("mode", tile.singular_values),
                 )
-    distances = cache(lambda: canvas.distances(points.x.values, points.y.values))
+    distances = cache(lambda: target.distances(points.x.values, points.y.values))
     far = distances() > mask_distance if mask_distance else False
     arrays: dict[str, tuple[Any, ...]] = {
-        name: (grid_dims(grid), np.where(far, np.nan, v.reshape(len(canvas.y), -1))) for name, v in fields.items()
+        name: (grid_dims(grid), np.where(far, np.nan, v.reshape(len(target.y), -1))) for name, v in fields.items()
     }
-    check_swings(arrays["z"][1], canvas.x, canvas.y, points.z.values, distances)
+    check_swings(arrays["z"][1], target.x, target.y, points.z.values, distances)
     if "resolution" in arrays:  # not the wavelength of that name in grid.nc
         arrays["resolution"] += (dict(zip(("units", "long_name"), POINTS["resolution"], strict=True)),)
     counts = {
-        "limits_of_the_nodes": "/".join(f"{end:.8g}" for end in (*canvas.x[[0, -1]], *canvas.y[[0, -1]])),
+        "limits_of_the_nodes": "/".join(f"{end:.8g}" for end in (*target.x[[0, -1]], *target.y[[0, -1]])),
         **point_counts(given),
         "points_outside": given.sizes["point"] - points.sizes["point"] + getattr(gridder, "outside", 0),
         "points_merged_at_one_position": recipe.merged,

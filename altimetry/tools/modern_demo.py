@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from altimetry.formats.decode.netcdf import LOCK
+from altimetry.formats.netcdf import LOCK
 from altimetry.pipeline.config.load import validated
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.run_folder import Run

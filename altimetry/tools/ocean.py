@@ -16,8 +16,8 @@ from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.heights import SEA_NAMES, in_tide_system, read_surface
 from altimetry.formats.grids.icgem import is_icgem
 from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.source import Source
 from altimetry.formats.sources.opening import Given, one_source
-from altimetry.formats.sources.source import Source
 from altimetry.formats.tracks.carried import LARGEST_TOPOGRAPHY_M
 from altimetry.formats.variables import describe
 from altimetry.geodesy import circulation

@@ -10,12 +10,12 @@ import xarray as xr
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE
 from altimetry.errors import InputError, suggest
-from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import replacing, write_text
 from altimetry.formats.grids.heights import in_tide_system, read_surface
 from altimetry.formats.grids.landmask import read_shipped_mask
 from altimetry.formats.grids.read import read_height_grid
 from altimetry.formats.grids.write import write_grid
+from altimetry.formats.netcdf import LOCK
 from altimetry.formats.stagefile import STAMP, is_stamped, write_table
 from altimetry.geodesy.coast import Coast, on_land, shore_points
 from altimetry.geodesy.reference import POLAR_LIMIT, SURROUNDINGS_KM, is_global, reference_from_grid

@@ -6,7 +6,7 @@ import pytest
 
 import altimetry
 from altimetry import InputError
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.swaths.swot import read_swath
 from altimetry.region import Region
 from tests.formats.test_swot_formats import CROSS_KM, DIMS, HEIGHT, LAT, SEEN, level2, level3, pixels

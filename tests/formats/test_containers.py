@@ -101,7 +101,7 @@ def test_names_in_an_archive_lead_nowhere(folder, tmp_path):
 
 
 def test_what_swells_or_nests_without_end_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("altimetry.formats.containers.HARMLESS_BYTES", 1_000_000)
+    monkeypatch.setattr("altimetry.formats.sources.containers.HARMLESS_BYTES", 1_000_000)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.csv", b"1,2,3\n" * 1_000_000)

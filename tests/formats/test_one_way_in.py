@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from altimetry import InputError
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.grids.read import read_grid, read_grid_as_stored, read_height_grid
-from altimetry.formats.options import ReadOptions
 from altimetry.formats.points.read import read_points
 from altimetry.formats.tracks.read import read_records
 

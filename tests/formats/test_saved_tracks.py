@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from altimetry import InputError, read_tracks
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.pipeline.inputs.tracks import Reader, described
 from altimetry.profiles.edit import edit_tracks
 from altimetry.region import Region

@@ -16,7 +16,7 @@ import xarray as xr
 
 import altimetry
 from altimetry import InputError
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.pipeline.inputs.finding import matching_files, stamp
 from altimetry.pipeline.inputs.objects import job_settings
 from altimetry.pipeline.inputs.tracks import Reader
@@ -150,14 +150,13 @@ def test_a_large_file_at_a_url_is_read_in_parts(passes, memory, monkeypatch):
 
 
 def test_a_job_finds_and_stamps_urls(tmp_path, passes, memory):
-    with job_settings(job(tmp_path, upload(passes, memory))) as settings:
-        assert altimetry.load_config(settings.model_dump(mode="json")) == settings
-        urls = matching_files(settings.inputs[0].paths[0], [])
+    settings = job_settings(job(tmp_path, upload(passes, memory)))
+    assert altimetry.load_config(settings.model_dump(mode="json")) == settings
+    urls = matching_files(settings.inputs[0].paths[0], [])
     assert [stamp(url).size_bytes for url in urls] == [path.stat().st_size for path in passes]
     assert Reader(ReadOptions()).divisible_rows(urls[0]) == 80
 
 
-@pytest.mark.xfail(reason="the stages turn an address into a Path")
 def test_a_job_runs_on_urls(tmp_path, passes, memory):
     ours, theirs = (
         altimetry.run(job(tmp_path / name, given, region=SEA), until="tracks")
@@ -207,8 +206,8 @@ def test_a_kept_object_gives_what_the_object_gives(tmp_path, passes, kind):
             "open file": lambda: io.BytesIO(passes[0].read_bytes()),
             "netCDF4": lambda: netCDF4.Dataset(passes[0]),
         }[kind]()
-    with job_settings(job(tmp_path, {"paths": given}, region=SEA)) as settings:
-        (kept,), reader = settings.inputs[0].paths, Reader(ReadOptions(), SEA, settings.edit.margin_km)
+    settings = job_settings(job(tmp_path, {"paths": given}, region=SEA))
+    (kept,), reader = settings.inputs[0].paths, Reader(ReadOptions(), SEA, settings.edit.margin_km)
     ours, theirs = reader.read(kept), reader.read(given)
     xr.testing.assert_identical(*(reading.everything().drop_vars("pass_file") for reading in (ours, theirs)))
     assert ours.counts == theirs.counts and ours.counts.inside
@@ -217,8 +216,8 @@ def test_a_kept_object_gives_what_the_object_gives(tmp_path, passes, kind):
         xr.testing.assert_identical(theirs.everything(), whole.everything())
         assert theirs.counts.dropped == whole.counts.dropped
     before = stamp(kept)
-    with job_settings(job(tmp_path, {"paths": given}, region=SEA)):
-        assert [stamp(path) for path in kept.parent.iterdir()] == [before]
+    job_settings(job(tmp_path, {"paths": given}, region=SEA))
+    assert [stamp(path) for path in kept.parent.iterdir()] == [before]
     getattr(given, "close", list)()
 
 

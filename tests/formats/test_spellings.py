@@ -13,8 +13,8 @@ import altimetry
 from altimetry import InputError
 from altimetry.errors import AltimetryWarning
 from altimetry.formats.decode import workbook
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.grids.read import read_grid
-from altimetry.formats.options import ReadOptions
 from altimetry.formats.points.read import read_points
 from altimetry.formats.tracks.read import read_records
 from tests.helpers import straight_pass

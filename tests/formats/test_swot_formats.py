@@ -7,8 +7,8 @@ import xarray as xr
 from altimetry import InputError
 from altimetry.ellipsoid import GEOD
 from altimetry.formats.decode import variable as decoder
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.grids.gtx import write_gtx
-from altimetry.formats.options import ReadOptions
 from altimetry.formats.sources.opening import opens
 from altimetry.formats.swaths import swot
 from altimetry.formats.swaths.swot import read_swath

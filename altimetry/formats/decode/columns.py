@@ -15,11 +15,11 @@ from altimetry.formats.decode.angles import AXES, Spelling, joined, letter_colum
 from altimetry.formats.decode.cells import MISSING, CellError, is_date, to_numbers, to_seconds
 from altimetry.formats.decode.declared import counts_west, ellipsoid_in, gap_values_in, height_unit_in
 from altimetry.formats.decode.names import column_role_and_unit, looks_like_flag, looks_like_time, words_of
+from altimetry.formats.decode.options import TextOptions
 from altimetry.formats.decode.rules import Rules, user_rule
 from altimetry.formats.decode.sheets import read_table
 from altimetry.formats.decode.table import CURES, SAMPLE, Table, as_text
-from altimetry.formats.options import TextOptions
-from altimetry.formats.sources.source import File, Frame
+from altimetry.formats.source import File, Frame
 
 _OF_HEMISPHERE = re.compile(r"|.*(hem|lat|lon).*|ns|sn|ew|we|n|e|nors|eorw|northsouth|eastwest|unnamed\d+")
 _OF_PART = (re.compile(r"((lat|lon)\w*?)?(m|min|mins|minutes?)"), re.compile(r"((lat|lon)\w*?)?(s|secs?|seconds?)"))

@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 
 _AXIS_NAMES = ("ellipsoid_axis", "ellipsoid_semi_major_axis", "semi_major_ellipsoid_axis", "semi_major_axis")
 _SPELT = {"wgs84": r"wgs\W?(?:19)?84", "grs80": r"grs\W?(?:19)?80", "topex": r"(?:topex(?:\W{1,3}poseidon)?|t/p)"}

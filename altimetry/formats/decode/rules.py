@@ -8,7 +8,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
-from altimetry.formats.sources.source import LEFT_OUT, Source, Variable
+from altimetry.formats.source import LEFT_OUT, Source, Variable
 from altimetry.profiles.records import Records
 
 Rules = dict[str, Array]  # the records that each reason rejects

@@ -11,11 +11,11 @@ import numpy as np
 from altimetry.errors import InputError
 from altimetry.formats.decode.declared import height_unit_in
 from altimetry.formats.decode.names import role_and_unit
+from altimetry.formats.decode.options import TextOptions
 from altimetry.formats.decode.table import NoTable, Table, frame_table, parse_table
 from altimetry.formats.decode.text import read_lines
 from altimetry.formats.decode.workbook import is_workbook, read_sheets
-from altimetry.formats.options import TextOptions
-from altimetry.formats.sources.source import File, Frame
+from altimetry.formats.source import File, Frame
 
 
 def read_table(

@@ -14,8 +14,8 @@ from altimetry.formats.decode import m77t
 from altimetry.formats.decode.angles import Spelling, spellings
 from altimetry.formats.decode.cells import CLOCK, DATE, MISSING, decimal_mark, is_datum
 from altimetry.formats.decode.names import column_role_and_unit
-from altimetry.formats.options import TextOptions
-from altimetry.formats.sources.source import Frame, Source
+from altimetry.formats.decode.options import TextOptions
+from altimetry.formats.source import Frame, Source
 
 Split = Callable[[str], list[str]]
 DELIMITERS = (";", "\t", "|", ",", " ")

@@ -5,7 +5,7 @@ import re
 
 from altimetry.errors import InputError
 from altimetry.formats.decode.workbook import is_workbook, read_sheets, unread_spreadsheet
-from altimetry.formats.sources.source import File
+from altimetry.formats.source import File
 from altimetry.memory import require_memory
 
 MAX_LINE_BYTES = 1_000_000

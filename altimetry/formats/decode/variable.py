@@ -15,7 +15,7 @@ from altimetry.formats.decode.cells import CellError, to_seconds
 from altimetry.formats.decode.declared import ellipsoid_among
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.decode.units import in_degrees, time_scale
-from altimetry.formats.sources.source import (
+from altimetry.formats.source import (
     Attributes,
     Variable,
     each_axis,

@@ -8,7 +8,7 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from altimetry.errors import InputError
-from altimetry.formats.sources.source import File
+from altimetry.formats.source import File
 from altimetry.memory import require_memory
 
 MAX_XML_BYTES = 1_000_000_000  # a full sheet of twenty columns

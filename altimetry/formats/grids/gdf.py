@@ -13,7 +13,7 @@ from altimetry.formats.decode.text import read_lines
 from altimetry.formats.grids.gridfile import GridFile, Say, chosen_name
 from altimetry.formats.grids.icgem import END_OF_HEAD
 from altimetry.formats.grids.nodes import field_of_nodes
-from altimetry.formats.sources.source import File
+from altimetry.formats.source import File
 
 _DESCRIBED = re.compile(r"\s*(\d{1,3})\s+([A-Za-z]\S*)[^\[]*(?:\[([^\]]*)\])?")  # "5 gravity_anomaly [mGal] ..."
 _INPUTS = ("identifier", "lon", "lat", "h_over")  # how the columns that are not results begin

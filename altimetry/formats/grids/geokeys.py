@@ -11,7 +11,7 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import GEOD
 from altimetry.errors import InputError
 from altimetry.formats.grids.gridfile import could_be_degrees
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 
 # TIFF tags.
 PIXEL_SCALE, TIE_POINT, MATRIX, KEY_DIRECTORY, KEY_DOUBLES = 33550, 33922, 34264, 34735, 34736

@@ -15,7 +15,7 @@ from altimetry.errors import InputError
 from altimetry.formats.decode import missing
 from altimetry.formats.grids import geokeys
 from altimetry.formats.grids.gridfile import GridFile, Say, chosen_name, require_nodes, rising_field
-from altimetry.formats.sources.source import File
+from altimetry.formats.source import File
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF, in either byte order
 COMPRESSIONS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")

@@ -8,7 +8,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
 

@@ -8,7 +8,7 @@ import numpy as np
 from altimetry.errors import InputError, warn
 from altimetry.formats.files import replacing
 from altimetry.formats.grids.gridfile import Say, could_be_degrees, require_nodes, rising_field
-from altimetry.formats.sources.source import File
+from altimetry.formats.source import File
 from altimetry.interpolate.field import Field
 
 HEADER = struct.Struct(">4d2i")

@@ -10,12 +10,12 @@ from altimetry.ellipsoid import ELLIPSOIDS, GEOD, height_shift_m
 from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.declared import ellipsoid_name, ellipsoid_of_grid, tide_system_named, tide_system_of
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.grids.gridfile import GridFile, Say
 from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.read import metres_per_unit, read_height_grid
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.source import Source
 from altimetry.formats.sources.opening import opens
-from altimetry.formats.sources.source import Source
 from altimetry.geodesy.circulation import TIDE_SYSTEMS, to_mean_tide_m
 from altimetry.interpolate.field import Field
 

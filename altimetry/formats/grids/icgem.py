@@ -9,8 +9,8 @@ from altimetry.ellipsoid import GEOD
 from altimetry.errors import InputError, warn
 from altimetry.formats.decode.declared import tide_system_named
 from altimetry.formats.grids.gridfile import Say
+from altimetry.formats.source import File, Source
 from altimetry.formats.sources.opening import opens
-from altimetry.formats.sources.source import File, Source
 from altimetry.geodesy.harmonics import GravityModel
 from altimetry.geodesy.reference import WGS84_GM_M3_S2
 from altimetry.memory import require_memory

@@ -7,7 +7,7 @@ import numpy as np
 
 from altimetry.errors import InputError, suggest
 from altimetry.formats.grids.gridfile import GridFile, Say, require_nodes
-from altimetry.formats.sources.source import File
+from altimetry.formats.source import File
 from altimetry.interpolate.field import SPARE_NODES, Field
 from altimetry.region import Region
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import opened
 from altimetry.formats.grids.read import read_grid
+from altimetry.formats.netcdf import opened
+from altimetry.formats.source import Source
 from altimetry.formats.sources.opening import opens
-from altimetry.formats.sources.source import Source
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 

@@ -10,7 +10,7 @@ from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import axis_degrees, lasting_attributes, numbers, role_of, unit_of, unpacked
 from altimetry.formats.grids.gridfile import GridFile, chosen_name, could_be_degrees, require_nodes, rising_field
 from altimetry.formats.grids.stored import mapping_of
-from altimetry.formats.sources.source import Arrays, Source, Variable
+from altimetry.formats.source import Arrays, Source, Variable
 
 _AXES = {"lon": ("longitude", "x"), "lat": ("latitude", "y")}
 

@@ -7,7 +7,7 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError
 from altimetry.formats.grids.gridfile import Say, require_nodes
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 from altimetry.interpolate.field import Field
 from altimetry.interpolate.inpaint import inpaint
 

@@ -20,8 +20,8 @@ from altimetry.formats.grids.img import is_img, read_img
 from altimetry.formats.grids.netcdf import read_netcdf_grid
 from altimetry.formats.grids.stored import stored_grid, stored_like
 from altimetry.formats.grids.text import read_node_table
+from altimetry.formats.source import Arrays, File, Frame, Source
 from altimetry.formats.sources.opening import opens
-from altimetry.formats.sources.source import Arrays, File, Frame, Source
 from altimetry.formats.sources.subset import near
 from altimetry.region import Region
 

@@ -10,11 +10,11 @@ import numpy as np
 from altimetry.arrays import Array, run_slices
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
-from altimetry.formats.decode.netcdf import KEPT
 from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.decode.variable import axis_degrees, numbers, role_of, seconds, unit_of
+from altimetry.formats.netcdf import KEPT
+from altimetry.formats.source import Arrays, Source, Variable, listing
 from altimetry.formats.sources.opening import Given, one_source
-from altimetry.formats.sources.source import Arrays, Source, Variable, listing
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 

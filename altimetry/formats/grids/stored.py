@@ -8,7 +8,7 @@ import xarray as xr
 
 from altimetry.formats.decode.variable import axis_degrees, is_numeric, lasting_attributes, numbers, role_of, unpacked
 from altimetry.formats.grids.gridfile import GridFile
-from altimetry.formats.sources.source import Variable
+from altimetry.formats.source import Variable
 from altimetry.frames import cartesian_frame, geographic_frame
 
 _DEGREES = {"lon": "degrees_east", "lat": "degrees_north"}

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from altimetry.formats.decode.names import role_and_unit
+from altimetry.formats.decode.options import TextOptions
 from altimetry.formats.decode.text import read_lines
 from altimetry.formats.grids.gridfile import GridFile, Say, chosen_name
 from altimetry.formats.grids.nodes import field_of_nodes
-from altimetry.formats.options import TextOptions
 from altimetry.formats.points.read import read_rows
-from altimetry.formats.sources.source import File, Frame
+from altimetry.formats.source import File, Frame
 
 _ROW = re.compile(r"""[\s"]*[-+]?\.?\d""")
 

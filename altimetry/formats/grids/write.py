@@ -9,26 +9,26 @@ import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
-from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import replacing
 from altimetry.formats.grids.conventions import conforming
+from altimetry.formats.netcdf import LOCK
 from altimetry.formats.stagefile import STAMP
 from altimetry.formats.variables import describe
 from altimetry.frames import grid_dims
 
-# The first row and column of a block of nodes, and its fields.
-Block = tuple[int, int, Mapping[str, Array]]
+# The first row and column of a window of nodes, and its fields.
+Window = tuple[int, int, Mapping[str, Array]]
 
 
 def write_grid(path: Path, grid: xr.Dataset) -> None:
     """Write a Dataset built on one of those in `altimetry.frames`."""
-    write_blocks(path, grid, [])
+    write_windows(path, grid, [])
 
 
-def write_blocks(
-    path: Path, frame: xr.Dataset, blocks: Iterable[Block], notes: Mapping[str, Mapping[str, str]] | None = None
+def write_windows(
+    path: Path, frame: xr.Dataset, windows: Iterable[Window], notes: Mapping[str, Mapping[str, str]] | None = None
 ) -> None:
-    """Write a frame, then fields that arrive block by block as float32. `notes` are extra attributes by field."""
+    """Write a frame, then fields that arrive window by window as float32. `notes` are extra attributes by field."""
     dims, frame = grid_dims(frame), conforming(frame, "A grid from altimetry")
     with replacing(path) as scratch, LOCK, netCDF4.Dataset(scratch, "w") as file:
         _describe(file, {"node_offset": np.int32(0)} | frame.attrs | STAMP)
@@ -65,7 +65,7 @@ def write_blocks(
         for name, array in frame.data_vars.items():
             values = array.values.astype(_stored_type(array), copy=False)
             store(str(name), values, tuple(map(str, array.dims)), ..., array.attrs)
-        for row, column, fields in blocks:
+        for row, column, fields in windows:
             for name, values in fields.items():
                 at = slice(row, row + values.shape[0]), slice(column, column + values.shape[1])
                 store(name, values.astype(np.float32), dims, at, (notes or {}).get(name, {}))

@@ -6,7 +6,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 
 # Each measurement by its names in MGD77T and MGD77+, best first, with its column of quality codes.
 _MEASUREMENTS = {

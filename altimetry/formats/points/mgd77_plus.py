@@ -6,7 +6,7 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.formats.decode.variable import unpacked
-from altimetry.formats.sources.source import Arrays, Variable
+from altimetry.formats.source import Arrays, Variable
 
 FLAGS = ("MGD77_flags", "CDF_flags")  # of MGD77's own columns, and of those that were added
 _OWN = "time drt tz lat lon ptc twt depth bcc btc mtf1 mtf2 mag msens diur msd gobs eot faa nqc id sln sspn"

@@ -21,7 +21,7 @@ from altimetry.formats.decode.variable import (
 )
 from altimetry.formats.points import mgd77, mgd77_plus
 from altimetry.formats.points.rows import Request, Rows, known_roles
-from altimetry.formats.sources.source import Arrays, Source, Variable, listing
+from altimetry.formats.source import Arrays, Source, Variable, listing
 from altimetry.memory import require_memory
 
 MAX_POINTS = 100_000_000

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from altimetry.errors import InputError, suggest
-from altimetry.formats.options import Limits, TextOptions
+from altimetry.formats.decode.options import Limits, TextOptions
 
 ROLES = ("x", "y", "z", "track", "weight")
 _ALIASES = {role: role for role in ROLES} | {"lon": "x", "lat": "y", "cruise": "track"}

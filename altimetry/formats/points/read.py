@@ -10,16 +10,16 @@ import numpy as np
 import xarray as xr
 
 from altimetry.errors import InputError, warn
-from altimetry.formats.containers import passed_over_note
+from altimetry.formats.decode.options import TextOptions
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.files import as_meant, is_url
-from altimetry.formats.options import TextOptions
 from altimetry.formats.points.netcdf import netcdf_rows
 from altimetry.formats.points.options import PointOptions, by_role
 from altimetry.formats.points.rows import Request, Rows
 from altimetry.formats.points.text import text_rows
+from altimetry.formats.source import Arrays, File, Frame, Source
+from altimetry.formats.sources.containers import passed_over_note
 from altimetry.formats.sources.opening import found_in, is_address
-from altimetry.formats.sources.source import Arrays, File, Frame, Source
 
 LARGEST_MGAL = 2000  # twice the largest free-air anomaly on Earth
 

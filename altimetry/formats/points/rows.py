@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from altimetry.arrays import Array
+from altimetry.formats.decode.options import TextOptions
 from altimetry.formats.decode.rules import sift
-from altimetry.formats.options import TextOptions
 from altimetry.formats.points.options import GRID_CURES, POINT_CURES, PointOptions
 
 

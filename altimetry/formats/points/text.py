@@ -12,7 +12,7 @@ from altimetry.formats.decode.columns import Columns, read_columns
 from altimetry.formats.decode.names import looks_like_label
 from altimetry.formats.points import mgd77
 from altimetry.formats.points.rows import Request, Rows, known_roles
-from altimetry.formats.sources.source import File, Frame
+from altimetry.formats.source import File, Frame
 
 _AXES = {"x": "lon", "y": "lat"}
 

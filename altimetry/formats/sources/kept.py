@@ -11,9 +11,9 @@ import netCDF4
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import replacing
-from altimetry.formats.sources.source import Arrays, File, Frame, Source, Variable
+from altimetry.formats.netcdf import LOCK
+from altimetry.formats.source import Arrays, File, Frame, Source, Variable
 
 LABEL, NAME, ROWS = "altimetry_label", "altimetry_name", "altimetry_table"  # attributes of a kept source
 BLOCK_BYTES = 1 << 22

@@ -11,9 +11,9 @@ import netCDF4
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.formats.decode.netcdf import LOCK, netcdf_faults, require_whole
+from altimetry.formats.netcdf import LOCK, netcdf_faults, require_whole
+from altimetry.formats.source import FETCHED_WHOLE_BYTES, Arrays, File, Variable
 from altimetry.formats.sources.objects import opened_by_xarray
-from altimetry.formats.sources.source import FETCHED_WHOLE_BYTES, Arrays, File, Variable
 from altimetry.memory import require_memory
 
 HDF5 = b"\x89HDF\r\n\x1a\n"

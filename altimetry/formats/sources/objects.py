@@ -16,8 +16,8 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError, faults_named
 from altimetry.formats.decode.calendars import seconds_of, seconds_of_dates
 from altimetry.formats.decode.names import role_and_unit
-from altimetry.formats.decode.netcdf import LOCK
-from altimetry.formats.sources.source import Arrays, Frame, Source, Variable
+from altimetry.formats.netcdf import LOCK
+from altimetry.formats.source import Arrays, Frame, Source, Variable
 
 _AS_STORED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords"), False

@@ -16,14 +16,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from altimetry.errors import InputError, faults_named, optional_module
-from altimetry.formats import containers
-from altimetry.formats.decode.netcdf import LOCK
 from altimetry.formats.files import as_meant, file_and_variable, is_url
-from altimetry.formats.sources import urls
+from altimetry.formats.netcdf import LOCK
+from altimetry.formats.source import Arrays, File, Frame, Source, local_file
+from altimetry.formats.sources import containers, urls
 from altimetry.formats.sources.kept import restored
 from altimetry.formats.sources.netcdf import is_netcdf, netcdf_source, with_netcdf
 from altimetry.formats.sources.objects import frame_source, opened_by_xarray, with_xarray
-from altimetry.formats.sources.source import Arrays, File, Frame, Source, local_file
 from altimetry.memory import require_memory
 
 _Whole: TypeAlias = xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | pd.Series | netCDF4.Dataset | Source

@@ -8,7 +8,7 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import KM_PER_DEGREE, wrap_degrees
 from altimetry.formats.decode.variable import axis_degrees, degrees, is_numeric, role_of
-from altimetry.formats.sources.source import LEFT_OUT, Arrays, Source, Variable
+from altimetry.formats.source import LEFT_OUT, Arrays, Source, Variable
 from altimetry.region import Region
 
 SPARE_KM = 100.0  # over half a swath, and many seconds of track: what lies within is left for the reader to judge

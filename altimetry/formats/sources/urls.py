@@ -8,8 +8,8 @@ from io import BytesIO
 from typing import Any
 
 from altimetry.errors import AltimetryError, InputError, optional_module
-from altimetry.formats.containers import ZARR_MARKS, is_companion
-from altimetry.formats.sources.source import FETCHED_WHOLE_BYTES, File
+from altimetry.formats.source import FETCHED_WHOLE_BYTES, File
+from altimetry.formats.sources.containers import ZARR_MARKS, is_companion
 
 _CHANGE_MARKS = (
     "ETag",

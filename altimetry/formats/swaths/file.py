@@ -10,7 +10,7 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import arc_km, unit_vectors
 from altimetry.errors import InputError
 from altimetry.formats.decode.variable import degrees, numbers, spread, unit_of, unpacked
-from altimetry.formats.sources.source import Source, Variable
+from altimetry.formats.source import Source, Variable
 from altimetry.formats.swaths.geometry import PIXEL_KM
 from altimetry.formats.tracks.values import Extent, extent_of
 from altimetry.region import Region

@@ -7,10 +7,10 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m, wrap_degrees
 from altimetry.errors import InputError
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.rules import OUTSIDE, sift
 from altimetry.formats.decode.variable import unpacked
-from altimetry.formats.options import ReadOptions
-from altimetry.formats.sources.source import Arrays, Source
+from altimetry.formats.source import Arrays, Source
 from altimetry.formats.swaths.geometry import FULL_COLUMNS
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.tracks.saved import FORMAT, is_saved, of_passes, saved_limits, saved_records

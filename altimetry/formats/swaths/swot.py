@@ -11,12 +11,12 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
 from altimetry.errors import InputError
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.rules import OUTSIDE, left_out, limit_rules, sift
 from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.decode.variable import seconds
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.source import Arrays, Source, Variable, listing
 from altimetry.formats.sources.opening import opens
-from altimetry.formats.sources.source import Arrays, Source, Variable, listing
 from altimetry.formats.swaths import geometry
 from altimetry.formats.swaths import swot_layouts as layouts
 from altimetry.formats.swaths.file import SwathFile
@@ -28,6 +28,7 @@ from altimetry.formats.tracks.groups import regrouped
 from altimetry.formats.tracks.identity import global_number, is_simulated
 from altimetry.formats.tracks.read import LARGEST
 from altimetry.formats.tracks.saved import is_saved
+from altimetry.formats.tracks.shape import PIXELS, is_swot_swath
 from altimetry.formats.tracks.values import BYTES_PER_RECORD, mission_name
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory
@@ -43,7 +44,7 @@ def is_swath(source: Source, options: ReadOptions) -> bool:
     """Whether a source is one for `read_swath` to read or refuse. Only its header is looked at."""
     if options.format not in ("auto", "level2") or options.record or not isinstance(source, Arrays):
         return False
-    return layouts.is_swot_swath(source.variables, source.attrs) and not is_saved(source.variables, options)
+    return is_swot_swath(source.variables, source.attrs) and not is_saved(source.variables, options)
 
 
 @opens
@@ -124,7 +125,7 @@ def _swath_file(source: Source, variables: Mapping[str, Variable], options: Read
     measured = variables[sums[0].measured]
     if measured.ndim != 2 or not measured.shape[-1]:
         raise InputError(f"{source}: {measured.name} is not an array of lines by pixels. Give each pass its own file.")
-    along, across = (1, 0) if measured.dimensions[0] == layouts.PIXELS else (0, 1)
+    along, across = (1, 0) if measured.dimensions[0] == PIXELS else (0, 1)
     dimensions = measured.dimensions[along], measured.dimensions[across]
     shape = measured.shape[along], measured.shape[across]
     if shape[1] > max(geometry.FULL_COLUMNS):

@@ -6,9 +6,9 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.grids.heights import read_mean_surface
-from altimetry.formats.options import ReadOptions
 from altimetry.formats.swaths.file import SwathFile
 from altimetry.formats.swaths.swot_layouts import (
     BAD_CROSSOVER,

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from altimetry.arrays import Array
-from altimetry.formats.sources.source import Variable
-from altimetry.formats.tracks.identity import is_simulated, stated_mission
+from altimetry.formats.source import Variable
+from altimetry.formats.tracks.identity import is_simulated
 
-LINES, PIXELS = "num_lines", "num_pixels"
 CROSSOVER = "height_cor_xover"
 SURFACE_FLAG, LEVEL3_FLAG = "ancillary_surface_classification_flag", "quality_flag"
 TIDES_AND_LOADING = ("solid_earth_tide", "ocean_tide_fes", "internal_tide_hret", "pole_tide", "dac")
@@ -68,17 +67,6 @@ class HeightSum:
     def needs(self, surface_given: bool) -> tuple[str, ...]:
         surface = (self.mean_surface,) if self.is_anomaly and not surface_given else ()
         return (self.measured, *self.added, *self.subtracted, *surface)
-
-
-def is_swot_swath(variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> bool:
-    """Whether a file is from KaRIn, usable or not. Those of SWOT's nadir altimeter are not."""
-    images = {name.rpartition("/")[2]: variable for name, variable in variables.items() if variable.ndim >= 2}
-    if any("_karin" in name for name in images):
-        return True
-    on_pixels = {name for name, variable in images.items() if {LINES, PIXELS} <= set(variable.dimensions)}
-    if mission := stated_mission(attrs):
-        return mission == "swot" and (bool(on_pixels) or "_HR_" in str(attrs.get("short_name")))
-    return bool(on_pixels & {*LEVEL3_ANOMALIES, CROSSOVER, "mss", "mean_sea_surface_cnescls"})
 
 
 def height_sums(variables: Mapping[str, Variable]) -> list[HeightSum]:

@@ -11,10 +11,10 @@ from altimetry.errors import InputError
 from altimetry.formats.decode.rules import outside
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import is_numeric, spread, unit_of, unpacked
-from altimetry.formats.sources.source import Arrays, Variable
+from altimetry.formats.source import Arrays, Variable
 from altimetry.formats.tracks.groups import leaf, nearest_first
 from altimetry.formats.tracks.missions import family, limits_for, rads_flag_mask
-from altimetry.formats.tracks.products import CF, RADS, Product
+from altimetry.formats.tracks.products import CF, RADS, MissionProduct
 from altimetry.formats.tracks.recognise import matching
 from altimetry.formats.tracks.roles import Roles, lead_of, on_records
 
@@ -58,7 +58,7 @@ class Beam:
         found = matching(self.variables, pattern)
         return next((name for name in found if on_records(self.variables[name], self.lead) is not None), None)
 
-    def rules(self, product: Product, mission: str) -> Iterator[Rule]:
+    def rules(self, product: MissionProduct, mission: str) -> Iterator[Rule]:
         """The product's flags and the mission's limits, as far as the file has their variables."""
         for reason, (pattern, bad) in product.flags.items():
             if name := self._find(pattern):
@@ -91,7 +91,7 @@ class Beam:
                 rejected = np.any([word & int(masks[k]) == int(codes[k]) for k in bad], axis=0)
                 yield name, f"flagged: {leaf(name)}", rejected & np.isfinite(values)
 
-    def lost_flags(self, product: Product, mission: str) -> list[str]:
+    def lost_flags(self, product: MissionProduct, mission: str) -> list[str]:
         """The reasons for which the whole product has a flag, and this file has none."""
         never = product.optional_flags + (("rain",) if family(mission) == "saral" else ())
         return [

@@ -12,9 +12,9 @@ import pandas as pd
 from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, step_km, unit_vectors
 from altimetry.errors import InputError
+from altimetry.formats.decode.options import BinaryField, BinaryFlag, ByteOrder, ReadOptions, RecordLayout
 from altimetry.formats.decode.rules import Rules, limit_rules, outside, sifted
-from altimetry.formats.options import BinaryField, BinaryFlag, ByteOrder, ReadOptions, RecordLayout
-from altimetry.formats.sources.source import File
+from altimetry.formats.source import File
 from altimetry.formats.tracks.datum import guess_note
 from altimetry.formats.tracks.missions import LIMITS
 from altimetry.formats.tracks.record_map import read_record_map

@@ -9,7 +9,7 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.formats.decode.units import METRES, unit_factor
 from altimetry.formats.decode.variable import is_numeric, numbers, unit_of
-from altimetry.formats.sources.source import Variable
+from altimetry.formats.source import Variable
 from altimetry.formats.tracks.beam import Beam
 from altimetry.formats.tracks.groups import leaf
 from altimetry.profiles.records import Records

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.formats.decode.declared import ellipsoids_in, prose_of, tide_system_of
 from altimetry.formats.decode.variable import ellipsoid_of
-from altimetry.formats.sources.source import Variable
+from altimetry.formats.source import Variable
 
 
 def stated_ellipsoid(terms: Sequence[Variable]) -> tuple[float, float] | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from altimetry.formats.sources.source import Variable
+from altimetry.formats.source import Variable
 
 _SEPARATOR = r"[\W_]+"
 _LEVEL2_GROUP = re.compile(rf"(data_(?:01|20)){_SEPARATOR}(?:(ku|c){_SEPARATOR})?(.+)")

@@ -9,12 +9,12 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode.rules import Rules, left_out
 from altimetry.formats.decode.variable import degrees, unpacked
-from altimetry.formats.sources.source import Source, Variable
+from altimetry.formats.source import Source, Variable
 from altimetry.formats.tracks.high_rate_file import CURE, Decode, HighRateFile, Lacking
 from altimetry.formats.tracks.high_rate_heights import high_rate_heights
 from altimetry.formats.tracks.high_rate_layouts import NOT_OCEAN, REPLACED_BY
 from altimetry.formats.tracks.missions import LIMITS
-from altimetry.formats.tracks.products import Product
+from altimetry.formats.tracks.products import MissionProduct
 from altimetry.formats.tracks.resampling import Timing, timing_of
 from altimetry.formats.tracks.values import labels
 from altimetry.profiles.records import Records
@@ -26,7 +26,7 @@ FEWEST_COMPARED = 30  # seconds; over fewer, noise alone may disagree by that mu
 def high_rate_records(
     source: Source,
     variables: Mapping[str, Variable],
-    product: Product,
+    product: MissionProduct,
     roles_1hz: Mapping[str, str],
     records_1hz: Records,
     rules_1hz: Rules,
@@ -94,7 +94,7 @@ def _lost_flags(file: HighRateFile, flags: Rules) -> tuple[str, ...]:
 
 
 def _with_layout(
-    source: Source, variables: Mapping[str, Variable], product: Product, roles_1hz: Mapping[str, str]
+    source: Source, variables: Mapping[str, Variable], product: MissionProduct, roles_1hz: Mapping[str, str]
 ) -> HighRateFile:
     if "time" not in roles_1hz:
         raise InputError(f"{source}: has no 1 Hz time, which ties high-rate records to their corrections. {CURE}")

@@ -9,7 +9,7 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats.decode.variable import numbers, role_of
-from altimetry.formats.sources.source import Source, Variable
+from altimetry.formats.source import Source, Variable
 from altimetry.formats.tracks.groups import leaf
 from altimetry.formats.tracks.high_rate_layouts import Layout, Names
 

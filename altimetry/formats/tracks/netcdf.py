@@ -12,11 +12,10 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
 from altimetry.errors import InputError
 from altimetry.formats.decode.calendars import UNREAL_DATES, calendar_of
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.rules import left_out, sifted, user_rule
 from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
-from altimetry.formats.options import ReadOptions
-from altimetry.formats.sources.source import Arrays, Source, Variable
-from altimetry.formats.swaths.swot_layouts import is_swot_swath
+from altimetry.formats.source import Arrays, Source, Variable
 from altimetry.formats.tracks import datum
 from altimetry.formats.tracks.beam import Beam
 from altimetry.formats.tracks.carried import with_carried
@@ -24,11 +23,11 @@ from altimetry.formats.tracks.groups import nearest_first, regrouped
 from altimetry.formats.tracks.high_rate import high_rate_records
 from altimetry.formats.tracks.identity import global_number, is_simulated, stated_mission
 from altimetry.formats.tracks.missions import BACKSCATTER, RANGE_COUNT, RANGE_RMS, family
-from altimetry.formats.tracks.products import CF, Product
+from altimetry.formats.tracks.products import CF, MissionProduct
 from altimetry.formats.tracks.recognise import recognised
 from altimetry.formats.tracks.roles import lead_of, named, on_records, roles_of_beams, surface_notes
 from altimetry.formats.tracks.saved import is_saved, of_passes, profiles_as_passes, saved_tracks
-from altimetry.formats.tracks.shape import refuse_map, track_numbers
+from altimetry.formats.tracks.shape import is_swot_swath, refuse_map, track_numbers
 from altimetry.formats.tracks.unread import unread_records, unused_notes
 from altimetry.formats.tracks.values import BYTES_PER_RECORD, MAX_RECORDS, labels, measured_values
 from altimetry.memory import require_memory
@@ -65,7 +64,7 @@ def read_track_netcdf(source: Arrays, options: ReadOptions, rows: slice | None =
     return replace(records, dropped=dropped, notes=(*records.notes, *notes))
 
 
-def _beams(source: Arrays, options: ReadOptions) -> tuple[Product, bool, list[Beam]]:
+def _beams(source: Arrays, options: ReadOptions) -> tuple[MissionProduct, bool, list[Beam]]:
     """The product, whether it is surely that one, and each set of its records."""
     if is_swot_swath(variables := regrouped(source.variables), source.attrs):
         raise InputError(
@@ -102,7 +101,7 @@ def _check_size(source: Source, *variables: Variable) -> None:
     require_memory(count * BYTES_PER_RECORD, f"{source}: reading {count:,} records", "Split the file.")
 
 
-def _stored(beam: Beam, product: Product, options: ReadOptions) -> Records:
+def _stored(beam: Beam, product: MissionProduct, options: ReadOptions) -> Records:
     """All of a beam's records, on the file's ellipsoid."""
     roles, lead, attrs = beam.roles, beam.lead, beam.lead.inherited_attrs
 
@@ -143,7 +142,7 @@ def _stored(beam: Beam, product: Product, options: ReadOptions) -> Records:
     )
 
 
-def _with_datum(beam: Beam, records: Records, product: Product, sure: bool, options: ReadOptions) -> Records:
+def _with_datum(beam: Beam, records: Records, product: MissionProduct, sure: bool, options: ReadOptions) -> Records:
     """The records with their ellipsoid: the file's, else the product's, which is a guess unless that is `sure`."""
     summed = "mss" in beam.roles and "sla" in beam.roles
     terms = [beam.variables[beam.roles["mss"]], beam.lead] if summed else [beam.lead]
@@ -166,7 +165,7 @@ def _refuse_blank(beam: Beam, parts: Sequence[Records]) -> None:
             )
 
 
-def _edited(beam: Beam, records: Records, product: Product, options: ReadOptions) -> Records:
+def _edited(beam: Beam, records: Records, product: MissionProduct, options: ReadOptions) -> Records:
     """The records at the rate that is wanted, less those that are rejected, and with notes on what was not heeded."""
     mission, high_rate = options.mission or records.mission, options.rate == "high" and bool(product.high_rate)
     limited = _limited_variables(beam, options)

@@ -12,7 +12,7 @@ NONZERO, RAIN = tuple(range(1, 256)), (1, 2, 4)
 
 
 @dataclass(frozen=True)
-class Product:
+class MissionProduct:
     """`flags` give a variable and its bad values, by reason; some versions lack the `optional_flags`.
 
     `signs` are variables that few other files have. A level-2 product is known by any two of its anomaly, its signs
@@ -71,7 +71,7 @@ _RADS = _limited(
 }
 _PLACE = {"time": "time", "lon": "lon", "lat": "lat"}
 
-RADS = Product(
+RADS = MissionProduct(
     "RADS", "rads", (), "topex",
     _PLACE | {"time": "time|time_mjd", "sla": "sla|ssha", "mss": r"mss|mss_dtu15|mss_[a-z]+\d+"},
     limited=_RADS,
@@ -81,7 +81,7 @@ _SRAL = {"time": "time_01", "lon": "lon_01", "lat": "lat_01", "sla": "ssha_01_ku
 _SRAL_SIGNS = "ssha_01_ku|mean_sea_surf_sol[12]_01"
 # Where the evidence is even, the first of these is taken.
 LEVEL2 = (
-    Product(
+    MissionProduct(
         "Jason GDR-F/G or Sentinel-6", "level2",
         (
             "data_01/ku/ssha|data_20/.*",
@@ -106,7 +106,7 @@ LEVEL2 = (
         high_rate=(layouts.GROUPED,),
         missions=("jason2", "jason3", "sentinel6", "swot"),
     ),
-    Product(
+    MissionProduct(
         "Sentinel-3", "level2",
         (_SRAL_SIGNS, "surf_class_(01|20_ku)|(range_ocean_qual|rain_flag|open_sea_ice_flag)_01_ku|index_1hz_meas.*"),
         "wgs84", _SRAL,
@@ -120,7 +120,7 @@ LEVEL2 = (
         high_rate=(layouts.SENTINEL3,),
         missions=("sentinel3",),
     ),
-    Product(
+    MissionProduct(
         "CryoSat-2", "level2", (_SRAL_SIGNS, "qual_ssha_(01|20)_ku|ind_meas_1hz_20_ku|flag_instr_op_mode_01"),
         "wgs84", _SRAL,
         {"not open ocean": ("surf_type_01", NONZERO), "bad anomaly": ("qual_ssha_01_ku", NONZERO)},
@@ -129,7 +129,7 @@ LEVEL2 = (
         missions=("cryosat2",),
         mission="cryosat2",
     ),
-    Product(
+    MissionProduct(
         "Jason GDR-C/D/E or SARAL", "level2",
         (
             "surface_type|surf_class|mean_sea_surface_sol[12]|time_[24]0hz|alt_echo_type|alt_quality_flag|rad_surf_type",
@@ -152,10 +152,10 @@ LEVEL2 = (
     ),
 )
 OTHERS = (
-    Product(
+    MissionProduct(
         "NASA-SSH", "netcdf", ("nasa_flag",), "wgs84", {"sla": "ssha|ssh"}, {"NASA's flag": ("nasa_flag", NONZERO)},
     ),
-    Product("OpenADB", "openadb", (r"jday\.\d+", r"glon\.\d+"), "topex", {}),
+    MissionProduct("OpenADB", "openadb", (r"jday\.\d+", r"glon\.\d+"), "topex", {}),
 )
-CF = Product("CF netCDF", "netcdf", (), "wgs84", {})
+CF = MissionProduct("CF netCDF", "netcdf", (), "wgs84", {})
 # fmt: on

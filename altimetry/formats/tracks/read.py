@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from altimetry.arrays import robust_sigma
 from altimetry.ellipsoid import ELLIPSOIDS, RADIUS_KM, height_shift_m, unit_vectors
 from altimetry.errors import InputError
+from altimetry.formats.decode.options import ReadOptions, RecordLayout
 from altimetry.formats.decode.text import is_text
-from altimetry.formats.options import ReadOptions, RecordLayout
+from altimetry.formats.source import Arrays, File, Frame, Source
 from altimetry.formats.sources.opening import opens
-from altimetry.formats.sources.source import Arrays, File, Frame, Source
 from altimetry.formats.tracks.binary import GEOSAT, binary_rows, is_geosat, read_track_binary
 from altimetry.formats.tracks.netcdf import netcdf_rows, read_track_netcdf
 from altimetry.formats.tracks.text import read_track_text

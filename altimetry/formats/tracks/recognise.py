@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from altimetry.errors import InputError
 from altimetry.formats.decode.variable import role_of
-from altimetry.formats.sources.source import Source, Variable, listing
+from altimetry.formats.source import Source, Variable, listing
 from altimetry.formats.tracks.groups import leaf
 from altimetry.formats.tracks.missions import family
-from altimetry.formats.tracks.products import CF, LEVEL2, OTHERS, RADS, RADS_SIGNS, Product
+from altimetry.formats.tracks.products import CF, LEVEL2, OTHERS, RADS, RADS_SIGNS, MissionProduct
 
 # "mean sea surface height ...", "DTU15 mean sea surface"; but not its error, nor something measured from it.
 _MEAN_SURFACE = re.compile(
@@ -48,7 +48,7 @@ def _is_mean_surface(path: str, variable: Variable) -> bool:
 
 def recognised(
     source: Source, variables: Mapping[str, Variable], attrs: Mapping[str, Any], mission: str, wanted: str
-) -> tuple[Product, bool]:
+) -> tuple[MissionProduct, bool]:
     """The product, and whether it is told well enough from others for its specified ellipsoid to be trusted."""
     if wanted == "rads" or (wanted == "auto" and _is_rads(variables, attrs)):
         return RADS, True
@@ -70,7 +70,7 @@ def _is_rads(variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> boo
     return any(matching(variables, RADS.roles["sla"])) and len(set(matching(variables, RADS_SIGNS))) >= 2
 
 
-def _evidence(product: Product, variables: Mapping[str, Variable], mission: str) -> Evidence | None:
+def _evidence(product: MissionProduct, variables: Mapping[str, Variable], mission: str) -> Evidence | None:
     """None unless the file has an anomaly and at least two things of this product."""
     named = {role for role, pattern in product.roles.items() if any(matching(variables, pattern))}
     signs = {name for sign in product.signs for name in matching(variables, sign)}

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from altimetry.errors import InputError
+from altimetry.formats.decode.options import BinaryField, BinaryFlag, BinaryLimit, RecordLayout
 from altimetry.formats.decode.units import METRES, time_scale
 from altimetry.formats.files import first_bytes
-from altimetry.formats.options import BinaryField, BinaryFlag, BinaryLimit, RecordLayout
 from altimetry.formats.tracks.missions import RANGE_RMS, family, limits_for
 from altimetry.formats.tracks.values import mission_name
 

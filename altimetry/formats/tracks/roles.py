@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from altimetry.errors import InputError, suggest
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.variable import dimensions_of, is_numeric
-from altimetry.formats.options import ReadOptions
-from altimetry.formats.sources.source import Source, Variable, listing
+from altimetry.formats.source import Source, Variable, listing
 from altimetry.formats.tracks.groups import group_of, leaf, nearest_first
-from altimetry.formats.tracks.products import Product
+from altimetry.formats.tracks.products import MissionProduct
 from altimetry.formats.tracks.recognise import guessed_roles, matching
 from altimetry.formats.tracks.shape import refuse_map
 
@@ -37,7 +37,7 @@ def named(source: Source, variables: Mapping[str, Variable], given: str, purpose
 
 
 def roles_of_beams(
-    source: Source, variables: Mapping[str, Variable], product: Product, options: ReadOptions
+    source: Source, variables: Mapping[str, Variable], product: MissionProduct, options: ReadOptions
 ) -> list[Roles]:
     """The roles in each group of one layout: by the config, else by the product's table, else by attributes."""
     given = {role: named(source, variables, str(name), role) for role, name in options.columns.items()}
@@ -144,7 +144,7 @@ def _own_surface(variables: Mapping[str, Variable], anomaly: str, surfaces: list
     return min(surfaces, key=lambda name: (leaf(name) not in stated, _is_second(variables, name)))
 
 
-def surface_notes(variables: Mapping[str, Variable], roles: Roles, product: Product) -> list[str]:
+def surface_notes(variables: Mapping[str, Variable], roles: Roles, product: MissionProduct) -> list[str]:
     """A warning if the mean surface that is added back may not be the one that was taken out."""
     if "ssh" in roles or not {"sla", "mss"} <= set(roles):
         return []

@@ -7,10 +7,10 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError, suggest
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.rules import Rules, left_out, limit_rules, sifted
 from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
-from altimetry.formats.options import ReadOptions
-from altimetry.formats.sources.source import Arrays, Source, Variable
+from altimetry.formats.source import Arrays, Source, Variable
 from altimetry.formats.tracks.identity import inherited_origin
 from altimetry.formats.tracks.values import labels, measured_values
 from altimetry.memory import require_memory

@@ -1,14 +1,17 @@
 """Tell tracks that are stored on two dimensions from swaths and maps, which must not be read as tracks."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.ellipsoid import arc_km, unit_vectors
 from altimetry.errors import InputError
-from altimetry.formats.sources.source import Source, Variable
+from altimetry.formats.source import Source, Variable
+from altimetry.formats.tracks.identity import stated_mission
 
 GROUND_SPEED_KM_S = (1.0, 20.0)  # satellites make 6 to 7; a beam that scans across the track is far faster
 SAME_OVERFLIGHT_S = 30.0  # missions in tandem are at least this far apart
@@ -16,6 +19,10 @@ WIDEST_PIXEL_KM = 50.0
 LONGEST_CELL = 10.0  # the ratio of a cell's sides, up to which evenly spaced rows are a lattice
 LONGEST_CELL_OF_TRAJECTORIES = 1.5  # the same, in a file that calls its rows trajectories
 SAMPLES = 20_000
+LINES, PIXELS = "num_lines", "num_pixels"  # SWOT's dimensions
+_OF_SWOT = re.compile(
+    r"ssha(_unfiltered|_unedited|_filtered|_noiseless)?|height_cor_xover|mss|mean_sea_surface_cnescls"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,17 @@ class Step:
     def flown(self) -> bool:
         slowest, fastest = GROUND_SPEED_KM_S
         return slowest * self.seconds < self.km < fastest * self.seconds
+
+
+def is_swot_swath(variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> bool:
+    """Whether a file is from KaRIn, usable or not. Those of SWOT's nadir altimeter are not."""
+    images = {name.rpartition("/")[2]: variable for name, variable in variables.items() if variable.ndim >= 2}
+    if any("_karin" in name for name in images):
+        return True
+    on_pixels = {name for name, variable in images.items() if {LINES, PIXELS} <= set(variable.dimensions)}
+    if mission := stated_mission(attrs):
+        return mission == "swot" and (bool(on_pixels) or "_HR_" in str(attrs.get("short_name")))
+    return any(map(_OF_SWOT.fullmatch, on_pixels))
 
 
 def refuse_map(source: Source, heights: Variable, lon: Variable, lat: Variable) -> None:

@@ -13,10 +13,10 @@ from altimetry.formats.decode.angles import AXES
 from altimetry.formats.decode.columns import Columns, read_columns
 from altimetry.formats.decode.dates import CALENDAR, RowTimes
 from altimetry.formats.decode.declared import tide_system_in
+from altimetry.formats.decode.options import ROLES, ReadOptions
 from altimetry.formats.decode.rules import sift, sifted
 from altimetry.formats.decode.units import METRES, unit_factor
-from altimetry.formats.options import ROLES, ReadOptions
-from altimetry.formats.sources.source import File, Frame, Source
+from altimetry.formats.source import File, Frame, Source
 from altimetry.formats.tracks.carried import TOPOGRAPHY, topography_in_metres
 from altimetry.formats.tracks.datum import notes_on_tide_system
 from altimetry.formats.tracks.rads_text import rads_rules

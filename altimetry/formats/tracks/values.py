@@ -9,9 +9,9 @@ import numpy as np
 from altimetry.arrays import Array
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_size
-from altimetry.formats.options import ReadOptions
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 from altimetry.profiles.records import Quantity, Records
 
 BYTES_PER_RECORD = 250  # at the peak of reading a file and splitting it into passes

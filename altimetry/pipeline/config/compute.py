@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from altimetry.errors import suggest
-from altimetry.formats.options import Settings
+from altimetry.formats.decode.options import Settings
 
 # For each batch system, its class in dask-jobqueue (by name, since only the engine may import that), and the keyword
 # by which that class takes the account to charge.

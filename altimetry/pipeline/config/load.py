@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.text import read_lines
-from altimetry.formats.sources.source import local_file
+from altimetry.formats.source import local_file
 from altimetry.pipeline.config.settings import Config
 
 Model = TypeVar("Model", bound=BaseModel)

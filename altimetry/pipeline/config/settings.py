@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from altimetry.formats.options import FilePath, PathOrUrl, ReadOptions, Settings
+from altimetry.formats.decode.options import FilePath, PathOrUrl, ReadOptions, Settings
 from altimetry.pipeline.config.compute import Compute
 from altimetry.region import Nodes, Projection, Region
 from altimetry.version import FORMAT_VERSION

@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from altimetry.errors import InputError
-from altimetry.formats.containers import files_at, files_in_folder, is_zarr
 from altimetry.formats.files import as_meant, file_and_variable, is_url, stored_file
+from altimetry.formats.sources.containers import files_at, files_in_folder, is_zarr
 from altimetry.formats.sources.urls import matching_urls, url_label, url_state
 
-Address = Path | str  # where an input lies, on disk or at a URL: cheap to pickle, and `str` of it names it to users
+Address = Path | str  # where an input lies: on disk, or at a URL
+
+
+def as_address(name: str) -> Address:
+    return name if is_url(name) else Path(name)
 
 
 def matching_files(pattern: Address, passed_over: list[str]) -> list[Address]:

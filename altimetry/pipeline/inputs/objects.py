@@ -1,7 +1,6 @@
 """Keep the objects and open files of a job under its output folder, so that it resumes and any worker can read them."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +13,16 @@ from altimetry.formats.sources.subset import near
 from altimetry.pipeline.config.load import ConfigSource, load_config
 from altimetry.pipeline.config.settings import WIDEST_MARGIN_KM, Config
 from altimetry.pipeline.inputs.reading import tidied
-from altimetry.profiles.passes import some_passes
+from altimetry.profiles.passes import chosen_passes
 
 _NAMES = {"paths": "ssh", "sea_level_anomaly": "sla"}  # for a DataArray that has none
 _GRIDS = {"reference": ("geoid", "dynamic_topography", "sea_level_anomaly"), "coast": ("mask",)}
 _UNSET = (type(None), int, float)  # left for the config's own check
 
 
-@contextmanager
-def job_settings(config: ConfigSource) -> Iterator[Config]:
+def job_settings(config: ConfigSource) -> Config:
     """A job's settings, checked, with the path of a kept copy in the place of each object."""
-    yield load_config(_with_kept_objects(config) if isinstance(config, Mapping) else config)
+    return load_config(_with_kept_objects(config) if isinstance(config, Mapping) else config)
 
 
 def _with_kept_objects(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,6 +66,6 @@ def _by_file(tracks: Any) -> list[Any]:
     """Tracks that `read_tracks` joined, parted again, since editing goes by files; anything else as it is."""
     if not (isinstance(tracks, xr.Dataset) and tracks.sizes.get("passes") and {"pass", "pass_file"} <= set(tracks)):
         return [tracks]
-    origin = tracks.pass_file.values
-    parts = [some_passes(tracks, origin == name) for name in dict.fromkeys(origin)]
+    tracks, origin = tracks.drop_dims("rejected", errors="ignore"), tracks.pass_file.values
+    parts = [chosen_passes(tracks, origin == name) for name in dict.fromkeys(origin)]
     return [part for part in parts if part.sizes["record"]] or [tracks]

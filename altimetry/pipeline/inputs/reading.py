@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.errors import InputError, warn
-from altimetry.formats.containers import passed_over_note
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.decode.options import ReadOptions
+from altimetry.formats.sources.containers import passed_over_note
 from altimetry.formats.sources.opening import Several, is_address, label_of, listed, one_source
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.tracks.read import anomaly_error

@@ -13,8 +13,8 @@ from altimetry.formats.grids.heights import LARGEST_GEOID_M, SURFACE_MARKS, read
 from altimetry.formats.grids.holes import blank_marks
 from altimetry.formats.grids.icgem import is_icgem, read_icgem
 from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.source import Source
 from altimetry.formats.sources.opening import opens
-from altimetry.formats.sources.source import Source
 from altimetry.formats.tracks.carried import LARGEST_TOPOGRAPHY_M
 from altimetry.geodesy.gravity import GravityField
 from altimetry.geodesy.harmonics import analyse

@@ -14,12 +14,12 @@ import xarray as xr
 from altimetry.arrays import Array, run_starts
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
-from altimetry.formats.containers import passed_over_note
+from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.rules import OUTSIDE
 from altimetry.formats.grids.heights import read_mean_surface
-from altimetry.formats.options import ReadOptions
+from altimetry.formats.source import Arrays, Source
+from altimetry.formats.sources.containers import passed_over_note
 from altimetry.formats.sources.opening import found_in, is_plain, one_source
-from altimetry.formats.sources.source import Arrays, Source
 from altimetry.formats.sources.subset import near
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.swaths.saved import read_saved_swaths
@@ -154,6 +154,17 @@ class Reading:
     swath_tables: list[dict[str, Any]] = field(default_factory=list)
     passes: int = 0  # of tracks
 
+    @classmethod
+    def joined(cls, readings: Iterable[Self]) -> Self:
+        """Their passes, numbered through."""
+        whole = cls()
+        for reading in readings:
+            whole.tables += [table | {"pass": table["pass"] + whole.passes} for table in reading.tables]
+            before = len(whole.swath_tables)
+            whole.swath_tables += [t | {n: t[n] + before for n in ("pass", "line_pass")} for t in reading.swath_tables]
+            whole.passes += reading.passes
+        return whole
+
     @contextmanager
     def _listing_faults(self, skip: bool) -> Iterator[None]:
         try:
@@ -174,6 +185,7 @@ class Reading:
 
     def add_split(self, label: object, records: Records, region: Region | None) -> None:
         """Add the passes into which some records fall."""
+        self.counts.notes.update(records.notes)
         if records.pass_row is None:
             for part in records.by_mission():
                 self._add_passes(label, *split_passes(part), region)
@@ -191,7 +203,6 @@ class Reading:
         corrected = np.zeros(len(records), bool) if records.slope_corrected is None else records.slope_corrected
         first = np.flatnonzero(run_starts(number))
         self.counts.dropped += records.dropped
-        self.counts.notes.update(records.notes)
         self.tables.append(
             {
                 "time": records.time_s,

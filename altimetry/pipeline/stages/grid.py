@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from altimetry.formats.decode.netcdf import LOCK
-from altimetry.formats.grids.write import Block, write_blocks
+from altimetry.formats.grids.write import Window, write_windows
+from altimetry.formats.netcdf import LOCK
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.variables import GRID
 from altimetry.frames import node_frame
@@ -28,7 +28,7 @@ class GridSummary(StageSummary):
     grid_checksum: str | None
 
 
-def _windows(job: Job) -> Iterator[Block]:
+def _windows(job: Job) -> Iterator[Window]:
     """Each window's fields, without the halo: the quantities, their errors, and then the rest."""
     grid, names = spacing.wide_grid(job), list(GRID)
     order = [*names[:5], *(f"{name}_error" for name in names[:5]), *names[5:]]
@@ -84,7 +84,7 @@ def _finish(job: Job) -> GridSummary:
         tide_system="mean_tide",
         comment=" ".join(warnings),
     )
-    write_blocks(job.directory / "grid.nc", frame, _windows(job), notes)
+    write_windows(job.directory / "grid.nc", frame, _windows(job), notes)
     rows, columns = grid_nodes.shape
     counts: Counts = {"spacing, arcmin": chosen.spacing_arcmin}
     counts |= {"rows": rows, "columns": columns, "nodes with a value": filled, "orbit error, m": tie.orbit_error_m}

@@ -11,7 +11,7 @@ from pydantic import Field
 from altimetry.errors import InputError
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.inputs.finding import Address, matching_files, stamp, unseen
+from altimetry.pipeline.inputs.finding import Address, as_address, matching_files, stamp, unseen
 from altimetry.pipeline.inputs.tracks import Reader
 from altimetry.pipeline.store.products import Product, Summary
 from altimetry.pipeline.store.sealed import make_key, read_json
@@ -36,7 +36,7 @@ class File:
 
     @property
     def address(self) -> Address:
-        return Path(self.name)
+        return as_address(self.name)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,17 @@
 """Steps of the `slopes` stage: list the maps of the sea-level anomaly by time, so that a task reads only its own."""
 
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
-from altimetry.formats.decode.netcdf import kept_open
 from altimetry.formats.grids.series import map_times_s, read_map
+from altimetry.formats.netcdf import kept_open
 from altimetry.formats.stagefile import join_tables
 from altimetry.geodesy.anomaly_maps import sampled_anomaly
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.inputs.finding import Address, matching_files, unseen
+from altimetry.pipeline.inputs.finding import Address, as_address, matching_files, unseen
 from altimetry.pipeline.store.products import Summary
 from altimetry.pipeline.store.steps import Job, Made, Many
 from altimetry.region import Region
@@ -39,7 +38,7 @@ def _names(job: Job) -> list[str]:
 
 def _list_times(job: Job, number: int) -> Made[Summary]:
     first = number * FILES_PER_TASK
-    times_s = [map_times_s(Path(name)) for name in _names(job)[first : first + FILES_PER_TASK]]
+    times_s = [map_times_s(as_address(name)) for name in _names(job)[first : first + FILES_PER_TASK]]
     columns = {
         "map_time": np.concatenate(times_s),
         "map_file": first + np.repeat(np.arange(len(times_s)), list(map(len, times_s))),
@@ -59,7 +58,7 @@ def anomaly_at(job: Job, time_s: Array, lon: Array, lat: Array) -> tuple[Array, 
     map_s, which = np.unique(maps.map_time.values, return_inverse=True)
 
     def read(k: int) -> list[Field]:
-        found = (read_map(Path(names[file[j]]), int(number[j]), area) for j in np.flatnonzero(which == k))
+        found = (read_map(as_address(names[file[j]]), int(number[j]), area) for j in np.flatnonzero(which == k))
         return list(filter(None, found))
 
     with kept_open():

@@ -66,20 +66,10 @@ def waypoint_spacing_deg(config: Config) -> float:
     return float(np.clip(min(region.east - region.west, region.north - region.south) / 12, 0.25, 5))
 
 
-def _joined(readings: Sequence[Reading]) -> Reading:
-    joined = Reading()
-    for reading in readings:
-        joined.tables += [table | {"pass": table["pass"] + joined.passes} for table in reading.tables]
-        before = len(joined.swath_tables)
-        joined.swath_tables += [t | {n: t[n] + before for n in ("pass", "line_pass")} for t in reading.swath_tables]
-        joined.passes += reading.passes
-    return joined
-
-
 def _read(config: Config, input_number: int, files: Sequence[File]) -> Contents:
     readings = list(map(reader(config, input_number).read, (file.address for file in files)))
     listed = [FileRead(f.key, r.passes, len(r.swath_tables), r.counts) for f, r in zip(files, readings, strict=True)]
-    reading = _joined(readings)
+    reading = Reading.joined(readings)
     if (swaths := reading.swaths()) is not None:
         swaths = edit_swaths(swaths, config.edit.spike_sigmas, config.edit.max_noise_m)
     return Contents(listed, reading.tracks(), swaths)

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from altimetry.errors import InputError
-from altimetry.formats.containers import passed_over_note
+from altimetry.formats.sources.containers import passed_over_note
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.inputs.tracks import UNSTATED, ReadCounts
 from altimetry.pipeline.stages import large_files

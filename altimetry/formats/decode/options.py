@@ -23,7 +23,7 @@ from altimetry.errors import suggest
 from altimetry.formats.decode.epochs import is_time_unit
 from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_factor
 from altimetry.formats.files import as_meant, is_url
-from altimetry.formats.sources.source import Source
+from altimetry.formats.source import Source
 
 ROLES = ("time", "date", "lon", "lat", "ssh", "sla", "mss", "slope", "azimuth", "pass", "cycle", "mission")
 NumberType = Literal["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64"]

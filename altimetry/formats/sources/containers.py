@@ -22,7 +22,7 @@ from typing import IO, Any
 from altimetry.errors import AltimetryError, InputError
 from altimetry.formats.decode.workbook import is_workbook, unread_spreadsheet
 from altimetry.formats.files import stored_file
-from altimetry.formats.sources.source import File, local_file
+from altimetry.formats.source import File, local_file
 
 # Measurements pack to no less than about a twentieth. What swells more than this is refused, unless it stays small.
 MOST_SWELLING, HARMLESS_BYTES = 100, 200_000_000
@@ -126,15 +126,6 @@ def members(file: File, passed_over: list[str]) -> Generator[File]:
 
 def _matches(name: Path, pattern: Path) -> bool:
     return name == pattern or fnmatchcase(str(name), str(pattern))
-
-
-@contextmanager
-def plain_file(path: Path) -> Iterator[Path]:
-    """Where the one data file of a container lies on disk, for a library that must open it by itself."""
-    from altimetry.formats.sources.opening import one_source  # which is built on this module
-
-    with one_source(path) as source:
-        yield source.path or path
 
 
 def is_packed(file: File) -> bool:
