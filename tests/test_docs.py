@@ -39,7 +39,7 @@ def test_config_examples_are_valid_and_links_lead_somewhere(page):
     for language, text in blocks(page):
         if language == "toml":
             assert altimetry.load_config({"region": vars(BOX), "inputs": [{"paths": ["a"]}]} | tomllib.loads(text))
-    for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^)]*)\)", page.read_text("utf-8")):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         assert (page.parent / target).exists()
         headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -12,7 +12,7 @@ from altimetry.interpolate.field import Field
 DAY_S = 86400.0
 LONGEST_GAP_S = 32 * DAY_S  # monthly maps are still joined; across a longer gap the eddies are others
 SLACK_S = 0.5 * DAY_S  # a daily map stands for its whole day
-VOTE_POWER = 64  # maps of one time are averaged where they overlap; beyond its edge, one soon gives way to another
+VOTE_POWER = 64  # maps of one time are averaged where they overlap; beyond its mask, one soon gives way to another
 FADE_KM = 50.0  # beyond a map's mask or edge its values fade out over this, so that the heights get no step
 
 
@@ -43,10 +43,16 @@ def sampled_anomaly(
         if fields := [field for field in read(int(number[own[0]])) if np.isfinite(field.values).any()]:
             at = lon[rows[own]], lat[rows[own]]
             holds = np.array([_holds(field, *at) for field in fields])
-            weight, votes = share[own] * holds.max(axis=0), holds**VOTE_POWER + 1e-300
+            weight = share[own] * holds.max(axis=0)
+            votes = holds**VOTE_POWER * [_from_edge_deg(field, *at) + 1e-3 for field in fields] + 1e-300
             anomaly_m[rows[own]] += weight * np.average([field.at(*at) for field in fields], 0, votes)
             held[rows[own]] += weight
     return anomaly_m, held
+
+
+def _from_edge_deg(field: Field, lon: Array, lat: Array) -> Array:
+    """How far inside a map some places lie; zero outside."""
+    return np.min([lon - field.lon[0], field.lon[-1] - lon, lat - field.lat[0], field.lat[-1] - lat], axis=0).clip(0)
 
 
 def _holds(field: Field, lon: Array, lat: Array) -> Array:

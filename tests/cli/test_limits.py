@@ -51,7 +51,7 @@ def test_running_out_anyway_gives_one_line(tmp_path, capsys, monkeypatch, seasat
     def exhaust(*_):
         raise MemoryError
 
-    monkeypatch.setattr("altimetry.pipeline.stages.tracks.edit_tracks", exhaust)
+    monkeypatch.setattr("altimetry.pipeline.stages.parts.edit_tracks", exhaust)
     status, text = cli(capsys, "run", write_job(tmp_path / "job.toml", job(tmp_path / "out", seasat)))
     assert status == 1 and text.splitlines()[-1].startswith("error: ran out of memory") and "Traceback" not in text
 

@@ -107,7 +107,7 @@ def test_a_grid_that_swings_or_is_empty_is_reported():
     with warnings.catch_warnings(action="error"):
         altimetry.grid_points(line, "biharmonic", (0, 1, 0, 1), 0.05, mask_distance=4.7)
         altimetry.grid_points(line, "minimum-curvature", (0, 1, 0, 1), 0.05, tension=1)
-    with pytest.raises(InputError, match=r"no node of the grid has a value.*--mask-distance"):
+    with pytest.raises(InputError, match=r"no node of the grid has a value.*mask_distance"):
         altimetry.grid_points(line, "biharmonic", (0, 1, 0, 1), 0.5, mask_distance=1e-6)
 
 

@@ -108,7 +108,7 @@ def test_maps_do_not_hold_outside_their_times_and_fade_into_their_mask(tmp_path)
     [
         (lambda file: file.rename(sla="adt"), "no map of the sea-level anomaly"),
         (lambda file: file.isel(time=0, drop=True), "no axis of time"),
-        (lambda file: file.assign(sla=file.sla.assign_attrs(units="K")), "no length"),
+        (lambda file: file.assign(sla=file.sla.assign_attrs(units="K")), "not suit a length"),
         (lambda file: file.assign(sla=(1000 * file.sla).assign_attrs(units="m")), "too much for a sea-level anomaly"),
         (lambda file: file.assign(sla=file.sla.expand_dims(member=2)), "more dimensions"),
     ],

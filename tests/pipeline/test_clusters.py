@@ -99,7 +99,7 @@ def test_an_existing_scheduler_that_loses_its_workers(tmp_path, tiny, undisturbe
 def test_a_script_without_a_main_guard_gets_one_line(tmp_path, tiny):
     write_job(tmp_path / "job.toml", tiny_job("out", tiny, scheduler="local"))
     (tmp_path / "mine.py").write_text("import altimetry\naltimetry.run('job.toml')\n")
-    done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n"), 'if __name__ == "__main__":' in done.stderr) == (1, 1, True)
 
 

@@ -158,7 +158,7 @@ def test_maps_that_were_fetched_in_two_halves_act_as_one(jet):
 
 @pytest.mark.parametrize("placeholder_m", [0.0, 0.5])
 def test_a_topography_that_is_the_same_everywhere_is_none(jet, placeholder_m):
-    survey = xr.load_dataset(jet / "cryosat2.nc")
+    survey = xr.load_dataset(jet / "saral-drift.nc")
     survey.assign(mean_topography=xr.full_like(survey.mean_topography, placeholder_m)).to_netcdf(jet / "flat.nc")
     run_on(jet, "flat_out", ["flat"], "slopes")
     assert "inputs carry none" in counts(jet / "flat_out", "slopes")["removed"]

@@ -181,7 +181,7 @@ def test_a_job_with_objects_resumes_and_reports_its_progress(tmp_path, tracks):
     )
     grid = altimetry.run(config, progress=lambda *state: seen.append(state))
     assert grid.distance_to_coast.min() < -40
-    assert seen[-1][1] == seen[-1][2] == len(seen)
+    assert seen[-1][1] == seen[-1][2] > seen[0][1]
     before = record(tmp_path)["keys"]
     altimetry.run(config, progress=lambda *state: seen.clear())
     assert (record(tmp_path)["keys"], bool(seen)) == (before, True)

@@ -185,14 +185,14 @@ class Reading:
 
     def add_split(self, label: object, records: Records, region: Region | None) -> None:
         """Add the passes into which some records fall."""
-        self.counts.notes.update(records.notes)
         if records.pass_row is None:
-            for part in records.by_mission():
-                self._add_passes(label, *split_passes(part), region)
+            missions = list(map(split_passes, records.by_mission()))
         else:
             order = np.lexsort((records.time_s, records.pass_row))
-            number = np.unique(records.pass_row[order], return_inverse=True)[1]
-            self._add_passes(label, records.take(order), number, region)
+            missions = [(records.take(order), np.unique(records.pass_row[order], return_inverse=True)[1])]
+        for part, number in missions:
+            self._add_passes(label, part, number, region)
+        self.counts.notes += Counter({note: 1 for part, _ in missions for note in part.notes})
 
     def _add_passes(self, label: object, records: Records, number: Array, region: Region | None) -> None:
         height_m, from_slopes = records.value, records.from_slopes
