@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from altimetry.pipeline.run_folder import open_stage
     from altimetry.pipeline.runner import run
     from altimetry.report.plotting import plot
+    from altimetry.tools.fetching import fetch
     from altimetry.tools.fields import gravity_from_geoid, sample_grid
     from altimetry.tools.filling import fill_grid
     from altimetry.tools.gravimetry import stokes_geoid
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "BiharmonicSpline": "interpolate.spline",
+    "fetch": "tools.fetching",
     "fill_grid": "tools.filling",
     "grid_points": "tools.gridding",
     "load_config": "pipeline.config.load",
@@ -47,6 +49,7 @@ __all__ = [
     "__version__",
     "along_track_slopes",
     "edit_tracks",
+    "fetch",
     "fill_grid",
     "find_crossovers",
     "gravity_from_geoid",

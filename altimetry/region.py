@@ -1,5 +1,6 @@
 """A range of longitude and latitude, and the grid nodes that cover it."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -65,18 +66,18 @@ class Region:
 
 
 def axis_nodes(start: float, stop: float, step: float) -> Array:
-    """Evenly spaced nodes from `start` that do not pass `stop`."""
+    """Evenly spaced nodes from `start` as far as the first that reaches `stop`."""
     return start + step * np.arange(node_count(stop - start, step))
 
 
 def node_count(length: float, step: float) -> int:
-    """How many nodes fit on a length, forgiving a step such as 0.0333333 its rounding."""
-    return int(length / step * (1 + 1e-6) + 1e-6) + 1
+    """How many nodes cover a length, forgiving a step such as 0.0333333 its rounding."""
+    return math.ceil(length / step * (1 - 1e-6) - 1e-6) + 1
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """Gridline-registered nodes from the south-west corner of a region."""
+    """Gridline-registered nodes that cover a region, from its south-west corner."""
 
     region: Region
     spacing_deg: float

@@ -28,3 +28,11 @@ def cayman(tmp_path_factory):
 @pytest.fixture(scope="session")
 def cayman_truth(cayman):
     return xr.load_dataset(cayman / "truth.nc")
+
+
+@pytest.fixture
+def archive(monkeypatch):
+    from tests.archive import mock_archive
+
+    with mock_archive(monkeypatch) as server:
+        yield server

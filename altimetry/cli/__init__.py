@@ -17,7 +17,7 @@ from altimetry.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 COMMANDS: dict[str, list[Any]] = {
-    "Make a geoid": [jobs.run, jobs.init, jobs.demo, jobs.simulate],
+    "Make a geoid": [jobs.init, jobs.fetch, jobs.run, jobs.demo, jobs.simulate],
     "Look at it and check it": [
         inspecting.inspect,
         checking.report,
@@ -47,7 +47,7 @@ def _top(
 ) -> None:
     """Maps of the marine geoid, its slopes and gravity, from along-track satellite altimetry.
 
-    Start with `altimetry demo`; then `altimetry init`, edit job.toml, and `altimetry run job.toml`.
+    Start with `altimetry demo`; then `altimetry init`, edit job.toml, and `fetch` and `run` it.
     """
 
 

@@ -124,7 +124,9 @@ def crossovers(
     tilt: Annotated[
         bool | None, Option("--tilt/--no-tilt", help="Solve for a tilt too; the default for passes.")
     ] = None,
-    cruises: Annotated[bool, Option("--cruises", help="The files hold ship gravity (assumed for .m77t).")] = False,
+    cruises: Annotated[
+        bool, Option("--cruises", help="The files hold ship gravity (assumed for .m77t and .mgd77).")
+    ] = False,
     max_gap_km: Annotated[float, Option(min=0.001, max=2000, help="No crossing is taken in a longer gap.")] = 20.0,
     columns: Columns = None,
     limits: Limits = None,
@@ -146,7 +148,7 @@ def crossovers(
     cruises = (
         cruises
         or bool(columns or limits or missing or decimal)
-        or any(path.suffix.lower() == ".m77t" for path in sources)
+        or any(path.suffix.lower() in (".m77t", ".mgd77") for path in sources)
     )
     tilt = not cruises if tilt is None else tilt
     found = crossings_of(

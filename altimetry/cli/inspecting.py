@@ -19,7 +19,8 @@ def inspect(
     at: Annotated[str | None, Option(metavar="LON,LAT", help="Show the tiles that made a node.")] = None,
     output: Annotated[Path | None, Option(help="Where to write the plot; by default under PATH/plots.")] = None,
     export: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the stage as .csv; the grid also as .tif or .gtx.")
+        Path | None,
+        Option(metavar="FILE", help="Write the stage as .csv; the grid also as geographic .nc, .tif or .gtx."),
     ] = None,
     part: Annotated[
         str | None, Option(help="The field or table to export, such as gravity_anomaly or rejected.")
@@ -54,7 +55,7 @@ def _inspect_files(path: Path, config: Path | None) -> None:
     from altimetry.formats.sources.containers import passed_over_note
     from altimetry.formats.sources.opening import found_in
     from altimetry.review.grid_summary import summarise_grid
-    from altimetry.review.point_summary import summarise_points
+    from altimetry.review.point_summary import names_the_sea, summarise_points
     from altimetry.review.raw_summary import options_for, summarise_file
 
     passed_over: list[str] = []
@@ -63,6 +64,8 @@ def _inspect_files(path: Path, config: Path | None) -> None:
         with found.open() as source:
             try:
                 summary = summarise_grid(source) or summarise_file(source, options)
+                if not config and "passes" in summary[0] and not names_the_sea(summary[0]["holds"]):
+                    summary = summarise_points(source) or summary
             except InputError:
                 if not (otherwise := summarise_grid(source, surely=True) or (not config and summarise_points(source))):
                     raise

@@ -1,5 +1,6 @@
 """Commands that set up and run a job."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,9 @@ import typer
 from typer import Argument, Option
 
 from altimetry.cli.console import parse_region, progress_bar, say, say_facts, say_table, warn
-from altimetry.errors import InputError
+from altimetry.errors import InputError, suggest
+
+TEMPLATES = ("swot", "nadir", "1980s")
 
 
 def run(
@@ -49,15 +52,47 @@ def run(
         say(f"The report there is out of date, and now says so. Renew it: altimetry report {settings.output.directory}")
 
 
-def init(path: Annotated[Path, Argument(help="Where to write it.")] = Path("job.toml")) -> None:
+def init(
+    path: Annotated[Path, Argument(help="Where to write it.")] = Path("job.toml"),
+    template: Annotated[str, Option(metavar="|".join(TEMPLATES), help="The kind of data.")] = "swot",
+    region: Annotated[str | None, Option(metavar="W/E/S/N", help="Degrees; by default an example's.")] = None,
+) -> None:
     """Write a commented job to edit."""
     from altimetry.formats.files import write_text
 
     path = path / "job.toml" if path.is_dir() else path
     if path.exists():
         raise InputError(f"{path}: exists already. Give another name: altimetry init other.toml")
-    write_text(path, (Path(__file__).parents[1] / "data" / "job.toml").read_text(encoding="utf-8"))
-    say(f"Wrote {path}. Set its region and inputs, then: altimetry run {path}")
+    if (kind := template.lower()) not in TEMPLATES:
+        raise InputError(f"there is no template {template!r}; {suggest(template, TEMPLATES)}")
+    folder = Path(__file__).parents[1] / "data"
+    text = "\n".join((folder / name).read_text(encoding="utf-8") for name in (f"job_{kind}.toml", "job_options.toml"))
+    for side, degrees in vars(parse_region(region)).items() if region else ():
+        text = re.sub(rf"(?m)^{side} = .*", f"{side} = {degrees:.10g}", text)
+    write_text(path, text)
+    first = f"altimetry fetch {path} && " if re.search("(?m)^collection", text) else ""
+    say(f"Wrote {path}. Check its region and inputs, then: {first}altimetry run {path}")
+
+
+def fetch(
+    config: Annotated[Path, Argument(help="The job's TOML file.")],
+    dry_run: Annotated[bool, Option("--dry-run", help="Say the number and size of the files, and stop.")] = False,
+) -> None:
+    """Download a job's files from NASA's archive."""
+    from altimetry.tools.fetching import download, plan_orders
+
+    orders = plan_orders(config)
+    for order in orders:
+        say(str(order))
+    if dry_run:
+        return
+    try:
+        with progress_bar() as progress:
+            download(orders, progress)
+    except KeyboardInterrupt:
+        say("Interrupted. What has come is kept: run again to resume.", err=True)
+        raise typer.Exit(1) from None
+    say(f"All the files are there. Next: altimetry run {config}")
 
 
 def simulate(

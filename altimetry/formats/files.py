@@ -68,6 +68,15 @@ def first_bytes(path: Path, count: int) -> bytes:
     return start
 
 
+def is_server_reply(start: bytes) -> bool:
+    """Whether a file starts as a web page does, or as a server's refusal."""
+    page = rb"(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype html|html|head|body|error|exceptionreport)\b"
+    refusal = (
+        rb'\{\s*"(errors?|message|detail)"|HTTP Basic: Access denied|(\d{3} )?(Unauthorized|Forbidden|Not Found)\s*\Z'
+    )
+    return bool(re.match(rb"(\xef\xbb\xbf)?\s*(" + page + b"|" + refusal + b")", start, re.I | re.S))
+
+
 def is_url(address: object) -> bool:
     """
     >>> [is_url(text) for text in ("s3://bucket/a.nc", "simplecache::https://host/a.nc", "C://a.nc", "a.nc")]

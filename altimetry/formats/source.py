@@ -160,6 +160,19 @@ class Variable:
 
         return replace(self, shape=(*self.shape[:axis], len(rows), *self.shape[axis + 1 :]), read=read)
 
+    def at(self, places: Mapping[str, int]) -> "Variable":
+        """The variable at one place on each of some dimensions, which it then lacks."""
+        if not (fixed := [places.get(dim) for dim in self.dimensions]) or fixed.count(None) == self.ndim:
+            return self
+        free = [axis for axis, place in enumerate(fixed) if place is None]
+
+        def read(index: Any) -> Array:
+            cuts = iter(each_axis(index, len(free)))
+            return self.read(tuple(next(cuts) if place is None else place for place in fixed))
+
+        dimensions, shape = tuple(self.dimensions[k] for k in free), tuple(self.shape[k] for k in free)
+        return replace(self, dimensions=dimensions, shape=shape, read=read)
+
     def slabs(self, values: int = 2_000_000) -> list[Any]:
         """Indices that cover it in turn, each with about so many values."""
         if not self.ndim:

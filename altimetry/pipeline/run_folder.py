@@ -88,7 +88,9 @@ class Run:
         return awaited(path, read)
 
     def products(self, stage: str, name: str = "part") -> list[Product[Summary]]:
-        stems = [stem for stem in self.manifest(stage)["products"] if stem.split("-")[1] == name]
+        manifest = self.manifest(stage)
+        stems = [stem for stem in manifest["products"] if stem.split("-")[1] == name]
+        stems = manifest.get("parts", stems) if name == "part" else stems
         return [Product(self.directory / "stages" / stage / stem, Summary) for stem in stems]
 
     def plan(self, stage: str) -> Product[Summary]:
@@ -103,7 +105,9 @@ class Run:
         """The parts of the `tracks` stage, with passes and segments numbered through the whole job."""
         passes = segments = 0
         for part in self.products("tracks"):
-            table = part.read("passes", *dimensions).drop_vars("rejected_mean_topography", errors="ignore")
+            table = part.read("passes", *dimensions).drop_vars(
+                ["rejected_mean_topography", "pass_edition"], errors="ignore"
+            )
             table = numbered_after(table, passes, segments)
             if table.sizes.get("record"):
                 segments = int(table.segment[-1]) + 1

@@ -1,5 +1,6 @@
 """Run a job: work out what is left to do, do it, and record it."""
 
+import os
 import platform
 import shutil
 from collections.abc import Iterator
@@ -41,6 +42,7 @@ from altimetry.version import FORMAT_VERSION
 PIPELINE = tracks.STAGE, slopes.STAGE, tiles.STAGE, fits.STAGE, grid.STAGE
 WORKER_BYTES = 200e6  # the least that a small job takes, beyond the libraries
 DISK_PER_NODE = 110  # bytes: each field as float32, in the stage and in grid.nc
+MANY_NODES, CORE_S_PER_NODE = 20_000_000, 2e-5
 LIBRARIES = ("numpy", "scipy", "xarray", "dask", "netCDF4", "pyproj")
 
 
@@ -150,6 +152,7 @@ def execute(
         todo = [stage for stage in wanted if force or not up_to_date(job, stage)]
         if todo:
             _require_room(job, todo)
+            _foretell(job, todo)
             # Before any change, since the run may be cut short after it has replaced the grid.
             coming = [stage for stage in STAGES if stage in wanted or job.folder(stage).manifest()]
             mark_if_stale(job.directory, {stage: job.keys[stage] for stage in coming})
@@ -183,6 +186,17 @@ def _require_room(job: Job, stages: list[str]) -> None:
             )
 
 
+def _foretell(job: Job, stages: list[str]) -> None:
+    """Say what a very large grid will cost before any work starts, since it may be a slip of the pen."""
+    rows, columns = job.config.nodes.shape
+    if "grid" in stages and (nodes := rows * columns) > MANY_NODES:
+        warn(
+            f"The grid will have {rows:,} x {columns:,} = {nodes / 1e6:,.0f} million nodes. They alone take "
+            f"about {DISK_PER_NODE * nodes / 1e9:.0f} GB of disk and {CORE_S_PER_NODE * nodes / 60:.0f} "
+            "core-minutes. If that was not meant, stop the run, and check [region] and grid.spacing_arcmin."
+        )
+
+
 def _await_results(job: Job, stages: list[str]) -> None:
     """Succeed only once all that the workers wrote can be seen from here."""
 
@@ -200,9 +214,12 @@ def _await_results(job: Job, stages: list[str]) -> None:
 def _claimed(directory: Path) -> Iterator[None]:
     """Hold the folder against other runs, having checked that no stranger's file would be replaced."""
     marker = directory / "stages" / ".altimetry"
-    if not marker.exists():
+    for folder in (directory, directory / "stages"):
+        if os.path.isdir(folder) and not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"cannot write in {folder}. Choose an output.directory that you can write to.")
+    if not os.path.exists(marker):
         for name in ("grid.nc", "run.json"):
-            if (directory / name).exists() and not _written_here(directory / name):
+            if os.path.exists(directory / name) and not _written_here(directory / name):
                 raise InputError(
                     f"{directory / name}: was not written by altimetry, and would be replaced. "
                     "Move it, or choose another output.directory."

@@ -1,4 +1,4 @@
-"""Export a stage to CSV, and the grid to GeoTIFF or .gtx."""
+"""Export a stage to CSV, and the grid to geographic netCDF, GeoTIFF or .gtx."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,6 +14,7 @@ from altimetry.formats.grids.gtx import write_gtx
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.inputs.reading import records_frame
 from altimetry.pipeline.run_folder import Run, field_of, open_stage
+from altimetry.review.geographic import write_geographic
 
 # Each stage's tables, the main one first, with their dimensions.
 TABLES = {
@@ -38,16 +39,18 @@ GRID_WRITERS: dict[str, Callable[[Path, xr.Dataset, str], None]] = {
     ".tiff": write_geotiff,
     ".gtx": _write_gtx,
 }
+NETCDF = (".nc", ".grd")
 CSV_ROWS = 100  # of the grid are written at a time, which bounds the memory
 
 
 def export_stage(run: Run, stage: str, path: Path, part: str | None = None) -> str:
     """Write the format that the file's ending names; `part` picks a table or a field. Returns what was written."""
     suffix = path.suffix.lower()
-    if suffix != ".csv" and (stage != "grid" or suffix not in GRID_WRITERS):
-        raise InputError(
-            f"{path}: end the name with .csv, or for the grid stage also with {' or '.join(GRID_WRITERS)}."
-        )
+    if suffix != ".csv" and (stage != "grid" or suffix not in (*NETCDF, *GRID_WRITERS)):
+        endings = " or ".join((*NETCDF, *GRID_WRITERS))
+        raise InputError(f"{path}: end the name with .csv, or for the grid stage also with {endings}.")
+    if path.resolve() == (run.directory / "grid.nc").resolve():
+        raise InputError(f"{path}: is the run's own grid, and would be lost. Choose another name.")
     product = open_stage(run.directory, stage)
     choices = (
         [k for k, dimension in TABLES[stage].items() if dimension in product.dims]
@@ -64,6 +67,9 @@ def export_stage(run: Run, stage: str, path: Path, part: str | None = None) -> s
             else [_table(product, TABLES[stage][name])]
         )
         return f"{write_csv(path, frames):,} rows"
+    if suffix in NETCDF:
+        nodes = write_geographic(path, product, [part] if part else choices, run.config().region.limits())
+        return f"{part or 'every field'}, on nodes {60 * nodes.spacing_deg:.3g}' apart in longitude and latitude,"
     GRID_WRITERS[suffix](path, product, name)
     return name
 

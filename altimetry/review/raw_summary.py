@@ -1,5 +1,6 @@
 """What a raw input file was taken for, and what it holds."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.source import Source
 from altimetry.formats.swaths.swath import Swath
-from altimetry.formats.swaths.swot import is_swath, read_swath
+from altimetry.formats.swaths.swot import is_swath, read_swaths
 from altimetry.formats.tracks.read import ANOMALY_CURE, read_raw
 from altimetry.pipeline.config.load import load_config
 from altimetry.profiles.passes import split_passes
@@ -43,33 +44,38 @@ def _carried(topography_m: Array | None) -> str:
     return "none is carried" if topography_m is None else span(topography_m, "m")
 
 
-def _summarise_swath(swath: Swath) -> tuple[dict[str, Any], list[str]]:
-    kept = np.isfinite(swath.height_m)
+def _summarise_swaths(swaths: list[Swath]) -> tuple[dict[str, Any], list[str]]:
+    first, dropped = swaths[0], sum((swath.dropped for swath in swaths), Counter[str]())
+
+    def kept(name: str) -> Array:
+        return np.concatenate([getattr(swath, name)[np.isfinite(swath.height_m)] for swath in swaths])
+
+    height_m, numbered = kept("height_m"), [f"{s.cycle}, {s.pass_number}" for s in swaths if s.pass_number >= 0]
     facts = {
-        "format": swath.format,
-        "mission": swath.mission,
-        "holds": f"a swath of heights, from {swath.source}",
+        "format": first.format,
+        "mission": first.mission,
+        "holds": f"{'a swath' if len(swaths) == 1 else f'{len(swaths)} swaths'} of heights, from {first.source}",
         "mean surface": MEAN_SURFACE_NOTE,
-        "cycle and pass": f"{swath.cycle}, {swath.pass_number}" if swath.pass_number >= 0 else "not stated",
-        "lines by pixels": "{:,} x {:,}".format(*kept.shape),
-        "records": int(kept.sum()) + swath.dropped.total(),
-        "usable": int(kept.sum()),
-        "time": time_span(swath.time_s),
-        "longitude": span(swath.lon[kept]),
-        "latitude": span(swath.lat[kept]),
-        "from nadir": span(np.abs(swath.cross_km[kept]), "km", 0),
-        "height": span(swath.height_m[kept], "m"),
-        "anomaly": span((swath.height_m - swath.mean_surface_m)[kept], "m"),
-        "dynamic topography": _carried(swath.topography_m),
-        "dropped": dict(swath.dropped),
+        "cycle and pass": "; ".join(numbered[:6]) or "not stated",
+        "lines by pixels": f"{sum(len(swath.lon) for swath in swaths):,} x {first.lon.shape[1]:,}",
+        "records": len(height_m) + dropped.total(),
+        "usable": len(height_m),
+        "time": time_span(np.concatenate([swath.time_s for swath in swaths])),
+        "longitude": span(kept("lon")),
+        "latitude": span(kept("lat")),
+        "from nadir": span(np.abs(kept("cross_km")), "km", 0),
+        "height": span(height_m, "m"),
+        "anomaly": span(height_m - kept("mean_surface_m"), "m"),
+        "dynamic topography": _carried(None if any(s.topography_m is None for s in swaths) else kept("topography_m")),
+        "dropped": dict(dropped),
     }
-    return facts, list(swath.notes)
+    return facts, list(dict.fromkeys(note for swath in swaths for note in swath.notes))
 
 
 def summarise_file(source: Source, options: ReadOptions) -> tuple[dict[str, Any], list[str]]:
     """Facts about the file, and warnings."""
     if is_swath(source, options):
-        return _summarise_swath(read_swath(source, options))
+        return _summarise_swaths(read_swaths(source, options))
     records, number = split_passes(read_raw(source, options))
     ellipsoid = ELLIPSOIDS[options.ellipsoid] if options.ellipsoid else records.ellipsoid
     names = [name.upper() for name, known in ELLIPSOIDS.items() if ellipsoid and np.allclose(known, ellipsoid, 0, 1e-9)]

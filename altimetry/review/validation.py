@@ -10,7 +10,7 @@ import xarray as xr
 from altimetry.arrays import run_starts
 from altimetry.errors import InputError
 from altimetry.formats.decode.declared import tide_system_named
-from altimetry.formats.decode.units import MICRORADIANS, unit_factor
+from altimetry.formats.decode.units import EOTVOS, MGAL, MICRORADIANS, unit_factor
 from altimetry.formats.grids.heights import GEOID_NAMES, in_tide_system, read_surface
 from altimetry.formats.grids.read import read_grid, read_height_grid
 from altimetry.formats.points.options import PointOptions
@@ -28,22 +28,10 @@ from altimetry.profiles.passes import along_track_km
 from altimetry.review.diagnostics import misfits_by_mission, misfits_by_pass
 
 COMPARED = ("geoid", "east_slope", "north_slope", "gravity_anomaly", "vertical_gravity_gradient")
-_MGAL = {
-    "mgal": 1.0,
-    "milligal": 1.0,
-    "milligals": 1.0,
-    "gal": 1e3,
-    "ugal": 1e-3,
-    "μgal": 1e-3,
-    "microgal": 1e-3,
-    "gu": 0.1,
-}
-_MGAL |= dict.fromkeys(("m/s2", "m/s^2", "m/s**2", "ms-2"), 1e5)
-_EOTVOS = {"eotvos": 1.0, "eötvös": 1.0, "e": 1.0, "s-2": 1e9, "1/s2": 1e9, "1/s^2": 1e9, "1/s**2": 1e9}
 # The size of other grids' units, in those of grid.nc.
 _UNITS = {
-    "gravity_anomaly": _MGAL,
-    "vertical_gravity_gradient": _EOTVOS,
+    "gravity_anomaly": MGAL,
+    "vertical_gravity_gradient": EOTVOS,
     "east_slope": MICRORADIANS,
     "north_slope": MICRORADIANS,
 }
@@ -83,7 +71,7 @@ def against_grid(grid: xr.Dataset, path: Path) -> tuple[list[dict[str, Any]], di
         sources = {name: Path(f"{path}?{name}") for name in names} or {first.name: path}
     else:  # known only by its unit
         unit = str(first.attrs.get("units", ""))
-        sources = {next((name for name in list(_UNITS)[:2] if _unit_size(name, unit)), "geoid"): path}
+        sources = {next((name for name in list(_UNITS)[:2] if unit_factor(unit, _UNITS[name])), "geoid"): path}
     rows, maps = [], {}
     for name in (name for name in sources if name in grid):
         own = field_of(grid, name)
@@ -93,7 +81,7 @@ def against_grid(grid: xr.Dataset, path: Path) -> tuple[list[dict[str, Any]], di
         else:
             read = first if sources[name] == path else read_grid(sources[name], prefer, region)
             unit = str(read.attrs.get("units", ""))
-            if (size := _unit_size(name, unit) if unit else 1.0) is None:
+            if (size := unit_factor(unit, _UNITS[name]) if unit else 1.0) is None:
                 raise InputError(f"{path}: {read.name} is in {unit!r}, which does not suit {name}. Correct its units.")
             other = Field(read.field.lon, read.field.lat, read.field.values * size).cut(region)
         values = other.known_at(own.lon, own.lat[:, None]) if min(other.values.shape) > 1 else np.nan
@@ -108,10 +96,6 @@ def against_grid(grid: xr.Dataset, path: Path) -> tuple[list[dict[str, Any]], di
             f"{path}: covers {first.field.region} and shares no node with the grid. Give one that overlaps."
         )
     return rows, maps
-
-
-def _unit_size(name: str, unit: str) -> float | None:
-    return unit_factor(unit.replace("m s-2", "ms-2"), _UNITS[name])
 
 
 def against_held_out(run: Run, share: float, progress: Progress | None = None) -> list[dict[str, Any]]:

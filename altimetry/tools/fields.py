@@ -33,8 +33,8 @@ from altimetry.pipeline.inputs.references import EGM96, load_reference, pack_gra
 from altimetry.pipeline.run_folder import grid_file
 from altimetry.pipeline.stages.grid import NO_LONG_WAVES
 from altimetry.region import Region
+from altimetry.review.geographic import sampled
 
-NEVER_NEGATIVE = ("_error", "distance_to_data", "resolution")  # a cubic could overshoot these below zero
 GRAVITY_BYTES = 400  # for each node: the transform is padded, and on a Mercator map
 
 
@@ -136,8 +136,8 @@ def _residual_gravity(residual: Field, fades: bool) -> tuple[np.ndarray, np.ndar
     if residual.closed:
         turn = residual.one_turn()
         count = -(-len(turn.lon) // stride)
-        sampled = turn.values[::stride, np.rint(np.arange(count) * len(turn.lon) / count).astype(int)]
-        coarse = Field(turn.lon[0] + 360 * np.arange(count) / count, coarse.lat, sampled)
+        thinned = turn.values[::stride, np.rint(np.arange(count) * len(turn.lon) / count).astype(int)]
+        coarse = Field(turn.lon[0] + 360 * np.arange(count) / count, coarse.lat, thinned)
         columns = np.arange(-HALO * stride, len(residual.lon) + HALO * stride)
         block = Field(turn.lon[0] + 360 * columns / len(turn.lon), turn.lat, turn.values[:, columns % len(turn.lon)])
     long = long_waves(coarse, residual.closed, fades).cut(Region(*block.lon[[0, -1]], *block.lat[[0, -1]]))
@@ -188,8 +188,7 @@ def sample_grid(grid: Given, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
                 np.full(x.shape, np.nan),
             )
             field = one.field.cut(one.field.region) if one.field.closed else one.field
-            sample = field.linear_at if name.endswith(NEVER_NEGATIVE) else field.known_at
-            values[known] = sample(x.values[known], y.values[known])
+            values[known] = sampled(field, name, x.values[known], y.values[known])
             attrs: dict[str, str] = {key: one.attrs[key] for key in ("units", "long_name") if key in one.attrs}
             if is_on_ellipsoid(one):
                 attrs |= {"tide_system": system} if (system := tide_system_of(one.attrs)) else {}

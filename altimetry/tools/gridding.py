@@ -55,7 +55,8 @@ class Target:
                 f"a spacing of {spacing:g} gives {counts[0]:,} x {counts[1]:,} nodes; it must give at least 3 a side "
                 f"and at most {MAX_NODES:,} in all."
             )
-        return cls(axis_nodes(west, east, spacing), axis_nodes(south, north, spacing), region)
+        y = axis_nodes(south, north, spacing)
+        return cls(axis_nodes(west, east, spacing), y[y <= 90 + 1e-6] if region else y, region)
 
     @property
     def scale(self) -> Array:

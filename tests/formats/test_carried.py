@@ -7,7 +7,7 @@ import pytest
 import altimetry
 from altimetry import InputError
 from altimetry.formats.decode.options import ReadOptions
-from altimetry.formats.swaths.swot import read_swath
+from altimetry.formats.swaths.swot import read_swaths
 from altimetry.region import Region
 from tests.formats.test_swot_formats import CROSS_KM, DIMS, HEIGHT, LAT, SEEN, level2, level3, pixels
 from tests.helpers import stage, straight_pass
@@ -17,7 +17,7 @@ UNDER = Region(199, 201.5, 19.5, 21.5)
 
 def swath_of(tmp_path, file, **options):
     file.to_netcdf(tmp_path / "a.nc")
-    return read_swath(tmp_path / "a.nc", ReadOptions(**options))
+    return read_swaths(tmp_path / "a.nc", ReadOptions(**options))[0]
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from altimetry.formats.grids.icgem import read_icgem
 from altimetry.formats.grids.read import read_grid
 from altimetry.formats.grids.write import write_grid
 from altimetry.formats.points.read import read_points
-from tests.formats import test_binary_records, test_grid_formats, test_spellings, test_text_formats
+from tests.formats import test_binary_records, test_grid_formats, test_ships, test_spellings, test_text_formats
 from tests.formats.grid_files import LAT, LON, geoid_m
 from tests.geodesy.test_gravity import write_model
 
@@ -81,6 +81,10 @@ def test_tables(tmp_path):
     samples += [test_spellings.write_book(tmp_path / "a.xlsx", data=nodes.tolist()).read_bytes(), MGD77T] * 3
     readers = as_tracks, as_points, lambda path: as_points(path, gravity=True), read_surface
     fuzz(path, samples, *readers, rounds=3 * ROUNDS)
+
+
+def test_classic_mgd77(tmp_path):
+    fuzz(tmp_path / "a.mgd77", [test_ships.classic_mgd77().encode()], as_points, rounds=2 * ROUNDS)
 
 
 def test_fixed_records(tmp_path):

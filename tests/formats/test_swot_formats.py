@@ -11,7 +11,7 @@ from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.grids.gtx import write_gtx
 from altimetry.formats.sources.opening import opens
 from altimetry.formats.swaths import swot
-from altimetry.formats.swaths.swot import read_swath
+from altimetry.formats.swaths.swot import read_swaths
 from altimetry.formats.tracks.read import read_records
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
@@ -76,7 +76,7 @@ def read(tmp_path):
     def read(file, region=None, name="a.nc", **options):
         file.to_netcdf(path := tmp_path / name)
         assert is_swath(path, ReadOptions(**options))
-        swath = read_swath(path, ReadOptions(**options), region)
+        swath = read_swaths(path, ReadOptions(**options), region)[0]
         kept = np.isfinite(swath.height_m)
         assert swath.dropped.total() + kept.sum() == file.latitude.size
         assert np.isfinite((swath.lon + swath.lat + swath.cross_km + swath.mean_surface_m)[kept]).all()
@@ -264,7 +264,7 @@ def test_other_swot_products(read, tmp_path):
     level2().to_netcdf(path := tmp_path / "unsmoothed.nc", group="left")
     assert is_swath(path, AUTO)
     with pytest.raises(InputError, match="250 m Unsmoothed"):
-        read_swath(path, AUTO)
+        read_swaths(path, AUTO)[0]
     with pytest.raises(InputError, match=r"no sea surface height.*swh_karin"):
         read(frame().assign(swh_karin=pixels(2.0)))
     nadir = {"lon": ("n", LON[:, 34]), "lat": ("n", LAT[:, 34]), "ssh": ("n", LAT[:, 34])}

@@ -84,7 +84,7 @@ class Command:
 
     def ending(self):
         """The exit status, and what was said on standard error."""
-        self.process.join(200)
+        self.process.join()
         return self.process.exitcode, Path(self.errors).read_text()
 
 

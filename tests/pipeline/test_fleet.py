@@ -221,3 +221,37 @@ echo "qstat: Unknown Job Id 5.server" >&2; exit 153
         "3.server": Status("expired", "timeout"),
         "4.server": Status("failed", "out of memory"),
     }
+
+
+@pytest.mark.parametrize(
+    ("state", "code", "ending"),
+    [("F", -10, "failed"), ("F", -11, "lost"), ("F", -14, "lost"), ("F", -20, "lost"), ("C", -11, "expired")],
+)
+def test_exit_codes_mean_what_their_family_says(tmp_path, pbs, state, code, ending):
+    (pbs / "qstat").write_text(f"#!/bin/sh\nprintf 'Job Id: 1.a\\n job_state = {state}\\n Exit_status = {code}\\n'")
+    status = queue_for(Compute(scheduler="pbs"), tmp_path, "", None).statuses(["1.a"])["1.a"]
+    assert status.state == ending and "memory" not in status.words and "exit status" not in status.words
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "version", "line"),
+    [
+        ("pbs", "pbs_version = 23.06", "select=1:ncpus=4"),
+        ("pbs", "Version: 6.1.2", "nodes=1:ppn=4,mem=8192mb"),
+        ("torque", "", "nodes=1:ppn=4"),
+    ],
+)
+def test_torque_is_asked_for_nodes(tmp_path, pbs, scheduler, version, line):
+    (pbs / "qstat").write_text(f"#!/bin/sh\necho '{version}'")
+    queue = queue_for(Compute(scheduler=scheduler, cores=4, memory="8GiB"), tmp_path, "tcp://127.0.0.1:1", None)
+    assert f"#PBS -l {line}" in queue.script("a")
+
+
+@pytest.mark.parametrize("directive", ["--cluster=far", "--clusters far", "-Mfar", "-M near,far"])
+def test_jobs_are_watched_on_the_cluster_that_took_them(tmp_path, monkeypatch, directive):
+    asked, answer = [], "Submitted batch job 7" + " on cluster far" * ("," in directive)
+    monkeypatch.setattr("altimetry.pipeline.engine.queues._ask", lambda *words: asked.append(words) or answer)
+    queue = queue_for(Compute(scheduler="slurm", directives=[directive]), tmp_path, "tcp://127.0.0.1:1", None)
+    queue.statuses([job := queue.submit("a")])
+    queue.cancel([job])
+    assert [words[:2] for words in asked[1:]] == [("squeue", "--clusters=far"), ("scancel", "--clusters=far")]

@@ -13,12 +13,13 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.decode import missing
 from altimetry.formats.decode.angles import AXES, Spelling, joined, letter_columns, names_hemisphere, to_degrees
 from altimetry.formats.decode.cells import MISSING, CellError, is_date, to_numbers, to_seconds
-from altimetry.formats.decode.declared import counts_west, ellipsoid_in, gap_values_in, height_unit_in
+from altimetry.formats.decode.declared import counts_west, ellipsoid_in, gap_values_in, gravity_unit_in, height_unit_in
 from altimetry.formats.decode.names import column_role_and_unit, looks_like_flag, looks_like_time, words_of
 from altimetry.formats.decode.options import TextOptions
 from altimetry.formats.decode.rules import Rules, user_rule
 from altimetry.formats.decode.sheets import read_table
 from altimetry.formats.decode.table import CURES, SAMPLE, Table, as_text
+from altimetry.formats.decode.units import degrees_per
 from altimetry.formats.source import File, Frame
 
 _OF_HEMISPHERE = re.compile(r"|.*(hem|lat|lon).*|ns|sn|ew|we|n|e|nors|eorw|northsouth|eastwest|unnamed\d+")
@@ -150,6 +151,9 @@ class Columns(Table):
         """The unit that a line above the table gives the heights, or ""."""
         return height_unit_in(self.preamble)
 
+    def stated_gravity_unit(self) -> str:
+        return gravity_unit_in(self.preamble)
+
     def stated_ellipsoid(self) -> tuple[float, float] | None:
         return ellipsoid_in(self.source, self.preamble)
 
@@ -208,7 +212,7 @@ class Columns(Table):
             with self._placed(column):
                 values = to_degrees(texts, self.decimal, axis)
         values = self._blanked(column, values, marks)
-        values = np.degrees(values) if unit & {"rad", "radian", "radians"} else values
+        values = values if spelling.further else values * degrees_per(self.unit(column))
         if not _counts_backwards(unit) or any(map(names_hemisphere, texts)):
             return values
         if (values < 0).any() and not (values > 0).any():

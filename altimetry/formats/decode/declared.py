@@ -9,6 +9,7 @@ from pyproj.exceptions import CRSError
 
 from altimetry.ellipsoid import ELLIPSOIDS
 from altimetry.errors import InputError
+from altimetry.formats.decode.units import MGAL, unit_factor
 from altimetry.formats.source import Source
 
 _AXIS_NAMES = ("ellipsoid_axis", "ellipsoid_semi_major_axis", "semi_major_ellipsoid_axis", "semi_major_axis")
@@ -24,9 +25,14 @@ _TIDE_SYSTEMS = {
     "zero_tide": r"zero[\s_-]?(frequency[\s_-])?tid(e|al)",
     "mean_tide": r"mean[\s_-]?tid(e|al)(?! level)",
 }
-_LENGTH = r"(?P<unit>[cm]?m|(?:centi|milli)?met(?:er|re)s?)\b(?!/)"
+_LENGTH = r"(?P<unit>[cm]?m|(?:centi|milli)?met(?:er|re)s?|ft|feet|fathoms)\b(?!/| ?s\W{0,3}2)"
 # "ssh: cm" or "units = mm"; or, within one clause, "heights above WGS84 are in cm".
-_HEIGHT_UNIT = re.compile(rf"\b(?:heights?|ssh|units?)(?:[\s:=(\[]+|(?: [\w/-]+){{0,5}}? in ){_LENGTH}", re.I)
+_HEIGHT_UNIT = re.compile(
+    rf"\b(?:heights?|ssh|depths?|elevations?|soundings|units?)(?:[\s:=(\[]+|(?: [\w/-]+){{0,5}}? in ){_LENGTH}", re.I
+)
+_GRAVITY_UNIT = re.compile(
+    r"\b(?:gravity|anomal(?:y|ies)|faa|units?)(?:(?: [\w/-]+){0,5}? in |[\s:=(\[]+)(?=(.{1,30}))", re.I
+)
 _GAP = re.compile(
     r"""(?: (?:gap|no.?data|missing|fill)[ _]?values? | no.?data | missing(?:\ data)?(?=\ *[:=])
           | (?:gap|fill|missing)s?(?=[ :=]+(?:-|99)) )  # alone, such a word may also lead to a length or a count
@@ -189,3 +195,13 @@ def height_unit_in(text: str) -> str:
     ['cm', 'm', '']
     """
     return found["unit"] if (found := _HEIGHT_UNIT.search(text)) else ""
+
+
+def gravity_unit_in(text: str) -> str:
+    """The unit that some free text first gives gravity, or "".
+
+    >>> [gravity_unit_in(t) for t in ("free-air anomalies in m s-2, 1982", "units: uGal", "gravity good to 2 mGal")]
+    ['m s-2,', 'uGal', '']
+    """
+    phrases = (" ".join(after.split()[:count]) for after in _GRAVITY_UNIT.findall(text) for count in (3, 2, 1))
+    return next((phrase for phrase in phrases if unit_factor(phrase.rstrip("]"), MGAL)), "").rstrip("]")

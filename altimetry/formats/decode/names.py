@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from altimetry.formats.decode.units import METRES, MICRORADIANS
+from altimetry.formats.decode.units import METRES, MGAL, MICRORADIANS, unit_factor
 
 _NAMES = {
     "lon": "lon long longitude lng glon lons",
@@ -20,16 +20,16 @@ _NAMES = {
     "pass": "pass pass_number pass_id pass_no track track_number track_id trajectory cruise survey_id",
     "mission": "mission mission_name pass_mission",
     "cycle": "cycle cycle_number",
-    "gravity": "gravity faa freeair free_air gravity_anomaly free_air_anomaly mgal",
+    "gravity": "gravity faa freeair free_air gravity_anomaly free_air_anomaly free_air_gravity grav mgal",
     "weight": "weight weights w",
     "x": "x easting",
     "y": "y northing",
-    "z": "z value depth elevation bathymetry topo relief corr_depth",
+    "z": "z value depth elevation bathymetry topo relief corr_depth water_depth sounding",
 } | {part: part for part in ("year", "month", "day", "hour", "minute", "second")}
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_MEASURES = {"ssh", "sla", "adt", "mss", "slope", "gravity", "x", "y", "z"}
+_OF_MEASURES = METRES | MICRORADIANS | MGAL
 _SUFFIXES = {
-    *METRES,
-    *MICRORADIANS,
     "deg",
     "degree",
     "degrees",
@@ -43,8 +43,6 @@ _SUFFIXES = {
     "rad",
     "s",
     "days",
-    "mgal",
-    "ft",
 }
 # Words that may stand beside "lat" or "lon" and leave it a plain coordinate; the first kind states its unit.
 _OF_ANGLE = {"deg", "degs", "degree", "degrees", "rad", "radians", "e", "n", "w", "s", "east", "north", "west", "south"}
@@ -70,6 +68,7 @@ _COUNTS = {
     "seconds since 1970-01-01": "unix_time unixtime posix_time",
 }
 _COLUMN_ROLES |= {name: ("time", unit) for unit, names in _COUNTS.items() for name in names.split()}
+SOUNDED = re.compile(r"depth|bathy|sounding", re.I)
 _FLAG = re.compile(r"\w*fla?gs?\d*|qual\w*|q[acf]|valid\w*|status|edit(ed)?|reject\w*|bad|good|outlier|mask")
 _LABEL = re.compile(r"line|id|no|num|number|index|station|point|record|profile|leg|cycle|unnamed")
 _TIME = re.compile(
@@ -116,6 +115,10 @@ def role_and_unit(label: str) -> tuple[str, str]:
     >>> [role_and_unit(label) for label in ("SSH (cm)", "lon_deg", "glat.00", "height/mm", "colour")]
     [('ssh', 'cm'), ('lon', 'deg'), ('lat', ''), ('ssh', 'mm'), ('', '')]
     """
+    for gap in re.finditer("[_ ]", label[:60]):  # as in faa_um/s2
+        name, unit = re.sub(r"[\W_]+", "_", label[: gap.start()].casefold()), label[gap.end() :]
+        if _ROLES.get(name) in _MEASURES and unit_factor(unit, _OF_MEASURES) and "(" not in unit:
+            return _ROLES[name], unit.casefold().removeprefix("in ")
     name, *stated = re.split(r"[(\[/,]| in ", label, maxsplit=1)
     unit = stated[0].strip(" )]") if stated else ""
     words = words_of(re.sub(r"(?i)^(lat|lon|long)(dd|deg)$", r"\1 \2", name.strip()))
@@ -124,7 +127,7 @@ def role_and_unit(label: str) -> tuple[str, str]:
         return _ROLES[core[0]], " ".join([*(word for word in words if word in _OF_ANGLE), unit]).strip()
     name = re.sub(r"[\W_]+", "_", re.sub(r"\.\d+$", "", name.strip().casefold())).strip("_")
     stem, _, suffix = name.rpartition("_")
-    if name not in _ROLES and suffix in _SUFFIXES:
+    if (name not in _ROLES and suffix in _SUFFIXES) or (name not in _ROLES and stem and suffix in _OF_MEASURES):
         name, unit = stem, unit or suffix
     if re.fullmatch(r"mss_\w+|\w+_mean_sea_surface_height", name):
         name = "mss"

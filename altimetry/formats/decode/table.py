@@ -31,7 +31,9 @@ CURES = {
     "limits": "to reject records by one, set limits, such as {flag = [0, 0]}",
 }
 _BLANK = ' \t,;|"\N{NO-BREAK SPACE}'
-_UNIT = re.compile(r"deg|°|\brad(ians?)?\b|^[(\[]?[cmk]m[)\]]?$", re.I)  # by which a row of units is known
+_UNIT = re.compile(
+    r"deg|°|\brad(ians?)?\b|^[(\[]?([cmk]m|ft|feet|fathoms|gu)[)\]]?$|gal\b|m/s", re.I
+)  # by which a row of units is known
 _SPACED_ANGLE = r"""[NSEW]?-?\d{1,3}° [\d.]{1,12}'(?: [\d.]{1,12}(?:"|''))?[NSEW]?"""
 _WORD = re.compile(
     rf'"([^"]*)"|((?:{DATE}|\d{{4}}-\d{{3}}) {CLOCK}(?: [AP]M)?|{_SPACED_ANGLE}|\S+(?: [(\[][^)\]]{{0,80}}[)\]])?)'
@@ -122,7 +124,7 @@ def parse_table(
     if sheet is not None:
         split = _padded_tabs(min(max((row.count("\t") for row in rows), default=0), MAX_COLUMNS) + 1)
     else:
-        split = max(map(_splitter, DELIMITERS), key=lambda split: (_likeness(split, sample), _names_both(split, rows)))
+        split = max(map(_splitter, DELIMITERS), key=lambda split: (_fits_header(split, rows), _likeness(split, sample)))
     bare_m77t = m77t.lacks_heading(sample)
     if bare_m77t or any(m77t.is_heading(row.split("\t")) for row in rows[:HEADER_LINES]):
         split = _splitter("\t")
@@ -142,7 +144,10 @@ def parse_table(
     above = dict(zip(numbers[:first], rows[:first], strict=True))
     preamble = sorted(({n: text for n, text in remarks.items() if n < numbers[first]} | above).items())
     heading = [text for _, text in preamble[-HEADER_LINES:]]
-    labels = m77t.FIELDS if bare_m77t else _header(heading, split, width, {str(n).casefold() for n in names}, spelt)
+    known = {str(name).casefold() for name in names}
+    labels = m77t.FIELDS if bare_m77t else _header(heading, split, width, known, spelt)
+    if not labels and heading and len(split(heading[-1])) == width - 1 and _has_row_names(heading[-1], split, some):
+        labels = ["row", *named] if (named := _header(heading[-1:], split, width - 1, known, {})) else []
     ragged = m77t.is_heading(labels)
     width = len(labels) if ragged else width
 
@@ -201,8 +206,20 @@ def _coordinate_header(split: Split, rows: list[str]) -> tuple[int, list[int]] |
     return None
 
 
-def _names_both(split: Split, rows: list[str]) -> bool:
-    return _coordinate_header(split, rows) is not None
+def _fits_header(split: Split, rows: list[str]) -> bool:
+    """Whether a header names longitude and latitude, and the row below has about as many cells."""
+    if not (found := _coordinate_header(split, rows)) or found[0] + 1 == len(rows):
+        return False
+    return len(split(rows[found[0] + 1])) - len(split(rows[found[0]])) in (0, 1)
+
+
+def _has_row_names(header: str, split: Split, some: list[list[str]]) -> bool:
+    """Whether the first column may be R's row names, which have no label."""
+    first = [cells[0] for cells in some if cells]
+    labels = split(header) or [""]
+    quoted = all(f'"{label}"' in header for label in labels)
+    rising = all(map(str.isdecimal, first)) and _role(labels[0]) not in ("time", "date", "pass")
+    return len(set(first)) == len(first) and (quoted or rising)
 
 
 def _first_row(rows: list[str], split: Split) -> int | None:
@@ -272,6 +289,8 @@ def _header(lines: list[str], split: Split, width: int, names: set[str], spelt: 
         for own, cells in ((True, split(line)), (False, _words(line.replace(",", " ")))):
             if m77t.is_heading(cells) and len(cells) <= MAX_COLUMNS:
                 return cells
+            if len(cells) > width == sum(map(bool, cells)):  # padded with further tabs, as GMT's is
+                cells = list(filter(None, cells))
             if len(cells) + len(further) == width:  # hemispheres and minutes may have no label of their own
                 for column in further:
                     cells.insert(column, "")

@@ -51,6 +51,8 @@ def read_img(file: File, prefer: Sequence[str], region: Region | None, say: Say,
         say(
             f"{file}: an .img file states no unit, so it is taken for {name} in steps of {scale or usual:g} {unit}; "
             f"to set these, write {file.name}?{kind or in_name},scale={scale or usual:g}"
+            + ". GMT 6.4's img2grd -S takes 0.05 for a curv file; see the README beside yours"
+            * (unit == "Eotvos")
         )
 
     step_deg = 360 / shape[1]

@@ -1,5 +1,6 @@
 """Read a grid from variables: CF, COARDS, GMT's or this package's own."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,10 +40,30 @@ def read_netcdf_grid(source: Arrays, prefer: Sequence[str]) -> GridFile:
     on_a_plane = any(_is_length(v) for v in variables.values() if v.dimensions == (v.name,) and v.name in dims)
     if x_dim == y_dim:
         raise InputError(f"{source}: the longitudes and latitudes of {name} lie along one dimension. Regrid it.")
+    if not (x_known and y_known) and (degrees := _from_mercator_degrees(source, variables, x, y)):
+        (x, y), x_known, y_known = degrees, True, True
     geographic = (x_known and y_known) or (could_be_degrees(x, y) and not on_a_plane)
     x = np.unwrap(x, period=360) if x_known else x
     field = rising_field(source, x, y, values if dims == [y_dim, x_dim] else values.T)
     return GridFile(field, name, geographic, attrs, tuple(grids))
+
+
+def _from_mercator_degrees(
+    source: Arrays, variables: dict[str, Variable], x: Array, y: Array
+) -> tuple[Array, Array] | None:
+    """Longitudes and latitudes, if the axes are lengths on the spherical Mercator map of GMT's ``img2grd -M``."""
+    texts = " ; ".join(str(v.attrs.get(key, "")) for v in variables.values() for key in ("long_name", "units"))
+    origins = dict(re.findall(r"Mercator projected (Longitude|Latitude), -Jm1, length from (-?\d+\.?\d*)", texts))
+    if len(origins) == 2:
+        y = np.radians(y) + np.arcsinh(np.tan(np.radians(float(origins["Latitude"]))))
+        return x + float(origins["Longitude"]), np.degrees(np.arctan(np.sinh(y)))
+    remarks = " ".join([texts, *(str(source.attrs.get(key, "")) for key in ("description", "remark", "title"))])
+    if re.search("mercator projected", remarks, re.I):
+        raise InputError(
+            f"{source}: is on a Mercator map whose origin it does not state, so its y is no latitude. Make it "
+            "geographic, as `gmt img2grd` does without -M."
+        )
+    return None
 
 
 def _is_length(axis: Variable) -> bool:

@@ -1,4 +1,4 @@
-"""What MGD77T and GMT's MGD77+ share: which field is the value, and the codes that reject a record."""
+"""What the forms of MGD77 share: which field is the value, and the codes that reject a record."""
 
 from collections.abc import Callable, Collection
 
@@ -21,7 +21,7 @@ CODES = {*_OF_NAVIGATION, *(codes for _, codes in _MEASUREMENTS.values())}
 
 def is_mgd77(names: Collection[str]) -> bool:
     """Whether a table has the fields of either format. Here and below, names are in lower case."""
-    return "freeair" in names or {"survey_id", "corr_depth"} <= set(names)
+    return "freeair" in names or any(pair <= set(names) for pair in ({"survey_id", "corr_depth"}, {"ptc", "nqc"}))
 
 
 def value_field(source: Source, has_values: Callable[[str], bool], gravity: bool, cure: str, notes: list[str]) -> str:

@@ -67,12 +67,13 @@ def netcdf_rows(source: Arrays, request: Request) -> Rows:
     unused = [name for name, v in beside.items() if v.ndim and v.name not in used and name.lower() not in mgd77.CODES]
     if flags := list(filter(looks_like_flag, unused)):
         notes.append(f"not used, though like a flag: {', '.join(flags)}; {request.cures['limits']}")
-    z_unit, x_unit, z_name = unit_of(chosen["z"]), unit_of(chosen["x"]), chosen["z"].name
+    z_unit, x_unit, y_unit = (unit_of(chosen[field]) for field in "zxy")
+    described = notes, unused, x_unit, chosen["z"].name, y_unit
 
     def place(row: int) -> str:
         return f"{source}, point {row + 1}"
 
-    return Rows(x, y, z, weight, track, "track" in chosen, z_unit, place, rejected, notes, unused, x_unit, z_name)
+    return Rows(x, y, z, weight, track, "track" in chosen, z_unit, place, rejected, *described)
 
 
 def _variables(

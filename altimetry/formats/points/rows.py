@@ -50,6 +50,7 @@ class Rows:
     unused: list[str]  # the other columns or variables
     x_unit: str
     name: str = ""  # of the column or variable that gave z
+    y_unit: str = ""
 
     @property
     def complete(self) -> Array:

@@ -28,7 +28,9 @@ def text_rows(source: File | Frame, request: Request) -> Rows:
     is_gravity = request.gravity or role == "gravity"
     z = table.numbers(where["z"], missing.GRAVITY if is_gravity else missing.ANY_VALUE)
     # On a plane, a comment such as "units: cm" may as well speak of x and y.
-    if not unit and request.geographic and not is_gravity:
+    if not unit and is_gravity:
+        unit = table.stated_gravity_unit()
+    elif not unit and request.geographic:
         unit = table.stated_height_unit()
     weight = table.numbers(where["weight"]) if "weight" in where else np.ones(len(z))
 
@@ -53,6 +55,7 @@ def text_rows(source: File | Frame, request: Request) -> Rows:
         [table.name(column) for column in table.spare(used)],
         table.unit(where["x"]),
         table.name(where["z"]),
+        table.unit(where["y"]),
     )
 
 

@@ -13,8 +13,8 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -40,7 +40,10 @@ _PACKED_ENDING = re.compile(r"\.(gz|gzip|bz2|xz|tgz|tbz2?|txz)$", re.I)
 _COMPANION = re.compile(
     r"(.*/)?(\.[^/]+|~\$[^/]*|__MACOSX/.*|(read_?me|licen[cs]e|copying|change(s|log)|manifest|(md5|sha\d*|check)sums?)"
     r"(\.\w+)?|thumbs\.db|desktop\.ini|_SUCCESS|_(common_)?metadata"
-    r"|[^/]*\.(xml|md|rst|md5|sha\d*|pdf|html?|png|jpe?g|json|toml|ya?ml|py|sh|log|rmp|docx?|prj|tfw|ovr))",
+    r"|[^/]*\.(xml|md|rst|md5|sha\d*|pdf|html?|png|jpe?g|json|toml|ya?ml|py|sh|log|rmp|docx?|prj|tfw|ovr)"
+    # What download tools leave: their notes, the archive's sidecars, and files that are not yet whole.
+    r"|[^/]*(citation(\.\w+)?|Zone\.Identifier)|wget-log[.\d]*|nohup\.out|(robots|cookies)\.txt|index\.html[^/]*"
+    r"|[^/]*\.(dmrpp|met|hdr|bib|ris|cksum|checksum|url|lock|ipynb|part|partial|filepart|crdownload|download|aria2|tmp))",
     re.I,
 )
 _SENTINEL3_TWINS = ("enhanced_measurement.nc", "reduced_measurement.nc")  # the same pass as standard_measurement.nc
@@ -76,11 +79,30 @@ def files_in_folder(folder: Path, passed_over: list[str]) -> list[Path]:
         stores = [name for name in folders if name not in shut and is_zarr(Path(parent, name))]
         folders[:] = [name for name in folders if name not in shut + stores]
         names |= {Path(parent, name).relative_to(folder).as_posix() for name in files + stores}
-    companions = {name for name in names if is_companion(name, names)}
+    companions = {name for name in names if is_companion(name, names) or _lists_links(folder / name)}
     passed_over += companions
     if names == companions:
         raise InputError(f"{folder}: is a folder that holds no data file. Check the path.")
     return [folder / name for name in sorted(names - companions)]
+
+
+def without_companions(files: Sequence[Any], passed_over: list[str]) -> list[Any]:
+    """Some inputs, as a glob may list them, less the files that hold no data; unless there are no others."""
+    paths = {k: path for k, path in enumerate(files) if isinstance(path, Path)}
+    idle = {k for k, path in paths.items() if _COMPANION.fullmatch(path.name.lstrip(".")) or _lists_links(path)}
+    if len(idle) == len(files):
+        return list(files)
+    passed_over += [paths[k].name for k in idle]
+    return [file for k, file in enumerate(files) if k not in idle]
+
+
+def _lists_links(path: Path) -> bool:
+    """Whether a file is the list of URLs from which the others were fetched."""
+    if path.suffix.lower() not in (".txt", ".lst", ".list", "") or not path.is_file():
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        return bool(re.match(rb"\s*(https?|ftp|s3)://\S+\s*(\Z|(https?|ftp|s3)://)", file.read(2000)))
+    return False
 
 
 def _refuse_folder(error: OSError) -> None:

@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from altimetry.errors import InputError, faults_named, optional_module
-from altimetry.formats.files import as_meant, file_and_variable, is_url
+from altimetry.formats.files import as_meant, file_and_variable, is_server_reply, is_url
 from altimetry.formats.netcdf import LOCK
 from altimetry.formats.source import Arrays, File, Frame, Source, local_file
 from altimetry.formats.sources import containers, urls
@@ -194,6 +194,11 @@ def _as_bytes(content: str | bytes) -> bytes:
 def _recognised(file: File, wanted: str) -> Iterator[Source]:
     """The source that a plain file is, by its first bytes."""
     file = replace(file, wanted=wanted) if wanted else file
+    if is_server_reply(file.start):
+        raise InputError(
+            f"{file}: is a web page or a server's message, not data, so the download failed. Most often the login was "
+            "missing, or a licence had not been accepted. Remove the file, and fetch it again."
+        )
     if is_netcdf(file):
         with netcdf_source(file) as source:
             yield restored(source)

@@ -30,6 +30,10 @@ class SwathFile:
     lon_name: str
     lat_name: str
 
+    @property
+    def every_line(self) -> Array:
+        return np.arange(self.shape[0])
+
     def stored(
         self, name: str, lines: Array, columns: slice = slice(None), decode: Callable[[Variable, Any], Array] = unpacked
     ) -> Array:

@@ -14,12 +14,13 @@ from altimetry.errors import InputError
 from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.decode.rules import OUTSIDE, left_out, limit_rules, sift
 from altimetry.formats.decode.units import METRES, unit_size
-from altimetry.formats.decode.variable import seconds
+from altimetry.formats.decode.variable import is_numeric, seconds
 from altimetry.formats.source import Arrays, Source, Variable, listing
 from altimetry.formats.sources.opening import opens
 from altimetry.formats.swaths import geometry
 from altimetry.formats.swaths import swot_layouts as layouts
 from altimetry.formats.swaths.file import SwathFile
+from altimetry.formats.swaths.joined import single_passes, unstacked
 from altimetry.formats.swaths.swath import Swath
 from altimetry.formats.swaths.swot_heights import Heights, add_terms, choose_terms
 from altimetry.formats.tracks import datum
@@ -41,26 +42,42 @@ _CYCLE_AND_PASS = re.compile(r"SWOT_L[23]_LR_SSH_[a-z]+_(?P<cycle>\d{3})_(?P<pas
 
 
 def is_swath(source: Source, options: ReadOptions) -> bool:
-    """Whether a source is one for `read_swath` to read or refuse. Only its header is looked at."""
+    """Whether a source is one for `read_swaths` to read or refuse. Only its header is looked at."""
     if options.format not in ("auto", "level2") or options.record or not isinstance(source, Arrays):
         return False
     return is_swot_swath(source.variables, source.attrs) and not is_saved(source.variables, options)
 
 
 @opens
-def read_swath(
+def read_swaths(
     source: Source, options: ReadOptions, region: Region | None = None, *, mean_surface: Field | None = None
-) -> Swath:
-    """The lines of a file that cross `region`, with heights above WGS84 and a count of the pixels dropped.
+) -> list[Swath]:
+    """For each pass in a file, the lines that cross `region`, with heights above WGS84 and a count of what was dropped.
 
     `options.mean_surface` serves files that lack their own; pass that grid as `mean_surface` to save reading it again.
     """
     assert isinstance(source, Arrays)
-    attrs = source.attrs
-    file = _swath_file(source, regrouped(source.variables), options)
+    variables = regrouped(source.variables)
+    measured = _measured(source, variables, options)
+    layers = [_swath_file(source, layer, layer[measured]) for layer in unstacked(variables, variables[measured])]
+    files = [one for file in layers for one in single_passes(file, _line_times_s(file, file.every_line, options))]
+    swaths = [_read_pass(file, source.attrs, len(files) == 1, options, region, mean_surface) for file in files]
+    if not any(swath.extent for swath in swaths):
+        raise InputError(f"{source}: its longitude or latitude holds only fill values. Fetch it again.")
+    first = replace(swaths[0], dropped=swaths[0].dropped + left_out(variables[measured]))
+    return [first, *swaths[1:]]
+
+
+def _read_pass(
+    file: SwathFile,
+    attrs: Mapping[str, Any],
+    alone: bool,
+    options: ReadOptions,
+    region: Region | None,
+    mean_surface: Field | None,
+) -> Swath:
+    source = file.source
     lines, extent = file.lines_in(region)
-    if extent is None and file.shape[0]:
-        raise InputError(f"{source}: {file.lon_name} or {file.lat_name} holds only fill values. Fetch it again.")
     terms = choose_terms(file, lines, options)
     lon, lat = file.positions(lines)
     time_s = _line_times_s(file, lines, options)
@@ -97,9 +114,9 @@ def read_swath(
         cross_km=cross_km[flown, rightwards],
         format=f"SWOT level {terms.level}",
         source=heights.source,
-        cycle=_label(source, attrs, "cycle"),
-        pass_number=_label(source, attrs, "pass"),
-        dropped=dropped + left_out(file.variables[terms.measured]),
+        cycle=_label(file, attrs, "cycle", alone),
+        pass_number=_label(file, attrs, "pass", alone),
+        dropped=+dropped,
         notes=tuple(filter(None, (*heights.notes, geometry_note, *notes, *faults))),
         simulated=is_simulated(attrs),
         extent=extent,
@@ -108,8 +125,8 @@ def read_swath(
     return replace(swath, mission=mission_name(options.mission)) if options.mission else swath
 
 
-def _swath_file(source: Source, variables: Mapping[str, Variable], options: ReadOptions) -> SwathFile:
-    """The file's lines and pixels, or the reason why this is not a product that can be read."""
+def _measured(source: Source, variables: Mapping[str, Variable], options: ReadOptions) -> str:
+    """The name of the heights, or the reason why this is not a product that can be read."""
     if options.columns:
         raise InputError(f"{source}: a SWOT swath's variables are picked by the reader. Remove the variables setting.")
     if any(name.startswith(("left/", "right/")) for name in variables):
@@ -122,9 +139,12 @@ def _swath_file(source: Source, variables: Mapping[str, Variable], options: Read
             f"{source}: has no sea surface height, such as ssha_karin_2 or ssha_unfiltered; it has "
             f"{listing(variables)}. {_USE_2_KM} Keep that variable when subsetting."
         )
-    measured = variables[sums[0].measured]
-    if measured.ndim != 2 or not measured.shape[-1]:
-        raise InputError(f"{source}: {measured.name} is not an array of lines by pixels. Give each pass its own file.")
+    if (measured := variables[sums[0].measured]).ndim < 2 or not measured.size:
+        raise InputError(f"{source}: {measured.name} is not an array of lines by pixels. Fetch the file again.")
+    return sums[0].measured
+
+
+def _swath_file(source: Source, variables: Mapping[str, Variable], measured: Variable) -> SwathFile:
     along, across = (1, 0) if measured.dimensions[0] == PIXELS else (0, 1)
     dimensions = measured.dimensions[along], measured.dimensions[across]
     shape = measured.shape[along], measured.shape[across]
@@ -225,8 +245,15 @@ def _rejections(
     yield "impossible height", np.abs(heights.height_m) > LARGEST["height"]
 
 
-def _label(source: Source, attrs: Mapping[str, Any], role: str) -> int:
-    """The cycle or the pass, from the attributes or else from the agency's file name; -1 if unknown."""
+def _label(file: SwathFile, attrs: Mapping[str, Any], role: str, alone: bool) -> int:
+    """The cycle or the pass; -1 if unknown. The attributes and the name of a file are true only of a pass `alone`."""
+    for name in (name for name in (role, f"{role}_number", f"{role}_num") if name in file.variables):
+        if is_numeric(variable := file.variables[name]) and set(variable.dimensions) <= {file.dimensions[0]}:
+            numbers = file.stored(name, file.every_line)[:, 0]
+            if len(numbers := numbers[np.abs(numbers) < 1e6]):
+                return int(numbers[0])
+    if not alone:
+        return -1
     if (number := global_number(attrs, role)) is not None:
         return int(number)
-    return int(named[role]) if (named := _CYCLE_AND_PASS.search(source.name)) else -1
+    return int(named[role]) if (named := _CYCLE_AND_PASS.search(file.source.name)) else -1

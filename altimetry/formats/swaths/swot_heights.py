@@ -20,7 +20,12 @@ from altimetry.formats.swaths.swot_layouts import (
     flagged_pixels,
     height_sums,
 )
+from altimetry.formats.tracks.values import refuse_added_surface
 from altimetry.interpolate.field import Field
+
+# A correction counts as applied only on this evidence: it tilts some lines by more than a usual sea does, and without
+# it they are so much flatter.
+FEWEST_ACROSS, FEWEST_ALONG, TELLING_TILT_M, FLATTER = 10, 10, 0.04, 0.4
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ def add_terms(
     if subtracted and offered(OPTIONAL_TIDE):
         subtracted += (OPTIONAL_TIDE,)
     measured_m = metres(terms.measured)
-    height_m = measured_m + sum(map(metres, terms.added)) - sum(map(metres, subtracted))
+    height_m = measured_m - sum(map(metres, subtracted))
     source = " - ".join([" + ".join([terms.measured, *terms.added]), *subtracted])
 
     notes, given = [terms.note], False
@@ -99,9 +104,33 @@ def add_terms(
         surface_m, surface_name = np.full(lon.shape, np.nan if terms.is_anomaly else 0.0), terms.mean_surface
         if not terms.is_anomaly:
             notes.append(f"the swath has no {terms.mean_surface} to compare its heights with; set mean_surface")
+    for name in terms.added:
+        correction_m = metres(name)
+        times = _times_added(height_m - (0 if terms.is_anomaly else surface_m), correction_m)
+        height_m = height_m + (1 - times) * correction_m
+        if times:
+            done = {1: "added", -1: "subtracted"}.get(times, f"added {times} times")
+            notes.append(f"the swath's tilt shows that {name} had been {done} already; it now counts just once")
     if terms.is_anomaly:
+        refuse_added_surface(file.source, height_m, surface_m, (terms.measured, surface_name))
         height_m, source = height_m + surface_m, f"{source} + {surface_name}"
     return Heights(measured_m, height_m, surface_m, source, tuple(filter(None, notes)), given, surface_is_given)
+
+
+def _times_added(anomaly_m: Array, correction_m: Array) -> int:
+    """How often the crossover correction is in an anomaly already. As published, that is tilted against it."""
+    both = np.isfinite(anomaly_m + correction_m)
+    lines = np.flatnonzero(both.sum(axis=1) >= FEWEST_ACROSS)
+    if len(lines) < FEWEST_ALONG:
+        return 0
+    both = both[lines]
+    tilted_m, tilt_m = (
+        (values[lines] - np.mean(values[lines], axis=1, keepdims=True, where=both))[both]
+        for values in (anomaly_m, correction_m)
+    )
+    left_m = {times: np.mean(np.abs(tilted_m + (1 - times) * tilt_m)) for times in (0, 1, 2, -1)}
+    best = min(left_m, key=left_m.__getitem__)
+    return best if left_m[best] < FLATTER * left_m[0] and np.mean(np.abs(tilt_m)) > TELLING_TILT_M else 0
 
 
 def _all_flagged(file: SwathFile, terms: HeightSum, lines: Array, options: ReadOptions) -> bool:

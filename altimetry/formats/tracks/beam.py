@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from altimetry.formats.decode.variable import is_numeric, spread, unit_of, unpac
 from altimetry.formats.source import Arrays, Variable
 from altimetry.formats.tracks.groups import leaf, nearest_first
 from altimetry.formats.tracks.missions import family, limits_for, rads_flag_mask
-from altimetry.formats.tracks.products import CF, RADS, MissionProduct
+from altimetry.formats.tracks.products import CF, EVERY_FLAG, RADS, MissionProduct
 from altimetry.formats.tracks.recognise import matching
 from altimetry.formats.tracks.roles import Roles, lead_of, on_records
 
@@ -54,15 +55,18 @@ class Beam:
         near = nearest_first(others, lead_of(self.roles))
         return [name for name in near if on_records(self.variables[name], self.lead) == self.lead.dimensions]
 
-    def _find(self, pattern: str) -> str | None:
+    def _every(self, pattern: str) -> Iterator[str]:
         found = matching(self.variables, pattern)
-        return next((name for name in found if on_records(self.variables[name], self.lead) is not None), None)
+        return (name for name in found if on_records(self.variables[name], self.lead) is not None)
+
+    def _find(self, pattern: str) -> str | None:
+        return next(self._every(pattern), None)
 
     def rules(self, product: MissionProduct, mission: str) -> Iterator[Rule]:
         """The product's flags and the mission's limits, as far as the file has their variables."""
         for reason, (pattern, bad) in product.flags.items():
-            if name := self._find(pattern):
-                yield name, f"flagged: {reason}", np.isin(self.column(name), bad)
+            for flag in islice(self._every(pattern), None if reason in EVERY_FLAG else 1):
+                yield flag, f"flagged: {reason}", np.isin(self.column(flag), bad)
         if product is RADS and self._find("flags"):
             word = np.nan_to_num(self.column("flags"), nan=-1).astype(int)  # a fill value has bad bits set
             yield "flags", "flagged: RADS flags", word & rads_flag_mask(mission) > 0

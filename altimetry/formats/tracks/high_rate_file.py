@@ -8,7 +8,8 @@ import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.errors import InputError
-from altimetry.formats.decode.variable import numbers, role_of
+from altimetry.formats.decode.units import METRES, unit_size
+from altimetry.formats.decode.variable import numbers, role_of, unit_of
 from altimetry.formats.source import Source, Variable
 from altimetry.formats.tracks.groups import leaf
 from altimetry.formats.tracks.high_rate_layouts import Layout, Names
@@ -50,7 +51,8 @@ class HighRateFile:
         time = self.roles_1hz["time"] if slow else str(self.find(self.layout.time))
         if self.variables[path].shape != self.variables[time].shape:
             raise InputError(f"{self.source}: {path} and {time} are not on the same records. {CURE}")
-        return decode(self.variables[path]).ravel()
+        unit = unit_of(self.variables[path]) or "m" if decode is numbers else "m"
+        return decode(self.variables[path]).ravel() * unit_size(self.source, path, unit, METRES, "a height", CURE)
 
     def placing(self, role: str) -> str:
         """The name of the high-rate time, lon or lat: the layout's, or what a subsetter has made of it."""

@@ -101,6 +101,11 @@ def family(mission: str) -> str:
     return next((full for full, short in _ABBREVIATIONS.items() if re.fullmatch(f"{full}|{short}", name)), "")
 
 
+def always_repeats(mission: str) -> bool:
+    """Whether a mission has flown only exact repeats, so that even one cycle of it is known for one."""
+    return family(mission) in ("topex", "poseidon", "gfo", "sentinel3", "sentinel6")
+
+
 def limits_for(mission: str) -> Limits:
     return LIMITS | _OWN_LIMITS.get(family(mission), {})
 

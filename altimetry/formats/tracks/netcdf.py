@@ -1,5 +1,6 @@
 """Along-track records from variables: a product listed in `products`, or any with CF attributes or usual names."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ from altimetry.ellipsoid import ELLIPSOIDS, height_shift_m
 from altimetry.errors import InputError
 from altimetry.formats.decode.calendars import UNREAL_DATES, calendar_of
 from altimetry.formats.decode.options import ReadOptions
-from altimetry.formats.decode.rules import left_out, sifted, user_rule
+from altimetry.formats.decode.rules import Rules, left_out, sifted, user_rule
 from altimetry.formats.decode.variable import degrees, numbers, seconds, texts, unit_of, unpacked
 from altimetry.formats.source import Arrays, Source, Variable
 from altimetry.formats.tracks import datum
@@ -24,7 +25,7 @@ from altimetry.formats.tracks.high_rate import high_rate_records
 from altimetry.formats.tracks.identity import global_number, is_simulated, stated_mission
 from altimetry.formats.tracks.missions import BACKSCATTER, RANGE_COUNT, RANGE_RMS, family
 from altimetry.formats.tracks.products import CF, MissionProduct
-from altimetry.formats.tracks.recognise import recognised
+from altimetry.formats.tracks.recognise import recognised, refuse_ice_product
 from altimetry.formats.tracks.roles import lead_of, named, on_records, roles_of_beams, surface_notes
 from altimetry.formats.tracks.saved import is_saved, of_passes, profiles_as_passes, saved_tracks
 from altimetry.formats.tracks.shape import is_swot_swath, refuse_map, track_numbers
@@ -71,7 +72,9 @@ def _beams(source: Arrays, options: ReadOptions) -> tuple[MissionProduct, bool, 
             f"{source}: is a SWOT swath, which is two-dimensional and cannot be read as tracks. Give it with no "
             "format or variables setting."
         )
-    mission = stated_mission(source.attrs) or options.mission or ""
+    mission = _mission_in_name(source) or stated_mission(source.attrs) or options.mission or ""
+    if not options.columns:
+        refuse_ice_product(source, variables)
     product, sure = recognised(source, variables, source.attrs, mission, options.format)
     if options.rate == "high" and product.high_rate and options.columns:
         raise InputError(
@@ -83,6 +86,11 @@ def _beams(source: Arrays, options: ReadOptions) -> tuple[MissionProduct, bool, 
     for beam in beams:
         refuse_map(source, beam.lead, variables[beam.roles["lon"]], variables[beam.roles["lat"]])
     return product, sure, beams
+
+
+def _mission_in_name(source: Source) -> str:
+    """REAPER's files may all call their mission E1."""
+    return f"ers{found[1]}" if (found := re.match(r"E([12])_REAP_", source.name)) else ""
 
 
 def _windowed(variables: Mapping[str, Variable], lead: Variable, rows: slice) -> dict[str, Variable]:
@@ -132,7 +140,7 @@ def _stored(beam: Beam, product: MissionProduct, options: ReadOptions) -> Record
         number if "pass" in roles else _trajectories(beam, number if tracks is None else tracks),
         product.name,
         summed,
-        stated_mission(attrs) or product.mission,
+        _mission_in_name(beam.source) or stated_mission(attrs) or product.mission,
         quantity,
         dropped=left_out(lead),
         notes=tuple(notes),
@@ -175,7 +183,9 @@ def _edited(beam: Beam, records: Records, product: MissionProduct, options: Read
         if high_rate and on_records(beam.variables[name], beam.lead) is None
     }
     own = list(beam.rules(product, mission))
-    rules = {reason: bad for name, reason, bad in own if name not in limited.values()}  # the user's replace these
+    rules: Rules = {}
+    for _, reason, bad in (rule for rule in own if rule[0] not in limited.values()):  # the user's replace these
+        rules[reason] = rules.get(reason, False) | bad
     rules |= dict(user_rule(g, beam.column(name), options.limits[g]) for g, name in limited.items() if g not in fast)
 
     notes, lost = surface_notes(beam.variables, beam.roles, product), beam.lost_flags(product, mission)

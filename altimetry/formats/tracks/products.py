@@ -69,6 +69,7 @@ _RADS = _limited(
     WAVE_RMS: "swh_rms(_k[ua])?", BACKSCATTER_RMS: "sig0_rms(_k[ua])?", "peakiness": "peakiness(_k[ua])?",
     ATTITUDE: "attitude|off_nadir_angle2_wf_k[ua]",
 }
+EVERY_FLAG = ("ice",)  # for these reasons, each variable that the file has counts, and not only the first
 _PLACE = {"time": "time", "lon": "lon", "lat": "lat"}
 
 RADS = MissionProduct(
@@ -100,7 +101,7 @@ LEVEL2 = (
             "not open ocean": (_grouped("surface_classification_flag"), NONZERO),
             "bad range": (_grouped("range_ocean_compression_qual", "range_ocean_qual"), NONZERO),
             "rain": (_grouped("rain_flag"), RAIN),
-            "ice": (_grouped("rad_sea_ice_flag"), NONZERO),
+            "ice": (_grouped("rad_(side_[12]_)?sea_ice_flag", "ice_flag"), NONZERO),
         },
         _GROUPED,
         high_rate=(layouts.GROUPED,),
@@ -149,6 +150,13 @@ LEVEL2 = (
         high_rate=(layouts.JASON_FLAT, layouts.SARAL_GDR_F, layouts.SARAL_GDR_T),
         missions=("jason1", "jason2", "jason3", "saral"),
         optional_flags=("echo not like the ocean's",),
+    ),
+    MissionProduct(
+        "ERS REAPER", "level2", (r"ocean_range(_\w+)?|mean_sea_surface_[12]",), "wgs84",
+        _PLACE | {"sla": "ssha", "mss": "mean_sea_surface(_1|_sol1)?|mean_sea_surface_(sol)?2"},
+        {"not open ocean": ("surface_type", NONZERO), "ice": ("ice_flag", NONZERO)},
+        _FLAT,
+        missions=("ers1", "ers2"),
     ),
 )
 OTHERS = (

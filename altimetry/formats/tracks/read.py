@@ -11,6 +11,7 @@ from altimetry.ellipsoid import ELLIPSOIDS, RADIUS_KM, height_shift_m, unit_vect
 from altimetry.errors import InputError
 from altimetry.formats.decode.options import ReadOptions, RecordLayout
 from altimetry.formats.decode.text import is_text
+from altimetry.formats.decode.variable import degrees, is_numeric, role_of
 from altimetry.formats.source import Arrays, File, Frame, Source
 from altimetry.formats.sources.opening import opens
 from altimetry.formats.tracks.binary import GEOSAT, binary_rows, is_geosat, read_track_binary
@@ -72,6 +73,15 @@ def read_records(
     if ellipsoid and records.quantity == "height":
         records = replace(records, value=records.value + height_shift_m(records.lat, *ellipsoid))
     return records
+
+
+def is_emptied(source: Source) -> bool:
+    """Whether a subsetter has left it with no variables, or with positions that hold nothing or one row of fill."""
+    if not isinstance(source, Arrays):
+        return False
+    lats = [variable for variable in source.variables.values() if role_of(variable) == "lat" and is_numeric(variable)]
+    blank = (lat.ndim and lat.shape[0] <= 1 and np.isnan(degrees(lat)).all() for lat in lats)
+    return all(blank) if lats else not any(variable.size for variable in source.variables.values())
 
 
 def divisible_rows(source: Source, options: ReadOptions) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from altimetry.errors import InputError
@@ -9,7 +10,7 @@ from altimetry.formats.decode.variable import role_of
 from altimetry.formats.source import Source, Variable, listing
 from altimetry.formats.tracks.groups import leaf
 from altimetry.formats.tracks.missions import family
-from altimetry.formats.tracks.products import CF, LEVEL2, OTHERS, RADS, RADS_SIGNS, MissionProduct
+from altimetry.formats.tracks.products import CF, LEVEL2, NONZERO, OTHERS, RADS, RADS_SIGNS, MissionProduct
 
 # "mean sea surface height ...", "DTU15 mean sea surface"; but not its error, nor something measured from it.
 _MEAN_SURFACE = re.compile(
@@ -53,7 +54,8 @@ def recognised(
     if wanted == "rads" or (wanted == "auto" and _is_rads(variables, attrs)):
         return RADS, True
     if wanted in ("auto", "level2"):
-        weighed = [(product, found) for product in LEVEL2 if (found := _evidence(product, variables, mission))]
+        products = [_at_its_rate(product, variables) for product in LEVEL2]
+        weighed = [(product, found) for product in products if (found := _evidence(product, variables, mission))]
         if weighed:
             best, most = max(weighed, key=lambda entry: entry[1])
             rivals = [other for other, found in weighed if found[:2] == most[:2] and other.ellipsoid != best.ellipsoid]
@@ -62,6 +64,34 @@ def recognised(
         if wanted in ("auto", product.format) and all(any(matching(variables, sign)) for sign in product.signs):
             return product, product is not CF
     raise InputError(f'{source}: is not a known {wanted} product; it has {listing(variables)}. Try format = "auto".')
+
+
+def _at_its_rate(product: MissionProduct, variables: Mapping[str, Variable]) -> MissionProduct:
+    """The product with its high-rate records in the place of those at 1 Hz, if a subset has kept only them."""
+    if not (product.high_rate and product.high_rate[0].anomaly) or any(matching(variables, product.roles["sla"])):
+        return product
+    layout = product.high_rate[0]
+
+    def pattern(*names: str) -> str:
+        return "|".join(group + name for name in names for group in layout.groups)
+
+    roles = {"time": layout.time, "lon": layout.lon, "lat": layout.lat, "sla": layout.anomaly}
+    roles = {role: pattern(name) for role, name in roles.items()} | {"mss": pattern(*layout.mean_surface)}
+    if not any(matching(variables, roles["sla"])):
+        return product
+    flags = {reason.removeprefix("flagged: "): (pattern(*names), NONZERO) for reason, names in layout.flags.items()}
+    signs, limited = (*product.signs, roles["sla"]), {"anomaly": roles["sla"]}
+    return replace(product, signs=signs, roles=roles, flags=flags, limited=limited, high_rate=())
+
+
+def refuse_ice_product(source: Source, variables: Mapping[str, Variable]) -> None:
+    if any(matching(variables, "height_[123]_20_ku|lat_poca_20_ku")) or re.search(
+        r"SIR_(LRM|SAR|SIN|GDR)[_I]2", source.name
+    ):
+        raise InputError(
+            f"{source}: is from CryoSat-2's ice processor, whose heights are not made for the open sea. Fetch ESA's "
+            "ocean product of the same orbit: GOP, with SIR_GOP in its name (docs/getting-data.md)."
+        )
 
 
 def _is_rads(variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> bool:

@@ -57,7 +57,7 @@ def roles_of_beams(
             for name in nearest_first(guesses, lead)
             if guesses[name] not in ("", *MEASURED) and _can_serve(variables[name], guesses[name], variables[lead])
         ]
-        for name in serving:
+        for name in sorted(serving, key=lambda name: _counts_whole_days(variables[name])):
             roles.setdefault(guesses[name], name)
         if "mss" in roles and "sla" in roles and "mss" not in given:
             surfaces = [
@@ -96,6 +96,12 @@ def _leads(
         return leaf(name), guesses[name], _RATE.findall(group_of(name))
 
     return guesses[best], [name for name in offers if layout(name) == layout(best)]
+
+
+def _counts_whole_days(variable: Variable) -> bool:
+    """Whether it is a date, which serves as the time only if there is no other."""
+    days = variable.dtype.kind in "iu" and str(variable.attrs.get("units")).startswith("days since")
+    return days and "scale_factor" not in variable.attrs
 
 
 def _not_found(source: Source, variables: Mapping[str, Variable], roles: list[str]) -> InputError:

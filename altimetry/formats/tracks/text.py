@@ -13,9 +13,10 @@ from altimetry.formats.decode.angles import AXES
 from altimetry.formats.decode.columns import Columns, read_columns
 from altimetry.formats.decode.dates import CALENDAR, RowTimes
 from altimetry.formats.decode.declared import tide_system_in
+from altimetry.formats.decode.names import SOUNDED
 from altimetry.formats.decode.options import ROLES, ReadOptions
 from altimetry.formats.decode.rules import sift, sifted
-from altimetry.formats.decode.units import METRES, unit_factor
+from altimetry.formats.decode.units import METRES, degrees_per, unit_factor
 from altimetry.formats.source import File, Frame, Source
 from altimetry.formats.tracks.carried import TOPOGRAPHY, topography_in_metres
 from altimetry.formats.tracks.datum import notes_on_tide_system
@@ -107,9 +108,9 @@ def read_track_text(source: File | Frame, options: ReadOptions) -> Records:
     if quantity == "slope" and "azimuth" in columns and not rads:
         kept = sift(rejected.items(), (count,))[0]
         if kept.any():
-            return _along_the_flight(
-                source, sifted(records, rejected), table.numbers(columns["azimuth"], missing.ANGLE)[kept]
-            )
+            azimuth = table.numbers(columns["azimuth"], missing.ANGLE)[kept]
+            azimuth_deg = azimuth * degrees_per(table.unit(columns["azimuth"]))
+            return _along_the_flight(source, sifted(records, rejected), azimuth_deg)
     return sifted(records, rejected)
 
 
@@ -128,6 +129,11 @@ def _columns(table: Columns, options: ReadOptions) -> dict[str, int]:
     if not table.labels and not options.columns and all(text[0] in "#%!/>" for text in table.remarks.values()):
         columns |= _by_order(table, columns)
     measured = {"ssh", "sla", "adt", "slope"}
+    if "z" in columns and not measured & set(columns) and SOUNDED.search(table.name(columns["z"])):
+        raise InputError(
+            f"{table.source}: holds soundings ({table.name(columns['z'])}), not heights of the sea's surface. They are "
+            "for `altimetry depth` or `altimetry grid`. If they are heights after all, name them in columns."
+        )
     for plain, role in (("x", "lon"), ("y", "lat"), ("z", "" if measured & set(columns) else "ssh")):
         if plain in columns and role:
             columns.setdefault(role, columns[plain])

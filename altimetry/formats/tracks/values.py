@@ -1,7 +1,7 @@
 """What the along-track readers share: pass numbers, names of missions, and the choice of the measured values."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +10,13 @@ from altimetry.arrays import Array
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError
 from altimetry.formats.decode.options import ReadOptions
-from altimetry.formats.decode.units import METRES, MICRORADIANS, unit_size
+from altimetry.formats.decode.units import METRES, MICRORADIANS, states_unit, unit_size
 from altimetry.formats.source import Source
 from altimetry.profiles.records import Quantity, Records
 
 BYTES_PER_RECORD = 250  # at the peak of reading a file and splitting it into passes
 MAX_RECORDS = 100_000_000  # read at once: they take 25 GB
+LARGEST_ANOMALY_M = 3.0
 Extent = tuple[float, float, float, float]
 _SPELLINGS = {"cryosat": "cryosat2", "gfo1": "gfo", "envisat1": "envisat", "sentinel6mf": "sentinel6a"}
 
@@ -71,12 +72,27 @@ def measured_values(
     offers = [("ssh",), ("sla", "mss"), ("slope",), ("sla",), ("adt",)]
     offers.sort(key=lambda offer: not (set(offer) - {"mss"}) & set(options.columns))
     used = next(offer for offer in offers if set(offer) <= set(roles))
-    total, names = np.zeros(1), []
+    terms, names = [], []
     for role in used:
         values, unit, name = read(role)
         usual, table = ("urad", MICRORADIANS) if role == "slope" else ("m", METRES)
-        total = total + values * unit_size(source, name, options.units or unit or usual, table, role, "Set units.")
+        unit = options.units or (unit if states_unit(unit) else usual)
+        terms.append(values * unit_size(source, name, unit, table, role, "Set units."))
         names.append(name)
+    if used == ("sla", "mss"):
+        refuse_added_surface(source, terms[0], terms[1], names)
     if used == ("adt",):
         raise InputError(f"{source}: {names[0]} is dynamic topography: the geoid has been taken out. Use full heights.")
-    return total, "slope" if used == ("slope",) else "anomaly" if used == ("sla",) else "height", " + ".join(names)
+    quantity: Quantity = "slope" if used == ("slope",) else "anomaly" if used == ("sla",) else "height"
+    return np.sum(terms, axis=0), quantity, " + ".join(names)
+
+
+def refuse_added_surface(source: Source, anomaly_m: Array, surface_m: Array, names: Sequence[str]) -> None:
+    """Refuse an anomaly that follows the mean surface, which would be added to it a second time."""
+    telling = np.isfinite(anomaly_m) & (np.abs(surface_m) > LARGEST_ANOMALY_M)
+    following = np.abs(anomaly_m - surface_m)[telling] < np.abs(surface_m[telling]) / 3
+    if len(following) > 4 and following.mean() > 0.8:
+        raise InputError(
+            f"{source}: {names[0]} follows {names[1]}, so the mean surface has been added to it already. Give the file "
+            "as it was published."
+        )

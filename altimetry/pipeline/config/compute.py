@@ -11,6 +11,7 @@ from altimetry.formats.decode.options import Settings
 # For each batch system, its class in dask-jobqueue (by name, since only the engine may import that), and the keyword
 # by which that class takes the account to charge.
 BATCH_SYSTEMS = {"slurm": ("SLURMCluster", "account"), "pbs": ("PBSCluster", "account")}
+BATCH_SYSTEMS["torque"] = BATCH_SYSTEMS["pbs"]
 SCHEDULERS = ("auto", "synchronous", "threads", "local", *BATCH_SYSTEMS)
 PLAIN_WORD = r"\w[\w.,:@/+=-]*"
 

@@ -1,10 +1,12 @@
 """The settings of a job. docs/config.md is made from these models."""
 
+import re
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
 from altimetry.formats.decode.options import FilePath, PathOrUrl, ReadOptions, Settings
 from altimetry.pipeline.config.compute import Compute
@@ -31,6 +33,37 @@ FileOrNone = Annotated[Literal["none"] | FilePath, *_WORD_FIRST]
 FileOrWord = Annotated[Literal["auto", "none"] | FilePath, *_WORD_FIRST]
 
 
+def _listed_cycles(value: Any) -> Any:
+    """
+    >>> _listed_cycles("1-3, 7"), _listed_cycles(4)
+    ([1, 2, 3, 7], [4])
+    """
+    if not isinstance(value, str):
+        return [value] if isinstance(value, int) else value
+    ranges = [re.fullmatch(r"\s*(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?", part) for part in value.split(",")]
+    runs = [range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0) for found in ranges]
+    if not all(runs):
+        raise ValueError(f'{value[:40]!r} is not understood; write cycles like "1-12, 15"')
+    return [cycle for run in runs for cycle in run]
+
+
+def _in_order(days: tuple[date, date]) -> tuple[date, date]:
+    if days[0] > days[1]:
+        raise ValueError("write the earlier day first")
+    return days
+
+
+def _short_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,99}", name, re.ASCII):
+        raise ValueError(f'{name[:40]!r} is no collection\'s name; write it like "swot" or "SWOT_L2_LR_SSH_EXPERT_D"')
+    return name
+
+
+Collection = Annotated[str, AfterValidator(_short_name)]
+Dates = Annotated[tuple[date, date], AfterValidator(_in_order)]
+Cycles = Annotated[list[Annotated[int, Field(ge=0)]], BeforeValidator(_listed_cycles)]
+
+
 class RegionSettings(Settings):
     """The area to grid, in degrees. 170..190 and 170..-170 mean the same."""
 
@@ -54,6 +87,13 @@ class Input(ReadOptions):
     paths: Patterns = Field(
         min_length=1, description="Files or globs, relative to the config, or URLs; `**` spans folders."
     )
+    collection: Collection | None = Field(
+        None,
+        description="What [`altimetry fetch`](getting-data.md#fetching) downloads: a name of ours, such as `swot`, or "
+        "NASA's own. Without `paths`, the files go into `data/COLLECTION`.",
+    )
+    dates: Dates | None = Field(None, description="The first and the last day to fetch: `[2024-01-01, 2024-06-30]`.")
+    cycles: Cycles = Field([], description='The cycles to fetch: `[1, 2, 5]`, or `"1-12"`.')
     on_error: OnError | None = Field(None, description="Overrides the job's `on_error` for this block.")
     slope_sigma_urad: float | None = Field(
         None, gt=0, description="Uncertainty of one flight's slopes: Seasat 2, GEOS-3 10, others from their noise."
@@ -82,6 +122,20 @@ class Input(ReadOptions):
     phase_error_m: float | None = Field(
         None, ge=0, le=100, description="Swaths: offset, tilt and bend that it leaves on each side; else estimated."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_a_folder(cls, table: Any) -> Any:
+        named = {str(key).strip().lower(): value for key, value in table.items()} if isinstance(table, dict) else {}
+        if "paths" in named or not isinstance(named.get("collection"), str):
+            return table
+        return table | {"paths": f"data/{named['collection'].strip()}"}
+
+    @model_validator(mode="after")
+    def _selects_in_a_collection(self) -> Self:
+        if (self.dates or self.cycles) and not self.collection:
+            raise ValueError("dates and cycles say what to fetch of a collection; name one, or remove them")
+        return self
 
 
 class Output(Settings):

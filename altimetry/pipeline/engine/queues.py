@@ -1,4 +1,4 @@
-"""Write a worker job's script, and submit, watch and cancel such jobs on SLURM or PBS."""
+"""Write a worker job's script, and submit, watch and cancel such jobs on SLURM, PBS or Torque."""
 
 import getpass
 import math
@@ -8,12 +8,15 @@ import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import dask_jobqueue
+from dask.utils import parse_bytes
 
 from altimetry.pipeline.config.compute import BATCH_SYSTEMS, Compute
 from altimetry.pipeline.store.lag import CLUSTER_S
@@ -79,6 +82,7 @@ class Queue:
     def script(self, name: str) -> str:
         """A job whose workers are called `name`, or `name`-0, `name`-1 and so on."""
         compute = self.compute
+        memory = compute.memory or f"{3 * compute.cores}GB"
         prologue = [
             f"exec >>{shlex.quote(str(self.log(name)))} 2>&1",
             'echo "job ${SLURM_JOB_ID:-${PBS_JOBID:-}} on $(hostname)"',
@@ -98,14 +102,19 @@ class Queue:
             walltime=compute.walltime,
             cores=compute.cores,
             processes=compute.cores,
-            memory=compute.memory or f"{3 * compute.cores}GB",
+            memory=memory,
             interface=compute.interface,
             python=shlex.quote(sys.executable),
             job_extra_directives=[*self.no_output, *compute.directives],
             job_script_prologue=prologue,
             worker_extra_args=arguments,
             **{BATCH_SYSTEMS[compute.scheduler][1]: compute.account},
+            **self._resources(memory),
         ).job_script()
+
+    def _resources(self, memory: str) -> dict[str, str]:
+        """Further options of the job's class, where its own way to ask for cores and memory will not do."""
+        return {}
 
     def submit(self, name: str) -> str:
         """The id of a new job."""
@@ -113,7 +122,9 @@ class Queue:
         with tempfile.NamedTemporaryFile(suffix=".sh") as file:
             file.write(os.fsencode(self.script(name)))
             file.flush()
-            answer = _ask(*shlex.split(self.job_class.submit_command), file.name)
+            return self._job_id(_ask(*shlex.split(self.job_class.submit_command), file.name))
+
+    def _job_id(self, answer: str) -> str:
         if not (found := re.search(r"\d+(\.[\w.-]+)?", answer.strip().rpartition("\n")[2])):
             raise Refused(f"there is no job id in its answer, {answer!r}")
         return found[0]
@@ -149,20 +160,35 @@ class Slurm(Queue):
         units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
         return 86400 * int(days or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
 
-    @property
-    def _cluster(self) -> list[str]:
-        """The options by which jobs were sent to another cluster, where their ids mean other jobs than here."""
-        return [
-            word for text in self.compute.directives if text.startswith(("-M", "--clusters")) for word in text.split()
-        ]
+    def _job_id(self, answer: str) -> str:
+        job = super()._job_id(answer)
+        if found := re.search(r"on cluster (\S+)|^\d+;(\S+)", answer):
+            self._cluster_of[job] = found[1] or found[2]
+        return job
+
+    @cached_property
+    def _cluster_of(self) -> dict[str, str]:
+        return {}
+
+    def _by_cluster(self, ids: Collection[str]) -> Iterator[tuple[list[str], list[str]]]:
+        """The options that name a cluster, and the jobs that went there: on another, their ids mean other jobs."""
+        named = (re.fullmatch(r"(?:-M ?|--clusters?[= ])(\S+)", text) for text in self.compute.directives)
+        asked = next((found[1] for found in named if found), "")
+        for cluster in sorted({self._cluster_of.get(job, asked) for job in ids}):
+            own = [job for job in ids if self._cluster_of.get(job, asked) == cluster]
+            yield [f"--clusters={cluster}"] if cluster else [], own
 
     def cancel(self, ids: Collection[str]) -> None:
-        _ask("scancel", *self._cluster, *ids)
+        for there, own in self._by_cluster(ids):
+            _ask("scancel", *there, *own)
 
     def statuses(self, ids: Collection[str]) -> dict[str, Status]:
         options = "--noheader", "--all", "--states=all", f"--user={getpass.getuser()}", "--format=%i|%T|%L|%r"
-        rows = [line.strip().split("|", 3) for line in _ask("squeue", *self._cluster, *options).splitlines()]
-        return {row[0]: self._status(*row[1:]) for row in rows if row[0] in ids}
+        found = dict[str, Status]()
+        for there, own in self._by_cluster(ids):
+            rows = [line.strip().split("|", 3) for line in _ask("squeue", *there, *options).splitlines()]
+            found |= {row[0]: self._status(*row[1:]) for row in rows if row[0] in own}
+        return found
 
     def _status(self, state: str, left: str, reason: str) -> Status:
         words = state.lower().replace("_", " ")
@@ -182,8 +208,27 @@ class Slurm(Queue):
 
 class Pbs(Queue):
     no_output = ("-o /dev/null", "-e /dev/null")
-    # Exit statuses that the server gives. Torque's for the walltime is -11, and for memory -10.
-    WALLTIME, MEMORY, KILLED = (-29, -11), (-27, -26, -10), (128 + 15, 256 + 15, 256 + 9)
+    KILLED = (128 + 15, 256 + 15, 256 + 9)
+    # The server's own exit statuses, in which the two families differ. Torque's finished jobs are in state C.
+    OPENPBS: ClassVar = dict.fromkeys((-3, -4, -11, -12, -15, -16, -18), Status("lost", "requeued by the server"))
+    OPENPBS |= dict.fromkeys((-14, -20, -30, -32), Status("lost", "its node failed"))
+    OPENPBS |= dict.fromkeys((-26, -27), Status("failed", "out of memory")) | {-29: Status("expired", "timeout")}
+    OPENPBS |= {-10: Status("failed", "the node did not accept your user or group")}
+    TORQUE: ClassVar = dict.fromkeys((-3, -4, -13, -14), Status("lost", "requeued by the server"))
+    TORQUE |= {-10: Status("failed", "out of memory"), -11: Status("expired", "timeout")}
+
+    @cached_property
+    def is_torque(self) -> bool:
+        """As the user says; or else as its version does, where OpenPBS and PBS Pro give a pbs_version."""
+        with suppress(OSError, subprocess.TimeoutExpired):
+            if self.compute.scheduler != "torque":
+                done = subprocess.run(["qstat", "--version"], capture_output=True, timeout=COMMAND_S)
+                return bool(re.search(rb"^version: \d", done.stdout + done.stderr, re.I | re.M))
+        return self.compute.scheduler == "torque"
+
+    def _resources(self, memory: str) -> dict[str, str]:
+        megabytes = math.ceil(parse_bytes(memory) / 2**20)
+        return {"resource_spec": f"nodes=1:ppn={self.compute.cores},mem={megabytes}mb"} if self.is_torque else {}
 
     def statuses(self, ids: Collection[str]) -> dict[str, Status]:
         gone = "unknown job|has finished"
@@ -210,12 +255,12 @@ class Pbs(Queue):
         if "exit_status" not in fields:
             return Status("lost", "deleted")
         code = int(fields["exit_status"])
-        if code in self.WALLTIME:
-            return Status("expired", "timeout")
         if code in self.KILLED:  # by qdel, or in some versions for its walltime
             return Status("ended", "killed")
-        return Status("failed", "out of memory" if code in self.MEMORY else f"exit status {code}")
+        return (self.TORQUE if state == "C" else self.OPENPBS).get(code, Status("failed", f"exit status {code}"))
 
 
 def queue_for(compute: Compute, directory: Path, address: str, key: Path | None) -> Queue:
-    return {"slurm": Slurm, "pbs": Pbs}.get(compute.scheduler, Queue)(compute, directory / "logs", address, key)
+    return {"slurm": Slurm, "pbs": Pbs, "torque": Pbs}.get(compute.scheduler, Queue)(
+        compute, directory / "logs", address, key
+    )

@@ -10,13 +10,15 @@ import xarray as xr
 
 from altimetry.errors import InputError, warn
 from altimetry.formats.decode.options import ReadOptions
-from altimetry.formats.sources.containers import passed_over_note
+from altimetry.formats.sources.containers import passed_over_note, without_companions
 from altimetry.formats.sources.opening import Several, is_address, label_of, listed, one_source
+from altimetry.formats.stagefile import join_tables
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.config.load import validated
 from altimetry.pipeline.inputs.finding import Address, matching_files, unseen
-from altimetry.pipeline.inputs.tracks import UNSTATED, Reader, described
+from altimetry.pipeline.inputs.tracks import UNSTATED, ReadCounts, Reader, Reading, described
+from altimetry.profiles.copies import COPY, copies_note, find_copies, pass_marks, without_copies
 from altimetry.region import Region
 
 
@@ -82,8 +84,9 @@ def read_files(given: Sequence[Any], options: ReadOptions, region: Region | None
         inputs += unseen(matching_files(one, passed_over), seen) if is_address(one) else [tidied(one)]
     if not inputs:
         raise InputError("no input files were given")
-    reading = Reader(options, region).read(*inputs)
-    counts = reading.counts
+    readings = list(map(Reader(options, region).read, without_companions(inputs, passed_over)))
+    counts = ReadCounts.total(reading.counts for reading in readings)
+    table = _settled(readings, counts)
     counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
     if counts.flat == counts.formats.total():
         raise anomaly_error(label_of(inputs[0], "tracks"))
@@ -91,7 +94,19 @@ def read_files(given: Sequence[Any], options: ReadOptions, region: Region | None
     attrs = {"dropped": dropped, "notes": "; ".join(counts.notes)}
     attrs |= {"assumed": UNSTATED.format(counts.unstated)} if counts.unstated else {}
     attrs |= simulation_note(counts.simulated, counts.formats.total())
-    return Tracks(described(reading.everything()).variables, attrs=attrs)
+    return Tracks(described(table).variables, attrs=attrs)
+
+
+def _settled(readings: Sequence[Reading], counts: ReadCounts) -> xr.Dataset:
+    """The passes of some files, less their copies, which are added to the `counts`."""
+    whole = Reading.joined(readings)
+    marks = join_tables([pass_marks(table) for table in (whole.tracks(), whole.swaths()) if table is not None])
+    sizes = [reading.passes for reading in readings] + [len(reading.swath_tables) for reading in readings]
+    table, drops = whole.everything(), find_copies(marks, np.repeat(np.tile(np.arange(len(readings)), 2), sizes))
+    if len(drops):
+        table, counts.dropped[COPY] = without_copies(table, drops)
+        counts.notes[copies_note(drops, marks.marked_file.values)] += 1
+    return table.drop_vars("pass_edition")
 
 
 def read_tracks(
@@ -114,9 +129,9 @@ def read_tracks(
     -------
     xarray.Dataset
         `time`, `lon` and `lat` (degrees), `ssh` (m above WGS84) and `pass` on the dimension `record`, and each pass's
-        file, mission and numbers on `passes`. Each pixel of a swath is a record, and its file a pass. The attribute
-        `dropped` counts what was left out, and `notes` says what had to be assumed, which is also given as a warning.
-        Its `to_dataframe()` has one row for each record.
+        file, mission and numbers on `passes`. Each pixel of a swath is a record. A pass that comes twice is kept
+        once. The attribute `dropped` counts what was left out, and `notes` says what had to be assumed, which is also
+        given as a warning. Its `to_dataframe()` has one row for each record.
 
     Examples
     --------

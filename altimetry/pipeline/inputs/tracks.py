@@ -24,8 +24,9 @@ from altimetry.formats.sources.subset import near
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.swaths.saved import read_saved_swaths
 from altimetry.formats.swaths.swath import Swath
-from altimetry.formats.swaths.swot import is_swath, read_swath
-from altimetry.formats.tracks.read import divisible_rows, read_records
+from altimetry.formats.swaths.swot import is_swath, read_swaths
+from altimetry.formats.tracks.editions import edition_of
+from altimetry.formats.tracks.read import divisible_rows, is_emptied, read_records
 from altimetry.formats.tracks.values import Extent, extent_of
 from altimetry.formats.variables import describe
 from altimetry.interpolate.field import Field
@@ -35,10 +36,11 @@ from altimetry.profiles.records import Records
 from altimetry.region import Region
 
 UNSTATED = "{} table(s) name no ellipsoid, and were taken for WGS84; if not, set ellipsoid"
+EMPTY, EMPTIED = "empty", "it holds no records, as when a subsetter finds none in its box"
 FEW_ROWS = 2_000_000  # of a chunked store near the region: so few are read at once, which leaves the rest unread
 _KINDS = {"time": "f8", "lon": "f8", "lat": "f8", "ssh": "f8", "pass": "i4", "pass_file": "U1", "pass_mission": "U1"}
 _KINDS |= {"pass_cycle": "i8", "pass_number": "i8", "pass_from_slopes": "?", "pass_swath": "?"}
-_KINDS |= {"pass_slope_corrected": "?"}
+_KINDS |= {"pass_slope_corrected": "?", "pass_edition": "U1"}
 _NO_TRACKS = {name: np.zeros(0, kind) for name, kind in _KINDS.items()}
 
 
@@ -58,11 +60,12 @@ class ReadCounts:
     skipped: list[str] = field(default_factory=list)
     extent: list[list[float]] = field(default_factory=list)  # west, east, south and north of each file
 
-    def add(self, read: Records | Swath, usable: int, extent: Extent | None) -> None:
-        """Count one source."""
-        self.read += usable + read.dropped.total()
+    def add_file(self, read: Records | Swath) -> None:
         self.formats[read.format] += 1
         self.simulated += read.simulated
+
+    def add(self, read: Records | Swath, usable: int, extent: Extent | None) -> None:
+        self.read += usable + read.dropped.total()
         self.extent += [list(extent)] if extent else []
 
     @classmethod
@@ -72,6 +75,18 @@ class ReadCounts:
             for name, value in vars(other).items():
                 setattr(summed, name, operator.iadd(getattr(summed, name), value))
         return summed
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A source's name for users, and its rank among copies of its passes."""
+
+    label: str = ""
+    edition: str = ""
+
+    @classmethod
+    def of(cls, source: Source, label: str) -> Self:
+        return cls(label, edition_of(source.name, source.attrs if isinstance(source, Arrays) else {}))
 
 
 @dataclass(frozen=True)
@@ -91,7 +106,14 @@ class Reader:
             with reading._listing_faults(self.skip):
                 for found in found_in(one, passed_over, "tracks", "ssh"):
                     with reading._listing_faults(self.skip), found.open() as source:
-                        self._add(near(source, self._wide), found.label, reading)
+                        reading.origin = Origin.of(source, found.label)
+                        try:
+                            self._add(near(source, self._wide), reading)
+                        except InputError:
+                            if not is_emptied(source):
+                                raise
+                            reading.counts.formats[EMPTY] += 1
+                            reading.counts.notes[EMPTIED] += 1
             reading.counts.notes.update([passed_over_note(passed_over)] if passed_over else [])
         return reading
 
@@ -115,18 +137,20 @@ class Reader:
         reading.counts.notes.update(records.notes)
         return records, reading.counts
 
-    def _add(self, source: Source, label: str, reading: "Reading") -> None:
+    def _add(self, source: Source, reading: "Reading") -> None:
         options, region, surface = self.options, self.region, self._surface[0]
         if is_swath(source, options):
-            return reading.add_swath(label, read_swath(source, options, self._wide, mean_surface=surface), region)
-        records = read_records(source, options, surface)
-        swaths = read_saved_swaths(source, options, self._wide) if isinstance(source, Arrays) else []
-        named = records.ellipsoid or options.ellipsoid or options.mean_surface
-        reading.counts.unstated += records.format == "text table" and records.quantity == "height" and not named
-        reading.add_split(label, reading.counted(records, region, self.margin_km), region)
+            swaths = read_swaths(source, options, self._wide, mean_surface=surface)
+            reading.counts.add_file(swaths[0])
+        else:
+            records = read_records(source, options, surface)
+            swaths = read_saved_swaths(source, options, self._wide) if isinstance(source, Arrays) else []
+            named = records.ellipsoid or options.ellipsoid or options.mean_surface
+            reading.counts.unstated += records.format == "text table" and records.quantity == "height" and not named
+            reading.add_split(reading.counted(records, region, self.margin_km), region)
         for swath in swaths:
-            reading.add_swath(label, swath, region)
-            reading.counts.formats[swath.format] -= 1  # the file is counted once, with its tracks
+            reading.add_swath(swath, region)
+        reading.counts.notes += Counter({note: 1 for swath in swaths for note in swath.notes})
 
     @property
     def _wide(self) -> Region | None:
@@ -153,6 +177,7 @@ class Reading:
     tables: list[dict[str, Any]] = field(default_factory=list)
     swath_tables: list[dict[str, Any]] = field(default_factory=list)
     passes: int = 0  # of tracks
+    origin: Origin = field(default_factory=Origin)  # of what is being added
 
     @classmethod
     def joined(cls, readings: Iterable[Self]) -> Self:
@@ -177,13 +202,14 @@ class Reading:
     def counted(self, records: Records, region: Region | None, margin_km: float) -> Records:
         """Count a file's records, and return those near the region."""
         self.counts.flat += records.flat
+        self.counts.add_file(records)
         self.counts.add(records, len(records), extent_of(wrap_degrees(records.lon), records.lat))
         if region:
             self.counts.inside += int(region.contains(records.lon, records.lat).sum())
             records = records.without(~region.widened(margin_km).contains(records.lon, records.lat), OUTSIDE)
         return records
 
-    def add_split(self, label: object, records: Records, region: Region | None) -> None:
+    def add_split(self, records: Records, region: Region | None) -> None:
         """Add the passes into which some records fall."""
         if records.pass_row is None:
             missions = list(map(split_passes, records.by_mission()))
@@ -191,10 +217,10 @@ class Reading:
             order = np.lexsort((records.time_s, records.pass_row))
             missions = [(records.take(order), np.unique(records.pass_row[order], return_inverse=True)[1])]
         for part, number in missions:
-            self._add_passes(label, part, number, region)
+            self._add_passes(part, number, region)
         self.counts.notes += Counter({note: 1 for part, _ in missions for note in part.notes})
 
-    def _add_passes(self, label: object, records: Records, number: Array, region: Region | None) -> None:
+    def _add_passes(self, records: Records, number: Array, region: Region | None) -> None:
         height_m, from_slopes = records.value, records.from_slopes
         if records.quantity == "slope":
             height_m, number = integrate_slopes(records, number)
@@ -210,7 +236,8 @@ class Reading:
                 "lat": records.lat,
                 "ssh": height_m,
                 "pass": (number + self.passes).astype(np.int32),
-                "pass_file": np.full(len(first), str(label)),
+                "pass_file": np.full(len(first), self.origin.label),
+                "pass_edition": np.full(len(first), self.origin.edition),
                 "pass_mission": records.take(first).mission_of_each,
                 "pass_cycle": records.cycle[first],
                 "pass_number": records.pass_number[first],
@@ -222,11 +249,10 @@ class Reading:
         )
         self.passes += len(first)
 
-    def add_swath(self, label: object, swath: Swath, region: Region | None) -> None:
+    def add_swath(self, swath: Swath, region: Region | None) -> None:
         line, column = at = np.nonzero(np.isfinite(swath.height_m))
         self.counts.add(swath, len(line), swath.extent)
         self.counts.dropped += swath.dropped
-        self.counts.notes.update(swath.notes)
         self.counts.covered += int(region.contains(swath.lon, swath.lat).sum()) if region else 0
         if not len(line):
             return
@@ -251,7 +277,8 @@ class Reading:
                 "line_lon": swath.nadir_lon[lines],
                 "line_lat": swath.nadir_lat[lines],
                 "line_pass": np.full(lines.stop - lines.start, number),
-                "pass_file": [str(label)],
+                "pass_file": [self.origin.label],
+                "pass_edition": [self.origin.edition],
                 "pass_mission": [swath.mission],
                 "pass_cycle": [swath.cycle],
                 "pass_number": [swath.pass_number],

@@ -8,7 +8,8 @@ import xarray as xr
 from altimetry.arrays import Array, run_cumsum, run_starts
 from altimetry.formats.stagefile import join_tables
 from altimetry.pipeline.stages import input_plan
-from altimetry.pipeline.stages.parts import PARTS, waypoint_spacing_deg
+from altimetry.pipeline.stages.copies import track_part
+from altimetry.pipeline.stages.parts import waypoint_spacing_deg
 from altimetry.pipeline.store.products import Counts, Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Single
 from altimetry.profiles.averaging import HIGH_RATE_KM, pass_sea_states
@@ -59,7 +60,7 @@ def _list_passes(job: Job) -> Made[Listed]:
     """One table of all the passes, with their missions, and whether each is quiet enough to be `used`."""
     tables = []
     for k, part in enumerate(input_plan.PLAN.summary(job).parts):
-        table = PARTS.product(job, k).read(names=READ_OF_PASSES)
+        table = track_part(job, k).read(names=READ_OF_PASSES)
         each = np.ones(table.sizes["passes"], np.int32)
         tables.append(table.assign(pass_source=("passes", k * each), input=("passes", part.input * each)))
     passes = join_tables(tables)
@@ -112,7 +113,7 @@ def _find_repeats(job: Job, code: int) -> Made[Summary]:
     passes = PASSES.read(job)
     source, mine = passes.pass_source.values, passes.pass_mission_code.values == code
     numbers, wanted = np.flatnonzero(mine), mine & (passes.used.values > 0)
-    parts = {k: PARTS.product(job, k) for k in np.unique(source[mine]).tolist()}
+    parts = {k: track_part(job, k) for k in np.unique(source[mine]).tolist()}
     # A file may hold several missions, whose waypoints are taken to be in proportion to their passes.
     shares = np.bincount(source, mine) / np.bincount(source).clip(1)
     every = int(sum(shares[k] * part.summary().waypoints for k, part in parts.items()) // MOST_WAYPOINTS) + 1

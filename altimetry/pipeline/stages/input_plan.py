@@ -9,6 +9,7 @@ import xarray as xr
 from pydantic import Field
 
 from altimetry.errors import InputError
+from altimetry.formats.sources.containers import without_companions
 from altimetry.mosaic.noise import COMPONENTS
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.inputs.finding import Address, as_address, matching_files, stamp, unseen
@@ -23,7 +24,8 @@ PART_BYTES = 30_000_000
 PIECE_RECORDS = 1_000_000  # of a large file, which take about 0.4 GB to edit
 FEWEST_PIECES = 3  # a file that would have fewer is read whole, which is quicker
 MOST_RECORDS = 2_000_000_000  # in a file: if it is unsorted, every one of its pieces opens every window
-LATER_SETTINGS = {"paths", "slope_sigma_urad", "altitude_km", *COMPONENTS}  # on which reading does not depend
+# The settings on which the reading of a file does not depend.
+OTHER_SETTINGS = {"paths", "collection", "dates", "cycles", "slope_sigma_urad", "altitude_km", *COMPONENTS}
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,14 @@ def plan_inputs(config: Config) -> Plan:
             try:
                 listed += matching_files(pattern, passed_over)
             except InputError as error:
+                if settings.collection and not config.skips(number):
+                    raise InputError(
+                        f"{pattern}: holds no files yet. Run `altimetry fetch` on the job first."
+                    ) from None
                 if not config.skips(number):
                     raise
                 unmatched.append(str(error))
+        listed = without_companions(listed, passed_over)
         new = unseen(listed, seen)
         twice += len(listed) - len(new)
         for files in _grouped(_keyed(config, number, new)):
@@ -119,7 +126,7 @@ def plan_inputs(config: Config) -> Plan:
 def _keyed(config: Config, input_number: int, addresses: list[Address]) -> list[File]:
     settings = config.inputs[input_number]
     side_files = [stamp(path) for path in (settings.mean_surface, settings.record) if isinstance(path, Path)]
-    options = settings.model_dump(exclude=LATER_SETTINGS), config.skips(input_number)
+    options = settings.model_dump(exclude=OTHER_SETTINGS), config.skips(input_number)
     how = make_key(code_version(), options, side_files, config.region.limits(), config.edit)
     stamps = zip(map(str, addresses), map(stamp, addresses), strict=True)
     return [File(name, make_key(how, name, found), found.size_bytes) for name, found in stamps]

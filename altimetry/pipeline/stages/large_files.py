@@ -7,6 +7,7 @@ so that is measured before any piece is edited, and the result is what one task 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,12 @@ import xarray as xr
 from pydantic import Field
 
 from altimetry.errors import InputError
+from altimetry.formats.sources.opening import label_of
 from altimetry.formats.stagefile import join_tables
+from altimetry.formats.tracks.editions import edition_of
 from altimetry.formats.tracks.values import BYTES_PER_RECORD, MAX_RECORDS
 from altimetry.memory import spare_bytes
-from altimetry.pipeline.inputs.tracks import ReadCounts, Reading
+from altimetry.pipeline.inputs.tracks import Origin, ReadCounts, Reading
 from altimetry.pipeline.stages.input_plan import PLAN, LargeFile, reader
 from altimetry.pipeline.stages.pieces import Pieces, window_table
 from altimetry.pipeline.store.products import Product, S, Summary
@@ -94,12 +97,14 @@ def _choose_cuts(job: Job, number: int) -> Made[Cuts]:
 
 
 def _split_piece(job: Job, piece: int) -> Made[Counted]:
-    (number, file, k), reading = _locate(job, piece), Reading()
+    number, file, k = _locate(job, piece)
+    label = label_of(file.file.address, "tracks")
+    reading = Reading(origin=Origin(label, edition_of(Path(label).name, {})))
     if not (summary := CUTS.product(job, number).summary()).whole:
         table = CUTS.product(job, number).read()
         pieces = Pieces(_own(WINDOWS, job, file), table, summary.order_by, _blank(summary.quantity))
         cuts = list(zip(table.cut_group.values.tolist(), table.cut_key.values.tolist(), strict=True))
-        reading.add_split(file.file.address, pieces.between(cuts[k], cuts[k + 1]), job.config.region.limits())
+        reading.add_split(pieces.between(cuts[k], cuts[k + 1]), job.config.region.limits())
     tracks = reading.tracks()
     noise_m = measured_noise_m(tracks, job.config.edit.max_gap_km)
     return tracks.assign(noise=("passes", noise_m)), Counted(counts=reading.counts)

@@ -30,6 +30,7 @@ class Layout(Summary):
     blocks: int
     width_km: float  # of the median tile
     track_km: float  # the length of all profiles
+    step_km: float  # between slopes
 
 
 def block_count(job: Job) -> int:
@@ -74,7 +75,9 @@ def _lay_out(job: Job) -> Made[Layout]:
         occupied_lat=("occupied", density.occupied_lat.astype(np.float32)),
     )
     width_km = np.median(2 * np.sqrt(tiles.tile_half_width_km * tiles.tile_half_height_km) * tiles.tile_scale)
-    return table, Layout(area=tiled, tiles=len(block), blocks=len(boxes), width_km=width_km, track_km=total * step_km)
+    return table, Layout(
+        area=tiled, tiles=len(block), blocks=len(boxes), width_km=width_km, track_km=total * step_km, step_km=step_km
+    )
 
 
 PLAN = Single("tiles", "plan", "laying out", Layout, _lay_out)

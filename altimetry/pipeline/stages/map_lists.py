@@ -1,12 +1,12 @@
 """Steps of the `slopes` stage: list the maps of the sea-level anomaly by time, so that a task reads only its own."""
 
-
 import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.formats.grids.series import map_times_s, read_map
 from altimetry.formats.netcdf import kept_open
+from altimetry.formats.sources.containers import without_companions
 from altimetry.formats.stagefile import join_tables
 from altimetry.geodesy.anomaly_maps import sampled_anomaly
 from altimetry.interpolate.field import Field
@@ -25,7 +25,7 @@ class MapFiles(Summary):
 
 def map_files(config: Config) -> list[Address]:
     patterns = config.reference.sea_level_anomaly
-    return unseen((path for pattern in patterns for path in matching_files(pattern, [])), set())
+    return unseen(without_companions([path for pattern in patterns for path in matching_files(pattern, [])], []), set())
 
 
 def _find(job: Job, _: int) -> Made[MapFiles]:

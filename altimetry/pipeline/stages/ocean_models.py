@@ -14,7 +14,8 @@ from altimetry.interpolate.field import Field
 from altimetry.mosaic.density import Bins
 from altimetry.pipeline.inputs.references import pack_fields, read_topography, require_cover, unpack_field
 from altimetry.pipeline.stages import map_lists
-from altimetry.pipeline.stages.parts import PARTS, PartSummary
+from altimetry.pipeline.stages.copies import track_part, track_parts
+from altimetry.pipeline.stages.parts import PartSummary
 from altimetry.pipeline.store.products import Counts, Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Single
 
@@ -48,7 +49,7 @@ def _carries(job: Job, part: PartSummary) -> bool:
 
 def _parts_to_sample(job: Job) -> int:
     """All the parts of the tracks, if the job has any model to sample."""
-    parts = PARTS.summaries(job)
+    parts = [part.summary() for part in track_parts(job)]
     return len(parts) if job.config.reference.sea_level_anomaly or any(_carries(job, part) for part in parts) else 0
 
 
@@ -60,7 +61,7 @@ def _sums(prefix: str, label: Array, *columns: Array) -> xr.Dataset:
 
 
 def _sample(job: Job, number: int) -> Made[Sampled]:
-    part, bins, table, outside = PARTS.product(job, number), Bins.over(job.config.data_region), xr.Dataset(), 0
+    part, bins, table, outside = track_part(job, number), Bins.over(job.config.data_region), xr.Dataset(), 0
     records = part.read(names=("time", "lon", "lat", "pass", "mean_topography", "pass_mission"), rows={})
     lon, lat = records.lon.values, records.lat.values
     place, (names, mission) = bins.holding(lon, lat), np.unique(records.pass_mission.values, return_inverse=True)
@@ -102,7 +103,7 @@ def _topography(job: Job, warnings: list[str]) -> tuple[Topography | None, str]:
     if not (models := _carried_models(job)):
         return None, NONE_WANTED if setting == "none" else NONE_CARRIED
     topography, shares, away_km = joined_topography(list(models.values()), config.data_region)
-    used = np.concatenate([part.read("scale_bins").scale_bin.values for part in PARTS.products(job)])
+    used = np.concatenate([part.read("scale_bins").scale_bin.values for part in track_parts(job)])
     x_km, y_km = Bins.over(config.data_region).centres_km(np.unique(used))
     if (far := np.mean(away_km.at(x_km / KM_PER_DEGREE, map_latitude(y_km)) > FAR_KM)) > FAR_SHARE:
         warnings.append(

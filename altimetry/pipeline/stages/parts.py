@@ -22,6 +22,7 @@ from altimetry.pipeline.stages import large_files
 from altimetry.pipeline.stages.input_plan import PLAN, File, Part, reader
 from altimetry.pipeline.store.products import Product, Summary
 from altimetry.pipeline.store.steps import Job, Made, Many
+from altimetry.profiles.copies import pass_marks
 from altimetry.profiles.edit import REASONS, edit_tracks, unedited
 from altimetry.profiles.passes import chosen_passes, numbered_after
 from altimetry.profiles.repeats import find_waypoints
@@ -46,10 +47,8 @@ class PartSummary(Summary):
     waypoints: int
     rejected: Counter[str]
     has_topography: bool
-
-    @property
-    def swaths(self) -> int:
-        return sum(file.swaths for file in self.files)
+    swaths: int
+    copies: int = 0  # records that were left out, as another part or file has them
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def _read(config: Config, input_number: int, files: Sequence[File]) -> Contents:
     return Contents(listed, reading.tracks(), swaths)
 
 
-def _stored_contents(part: Product[PartSummary]) -> Contents:
+def stored_contents(part: Product[PartSummary]) -> Contents:
     table, summary = part.read("record", "rejected", "passes", "lines", rows={}), part.summary()
     swath = table.pass_swath.values > 0
     swaths = chosen_passes(table, swath).drop_vars("pass_day") if swath.any() else None
@@ -98,7 +97,7 @@ def _contents(job: Job, part: Part) -> Iterator[Contents]:
     @cache
     def stored(stem: str | None) -> Contents | None:
         earlier = Product(job.folder("tracks").folder / str(stem), PartSummary)
-        return _stored_contents(earlier) if stem and earlier.intact() else None
+        return stored_contents(earlier) if stem and earlier.intact() else None
 
     runs: list[tuple[Contents | None, list[File]]] = []
     last = -1
@@ -122,22 +121,28 @@ def _in_turn(tables: Sequence[xr.Dataset]) -> xr.Dataset:
 
 
 def _make_part(job: Job, number: int) -> Made[PartSummary]:
-    part, edit, usual_noise_m = PLAN.summary(job).parts[number], job.config.edit, None
+    part = PLAN.summary(job).parts[number]
     if part.piece is not None and (piece := large_files.piece_as_read(job, part.piece)):
         tracks, totals = piece
-        runs = [Contents([FileRead("", tracks.sizes["passes"], 0, totals.counts)], tracks)]
-        usual_noise_m = totals.usual_noise_m
-    else:
-        runs = list(_contents(job, part))
+        read = FileRead("", tracks.sizes["passes"], 0, totals.counts)
+        return edited(job.config, [Contents([read], tracks)], totals.usual_noise_m)
+    return edited(job.config, list(_contents(job, part)))
+
+
+def edited(config: Config, runs: list[Contents], usual_noise_m: dict[str, float] | None = None) -> Made[PartSummary]:
+    """A part, with the marks of its passes as they were read."""
+    edit = config.edit
     tracks = _in_turn([run.tracks for run in runs])
+    marks = [pass_marks(table) for table in (tracks, *(run.swaths for run in runs)) if table is not None]
     tracks = tracks.assign(as_read=("passes", np.arange(tracks.sizes["passes"])))
     tracks = edit_tracks(tracks, edit.spike_sigmas, edit.max_noise_m, edit.max_gap_km, usual_noise_m)
     swaths = [run.swaths for run in runs if run.swaths is not None]
-    table = _with_sums(job.config, tracks.drop_vars("as_read"), _in_turn(swaths) if swaths else None)
+    table = _with_sums(config, tracks.drop_vars("as_read"), _in_turn(swaths) if swaths else None)
     rejected = np.bincount(table.rejected_reason.values, minlength=len(REASONS)).tolist()
-    return table, PartSummary(
+    return table.assign(join_tables(marks)), PartSummary(
         files=[file for run in runs for file in run.files],
         resumed=np.flatnonzero(~run_starts(tracks.as_read.values)).tolist(),
+        swaths=int(table.pass_swath.values.sum()),
         kept=table.sizes["record"],
         passes=int((table.records > 0).sum()),
         waypoints=table.sizes["waypoint"],
@@ -159,7 +164,7 @@ def _with_sums(config: Config, tracks: xr.Dataset, swaths: xr.Dataset | None) ->
     return table
 
 
-PARTS = Many(
+READ = Many(
     "tracks",
     "part",
     "reading",

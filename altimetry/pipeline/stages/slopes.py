@@ -16,8 +16,8 @@ from altimetry.mosaic.density import Bins
 from altimetry.mosaic.scales import Scales
 from altimetry.mosaic.swath_sizes import Measured
 from altimetry.pipeline.stages import by_area, grouping, map_lists, ocean_models, reference
+from altimetry.pipeline.stages.copies import track_part, track_parts
 from altimetry.pipeline.stages.grouping import missions
-from altimetry.pipeline.stages.parts import PARTS as TRACKS
 from altimetry.pipeline.store.products import Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Single, Stage, StageSummary
 from altimetry.profiles.slopes import filtered_slopes, slope_sigma_urad
@@ -49,7 +49,7 @@ class SlopesSummary(StageSummary):
 
 
 def _map_scales(job: Job) -> Made[Summary]:
-    sums = (part.read("scale_bins") for part in TRACKS.products(job))
+    sums = (part.read("scale_bins") for part in track_parts(job))
     found = Scales.of(Bins.over(job.config.data_region), sums)
     table = xr.Dataset({"roughness": ("bins", found.roughness_urad), "wavelength": ("bins", found.wavelength_km)})
     return table, Summary()
@@ -69,7 +69,7 @@ def _gather(job: Job, plan: xr.Dataset, numbers: Array) -> xr.Dataset:
         # To read through a short gap is quicker than to skip it.
         ends = np.where(np.r_[starts[1:] - stops[:-1] < CHUNK_ROWS, False], np.roll(starts, -1), stops)
         part, rows = source[mine.start], stretches_of(starts, ends)
-        table = TRACKS.product(job, part).read(names=("lon", "lat", "ssh", "along_km"), rows={"record": rows})
+        table = track_part(job, part).read(names=("lon", "lat", "ssh", "along_km"), rows={"record": rows})
         table = ocean_models.less_anomaly(job, part, rows, table)
         wanted = np.repeat(np.tile([True, False], len(starts)), np.column_stack([counts[mine], ends - stops]).ravel())
         tables.append(table.isel(record=wanted))
@@ -82,7 +82,7 @@ def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> Stack:
 
     @lru_cache(maxsize=1)
     def all_lines(part: int) -> xr.Dataset:
-        return TRACKS.product(job, part).read("lines")
+        return track_part(job, part).read("lines")
 
     def lines(number: int) -> xr.Dataset:
         table = all_lines(source[number])
@@ -90,7 +90,7 @@ def stacked_swath(job: Job, plan: xr.Dataset, numbers: Array) -> Stack:
 
     def cycle(number: int) -> xr.Dataset:
         rows = [slice(first_row[number], first_row[number] + counts[number])]
-        pixels = TRACKS.product(job, source[number]).read("record", rows={"record": rows})
+        pixels = track_part(job, source[number]).read("record", rows={"record": rows})
         return ocean_models.less_anomaly(job, source[number], rows, pixels).merge(lines(number))
 
     lead = plan.pass_profile.values[numbers[0]]

@@ -3,19 +3,21 @@
 import numpy as np
 import xarray as xr
 
+from altimetry.formats.tracks.missions import always_repeats
 from altimetry.mosaic.layout import (
     MapPoints,
     tile_boxes,
 )
 from altimetry.mosaic.variances import COASTAL_KM
 from altimetry.pipeline.inputs.coasts import job_coast
-from altimetry.pipeline.stages import by_area, layout, shuffle
+from altimetry.pipeline.stages import by_area, grouping, layout, shuffle
 from altimetry.pipeline.stages.grouping import missions
 from altimetry.pipeline.store.products import Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Stage, StageSummary
 
 FAR_FROM_LAND_KM = 30.0  # no echo feels land at this distance
 INLAND_KM = 2.0  # twice the error of the mask
+SEAMOUNT_KM, REPEATING_SHARE = 25.0, 0.8  # a large one fits between tracks so far apart; and of the passes
 INLAND_WARNING = (
     "Most heights lie where the land mask has land, as it has on lakes and the Caspian. They were all used, but those "
     'near the shore count in full and distance_to_coast is to the ocean. Set [coast] mask to a better grid, or "none".'
@@ -61,7 +63,27 @@ def _finish(job: Job) -> StageSummary:
         f"heights within {COASTAL_KM:g} km of a coast": sum(block.coastal for block in blocks),
         "heights where the mask has land": inland,
     }
-    return StageSummary(counts=counts, warnings=[INLAND_WARNING] if inland > heights / 2 else [])
+    return StageSummary(counts=counts, warnings=[INLAND_WARNING] * (inland > heights / 2) + _only_repeats(job, tiles))
+
+
+def _only_repeats(job: Job, tiles: xr.Dataset) -> list[str]:
+    """A warning if all the data are from exact-repeat orbits, whose tracks stay far apart."""
+    passes, listed = grouping.PLAN.read(job), missions(job)
+    profile, mission = passes.pass_profile.values, passes.pass_mission_code.values
+    repeated = np.bincount(profile + 1)[profile + 1] > 1
+    repeating = (repeated | np.isin(mission, [k for k, m in enumerate(listed) if always_repeats(m.satellite)]))[
+        profile >= 0
+    ]
+    # Two families of tracks, each a distance s apart, put a length 2 area / s of track into an area.
+    area_km2 = 4 * tiles.tile_half_width_km.values * tiles.tile_half_height_km.values * tiles.tile_scale.values**2
+    spacing_km = np.median(2 * area_km2 / (layout.PLAN.summary(job).step_km * tiles.tile_slopes.values.clip(1)))
+    if any(m.swath for m in listed) or repeating.mean() < REPEATING_SHARE or spacing_km < SEAMOUNT_KM:
+        return []
+    return [
+        f"The data are all from exact-repeat orbits, whose tracks lie about {spacing_km:.0f} km apart. Seamounts "
+        "between them are missing, however many cycles are added. Add SWOT's swaths or a drifting mission: CryoSat-2, "
+        "SARAL since July 2016, or the geodetic phases of Jason-1, Jason-2, Geosat and ERS-1 (docs/getting-data.md)."
+    ]
 
 
 BLOCKS = Many("tiles", "part", "collecting", Collected, _collect, layout.block_count, after=shuffle.ROUNDS)

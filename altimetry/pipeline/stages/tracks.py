@@ -9,11 +9,13 @@ from altimetry.formats.sources.containers import passed_over_note
 from altimetry.formats.tracks.read import anomaly_error
 from altimetry.pipeline.inputs.tracks import UNSTATED, ReadCounts
 from altimetry.pipeline.stages import large_files
+from altimetry.pipeline.stages.copies import FOUND, SETTLED, track_parts
 from altimetry.pipeline.stages.input_plan import PLAN, Plan
 from altimetry.pipeline.stages.losses import nothing_left_error
-from altimetry.pipeline.stages.parts import PARTS, PartSummary
-from altimetry.pipeline.store.products import Counts
-from altimetry.pipeline.store.steps import Job, Stage, StageSummary
+from altimetry.pipeline.stages.parts import READ, PartSummary
+from altimetry.pipeline.store.products import Counts, Summary
+from altimetry.pipeline.store.steps import Job, Stage, StageSummary, Step
+from altimetry.profiles.copies import COPY
 
 SIMULATED = "files that say they are simulated"
 
@@ -21,12 +23,13 @@ SIMULATED = "files that say they are simulated"
 class TracksSummary(StageSummary):
     files: int
     simulated_files: int
+    parts: list[str]  # the products that stand, once copies are left out
 
 
 def require_usable_swaths(job: Job) -> None:
     """Refuse a method that cannot use the swaths among the inputs."""
     if job.config.fit.method == "sandwell1987":
-        for part, summary in zip(PLAN.summary(job).parts, PARTS.summaries(job), strict=True):
+        for part, summary in zip(PLAN.summary(job).parts, [part.summary() for part in track_parts(job)], strict=True):
             if summary.swaths:
                 raise InputError(
                     f"input {part.input + 1} ({part.files[0].name}, ...) holds swaths, and sandwell1987 cannot use "
@@ -54,10 +57,11 @@ def _require_overlap(job: Job, read: ReadCounts) -> None:
 
 
 def _finish(job: Job) -> TracksSummary:
-    plan, parts = PLAN.summary(job), PARTS.summaries(job)
+    plan, parts = PLAN.summary(job), [part.summary() for part in track_parts(job)]
     read = ReadCounts.total(file.counts for part in parts for file in part.files)
     skipped, kept = plan.unmatched + read.skipped, sum(part.kept for part in parts)
     dropped = sum((part.rejected for part in parts), Counter(read.dropped))
+    dropped += Counter({COPY: sum(part.copies for part in parts)})
     if not read.formats:
         raise InputError("\n  ".join(["no input file could be read:", *skipped[:10]]))
     _require_heights(plan, parts)
@@ -82,16 +86,25 @@ def _finish(job: Job) -> TracksSummary:
     if read.unstated:
         counts["assumed"] = UNSTATED.format(read.unstated)
     warnings = [f"In {count} file(s): {note}." for note, count in read.notes.items()]
+    if copies := FOUND.summary(job).note:
+        warnings.append(f"{copies}.")
     if plan.passed_over:
-        warnings.append(f"In the input folders, {passed_over_note(plan.passed_over)}.")
+        warnings.append(f"Among the inputs, {passed_over_note(plan.passed_over)}.")
     if read.flat:
         warnings.append(
             f"In {read.flat} file(s) the heights stay so near zero that they may be sea-level anomalies. Look at them "
             "with `altimetry inspect FILE`; if they are, leave them out, or set mean_surface in their [[inputs]] block."
         )
     warnings += [f"Skipped {message}" for message in skipped]
-    return TracksSummary(counts=counts, warnings=warnings, files=read.formats.total(), simulated_files=read.simulated)
+    return TracksSummary(
+        counts=counts,
+        warnings=warnings,
+        files=read.formats.total(),
+        simulated_files=read.simulated,
+        parts=[part.stem.name for part in track_parts(job)],
+    )
 
 
-STEPS = [PLAN, large_files.WINDOWS, large_files.CUTS, large_files.PIECES, large_files.TOTALS, PARTS]
+STEPS: list[Step[Summary]] = [PLAN, large_files.WINDOWS, large_files.CUTS, large_files.PIECES, large_files.TOTALS, READ]
+STEPS += [FOUND, SETTLED]
 STAGE = Stage("tracks", STEPS, _finish, TracksSummary)

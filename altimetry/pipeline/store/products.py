@@ -43,6 +43,7 @@ class Manifest(TypedDict):
     seconds: float
     counts: Counts
     warnings: list[str]
+    parts: NotRequired[list[str]]  # of `tracks`, from format 3 on
     missions: NotRequired[list[str]]  # of `slopes`
     grid_checksum: NotRequired[str]  # of `grid`
 
