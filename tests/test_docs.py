@@ -4,12 +4,17 @@ import ast
 import re
 import shlex
 import tomllib
+from datetime import datetime, timedelta
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import altimetry
+from altimetry.region import Region
+from altimetry.simulate.truth import score_grid
+from altimetry.tools.simulation import write_survey
 from tests.helpers import BOX, cli
 from workflows.reference_pages import pages
 
@@ -21,9 +26,8 @@ def blocks(path):
     return re.findall(r"^```(\w+)\n(.*?)^```", path.read_text("utf-8"), re.S | re.M)
 
 
-def test_the_tutorial_runs(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for language, text in blocks(ROOT / "docs/tutorial.md"):
+def follow(page, capsys):
+    for language, text in blocks(ROOT / "docs" / page):
         if language == "toml":
             Path("job.toml").write_text(text)
         elif language == "python":
@@ -31,7 +35,23 @@ def test_the_tutorial_runs(tmp_path, capsys, monkeypatch):
         for line in text.splitlines() if language == "bash" else ():
             status, printed = cli(capsys, *shlex.split(line)[1:])
             assert status == 0, printed
-    assert all(Path(name).exists() for name in ("out/report.html", "geoid.tif", "out/validation/held_out.csv"))
+
+
+def test_the_tutorial_goes_from_no_files_to_a_map(tmp_path, capsys, monkeypatch, archive):
+    write_survey(tmp_path / "nasa", Region(-69, -67.8, 13, 14.2), ["swot"], duration=0.17)
+    for k, path in enumerate(sorted((tmp_path / "nasa/swot").iterdir())):
+        archive.add(path.name, path.read_bytes(), datetime(2024, 1, 1) + timedelta(hours=k))
+    monkeypatch.chdir(tmp_path)
+    follow("tutorial.md", capsys)
+    assert all(Path(name).exists() for name in ("out/report.html", "out/plots/gravity_anomaly.png", "gravity.nc"))
+    scores = score_grid(altimetry.open_stage("out", "grid"), xr.load_dataset("nasa/truth.nc"))
+    assert scores["gravity_anomaly_rms"] < 5
+
+
+def test_the_1987_recipe_runs(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow("1987.md", capsys)
+    assert all(Path(name).exists() for name in ("geoid.tif", "out/validation/held_out.csv"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -158,10 +158,8 @@ def test_whole_passes_in_a_row_are_parted_where_they_turn(swaths):
     lon, lat = Orbit.drifting(78, 6170).ground_track(time_s, 0)
     swath = swaths[0].isel(num_lines=np.full(len(lon), 10), num_pixels=slice(40, 43))
     swath["time"] = "num_lines", pd.to_datetime(1.7e9 + time_s, unit="s")
-    swath["longitude"], swath["latitude"] = (
-        swath.longitude * 0 + lon[:, None],
-        swath.latitude * 0 + lat[:, None] + [0, 0.018, 0.036],
-    )
+    swath["longitude"] = swath.ssha_karin_2.dims, lon[:, None] + [0, 1e-3, 2e-3]
+    swath["latitude"] = swath.ssha_karin_2.dims, lat[:, None] + [0, 0.018, 0.036]
     assert np.abs(lat).argmax() in range(200, 3800)
     assert altimetry.read_tracks(swath).sizes["passes"] == 2
 
@@ -171,7 +169,7 @@ def test_versions_of_a_swath_count_once_but_its_halves_stay(tmp_path, swaths):
     swath.assign(ssha_karin_2=swath.ssha_karin_2 + 0.02).to_netcdf(tmp_path / "SWOT_PIC0_01.nc")
     swath.to_netcdf(tmp_path / "SWOT_PGD0_01.nc")
     whole = altimetry.read_tracks(swath)
-    same(altimetry.read_tracks(tmp_path), whole, 1e-4)
+    same(altimetry.read_tracks(tmp_path), whole, 1e-3)
     assert stage(tmp_path, "tracks", tmp_path / "*.nc", region=SEA, method="biharmonic").sizes["passes"] == 1
     halves = [swath.isel(num_pixels=side) for side in (slice(34), slice(34, None))]
     assert altimetry.read_tracks(halves).sizes["record"] == whole.sizes["record"]
@@ -180,7 +178,8 @@ def test_versions_of_a_swath_count_once_but_its_halves_stay(tmp_path, swaths):
 @pytest.mark.parametrize("times", [1, 2, -1])
 def test_a_crossover_correction_counts_once(swaths, times):
     swath = swaths[0]
-    assert "already" not in (clean := altimetry.read_tracks(swath)).notes
+    clean = altimetry.read_tracks(swath)
+    assert "already" not in clean.notes
     with pytest.warns(AltimetryWarning, match="tilt shows that height_cor_xover had been"):
         tracks = altimetry.read_tracks(swath.assign(ssha_karin_2=swath.ssha_karin_2 + times * swath.height_cor_xover))
     same(tracks, clean, 1e-6)

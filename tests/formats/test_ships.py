@@ -82,7 +82,7 @@ def test_a_cruise_that_is_there_twice_is_named_and_a_line_sailed_again_stays(tmp
 
 
 def classic_mgd77():
-    header = ["4TEST01   MGD7701010006".ljust(78) + "01", *(" " * 78 + f"{k:02}" for k in range(2, 25))]
+    header = ["4TEST01  MGD7701010006".ljust(78) + "01", *(" " * 78 + f"{k:02}" for k in range(2, 25))]
     records = [
         f"5TEST01  +001982011301{k:02}000{round(lat * 1e5):+08}{round(lon * 1e5):+09}1999999{40000 + k:06}991"
         + "9" * 12
@@ -109,7 +109,8 @@ def test_classic_mgd77(tmp_path):
 def test_gmts_table_of_mgd77_whose_heading_has_doubled_tabs(tmp_path):
     (tmp_path / "TEST01.mgd77").write_text(classic_mgd77())
     ours = read_points([tmp_path / "TEST01.mgd77"], gravity=True)
-    heading = "#rec TZ year month day hour min lat  lon  ptc twt depth bcc btc mtf1 mtf2 mag msens diur msd gobs eot faa nqc id sln sspn"
+    heading = "#rec TZ year month day hour min lat  lon  ptc twt depth bcc btc"
+    heading += " mtf1 mtf2 mag msens diur msd gobs eot faa nqc id sln sspn"
     rows = [
         f"5 0 1982 1 13 1 5 {y} {x} 1 NaN 4000 99 1 {'NaN ' * 8}{z} 9 TEST01  "
         for x, y, z in zip(*(ours[n].values for n in "xyz"), strict=True)

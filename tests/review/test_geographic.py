@@ -56,7 +56,7 @@ def test_exact_repeats_alone_are_warned_of(tmp_path, seasat):
     region = Region(-72, -64, 11, 19)
     repeats = survey(tmp_path / "jason.nc", region, "jason")
     with pytest.warns(
-        AltimetryWarning, match=r"exact-repeat orbits, whose tracks lie about [23]\d\d km apart.*CryoSat-2"
+        AltimetryWarning, match=r"exact-repeat orbits, whose tracks lie about [234]\d\d km apart.*CryoSat-2"
     ):
         altimetry.run(job(tmp_path / "out", repeats, region=region), "tiles")
     altimetry.run(job(tmp_path / "out", repeats, seasat), "tiles")

@@ -17,7 +17,7 @@ from altimetry.profiles.passes import LONGEST_GAP_S
 MOST_STACKED = 100_000
 ONE_PASS_S = 3200.0  # a little over half a revolution
 PAUSE_S = 60.0  # a longer one may have spanned the turn from one pass into the next
-JUMP_KM = 200.0  # between lines that have no time
+JUMP_KM = 30.0  # between lines that have no time
 POLAR_DEG = 60.0
 FEWEST_LINES = 50  # either side of the turn at the top of the orbit, which a pass may overrun by a few
 
@@ -57,11 +57,7 @@ def _with_place_breaks(file: SwathFile, starts: list[int], timed: bool) -> list[
     placed = np.flatnonzero(np.isfinite(lon).any(axis=1))
     middle = np.nanmean(unit_vectors(lon[placed], lat[placed]), axis=1) if len(placed) else np.zeros((0, 3))
     if not timed:
-        step = np.diff(middle, axis=0)
-        back = np.r_[False, np.einsum("ij,ij->i", step[1:], step[:-1]) < 0][: len(step)]
-        distance_km = step_km(middle)
-        # One cut can follow another of the same ground, and then only steps back.
-        starts = placed[1:][(distance_km > JUMP_KM) | (back & (distance_km > JUMP_KM / 10))].tolist()
+        starts = placed[1:][step_km(middle) > JUMP_KM].tolist()
     from_equator = np.abs(middle[:, 2]) / np.linalg.norm(middle, axis=1)
     for first, stop in pairwise(np.searchsorted(placed, [0, *starts, file.shape[0]]).tolist()):
         for polar in run_slices(from_equator[first:stop] > np.sin(np.radians(POLAR_DEG))):

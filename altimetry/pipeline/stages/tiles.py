@@ -75,7 +75,9 @@ def _only_repeats(job: Job, tiles: xr.Dataset) -> list[str]:
         profile >= 0
     ]
     # Two families of tracks, each a distance s apart, put a length 2 area / s of track into an area.
-    area_km2 = 4 * tiles.tile_half_width_km.values * tiles.tile_half_height_km.values * tiles.tile_scale.values**2
+    limits = job.config.data_region.map_box_km()
+    west, east, south, north = tile_boxes(tiles, "tile").clip(limits[[0, 0, 2, 2]], limits[[1, 1, 3, 3]]).T
+    area_km2 = (east - west) * (north - south) * tiles.tile_scale.values**2
     spacing_km = np.median(2 * area_km2 / (layout.PLAN.summary(job).step_km * tiles.tile_slopes.values.clip(1)))
     if any(m.swath for m in listed) or repeating.mean() < REPEATING_SHARE or spacing_km < SEAMOUNT_KM:
         return []
