@@ -1,6 +1,8 @@
 """Stage products: flat netCDF tables, with one or more dimensions of rows."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,14 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.formats import packing
 from altimetry.formats.files import replacing
-from altimetry.formats.netcdf import LOCK, opened
+from altimetry.formats.netcdf import LOCK, netcdf_faults, opened
 from altimetry.formats.variables import describe
 from altimetry.version import FORMAT_VERSION, __version__
 
 Rows = Mapping[str, Sequence[slice]]
 DERIVED_ATTRIBUTE = "derived_variables"
+MOST_OPEN, CHUNK_CACHE_BYTES = 24, 1 << 18  # the second for each variable of each such file
+_open_files: dict[tuple[Path, int, int], netCDF4.Dataset] | None = None
 STAMP = {"source": f"altimetry {__version__}", "altimetry_format_version": np.int32(FORMAT_VERSION)}
 
 
@@ -45,12 +49,39 @@ def write_table(path: Path, table: xr.Dataset, durable: bool = True, compact: bo
             variable.setncatts(describe(name) | column.attrs | ({packing.STEP_ATTRIBUTE: step} if step else {}))
 
 
+@contextmanager
+def _kept_open(path: Path) -> Iterator[netCDF4.Dataset]:
+    """A table's file, which may be open already: that takes longer than most reads do."""
+    with LOCK:
+        if _open_files is None or not os.path.isfile(path):
+            with opened(path) as file:
+                file.set_auto_maskandscale(False)
+                yield file
+            return
+        status = path.stat()
+        if (key := (path, status.st_ino, status.st_mtime_ns)) not in _open_files:
+            with netcdf_faults(path, path):
+                _open_files[key] = netCDF4.Dataset(path)
+                for variable in _open_files[key].variables.values():
+                    variable.set_var_chunk_cache(CHUNK_CACHE_BYTES)
+            _open_files[key].set_auto_maskandscale(False)
+            if len(_open_files) > MOST_OPEN:
+                _open_files.pop(next(iter(_open_files))).close()
+        with netcdf_faults(path, path):
+            yield _open_files[key]
+
+
+def keep_files_open() -> None:
+    """From now on, for a process that ends with its run."""
+    global _open_files
+    _open_files = {}
+
+
 def read_table(
     path: Path, dimensions: Sequence[str] = (), rows: Rows | None = None, names: Sequence[str] = ()
 ) -> xr.Dataset:
     """Read the variables with some `dimensions` or `names` (by default all), or only stretches of their `rows`."""
-    with opened(path) as file:
-        file.set_auto_maskandscale(False)
+    with _kept_open(path) as file:
         attrs = {name: file.getncattr(name) for name in file.ncattrs()}
         check_format_version(attrs.get("altimetry_format_version", 0), path)
         sources = {name: name for name in file.variables}

@@ -5,6 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
+from numpy.typing import DTypeLike
 
 from altimetry.arrays import Array
 
@@ -43,32 +44,35 @@ class Cosines:
     def share(self) -> Array:
         """Each mode's variance in a random field of unit power density."""
         x, y = (np.where(k > 0, 2.0, 1.0) for k in self.axes)
-        return np.outer(y, x)[self.used] / (self.width * self.height)
+        return (y[:, None] * x)[self.used] / (self.width * self.height)
 
     @property
     def size(self) -> int:
         return len(self.wavenumber)
 
-    def waves(self, at: Array, axis: int, rate: bool = False) -> Array:
-        """The cosines of one axis, or their derivatives, with shape (wavenumbers, places)."""
-        side, k = (self.width, self.height)[axis], self.axes[axis][:, None]
+    def waves(self, at: Array, axis: int, rate: bool = False, kind: DTypeLike = float) -> Array:
+        """The cosines of one axis, or their derivatives, with shape (wavenumbers, places).
+
+        In single precision they are right to a few millionths, and take a tenth of the time.
+        """
+        side, k = (self.width, self.height)[axis], self.axes[axis][:, None].astype(kind)
         if rate:
-            return -k * np.sin(k * (at + side / 2))
-        if len(at) < FEW_PLACES:
-            return np.cos(k * (at + side / 2))
+            return -k * np.sin(k * (at + side / 2).astype(kind))
+        if len(at) < FEW_PLACES or k.dtype == np.float32:
+            return np.cos(k * (at + side / 2).astype(kind))
         # cos(n t) is the n-th Chebyshev polynomial of cos(t), and their recurrence is quicker than n cosines.
         return chebvander(np.cos(np.pi * (at / side + 0.5)), len(k) - 1).T
 
     def fill_design(self, out: Array, *places: Array) -> None:
         """Set `out`, of shape (modes, points), to each mode's mean over some sets of places, each (points, 2)."""
         factors = [
-            (self.waves(at[:, 0], 0).astype(out.dtype), (self.waves(at[:, 1], 1) / len(places)).astype(out.dtype))
+            (self.waves(at[:, 0], 0, kind=out.dtype), self.waves(at[:, 1], 1, kind=out.dtype) / len(places))
             for at in places
         ]
         start = 0
-        for row, used in enumerate(self.used):
-            columns = slice(int(row == 0), int(row == 0) + used.sum())
-            modes, start = out[start : start + used.sum()], start + used.sum()
+        for row, count in enumerate(self.used.sum(axis=1).tolist()):
+            columns = slice(int(row == 0), int(row == 0) + count)
+            modes, start = out[start : start + count], start + count
             np.multiply(factors[0][0][columns], factors[0][1][row], out=modes)
             for along_x, along_y in factors[1:]:
                 modes += along_x[columns] * along_y[row]
@@ -80,16 +84,16 @@ class Cosines:
         return table
 
     def at(self, amplitudes: Array, points: Array, dx: bool = False, dy: bool = False) -> Array:
-        """The series, or a derivative, at scattered points."""
-        rows = self.table(amplitudes) @ self.waves(points[:, 0], 0, dx)
-        return np.einsum("ij,ij->j", rows, self.waves(points[:, 1], 1, dy))
+        """The series, or a derivative, at scattered points; in the precision of the amplitudes."""
+        rows = self.table(amplitudes) @ self.waves(points[:, 0], 0, dx, amplitudes.dtype)
+        return np.einsum("ij,ij->j", rows, self.waves(points[:, 1], 1, dy, amplitudes.dtype))
 
     def with_derivatives(self, amplitudes: Array, x: Array, y: Array) -> Array:
         """The value, rates by x and y, and Laplacian of many series; from shape (modes, n) to (4, y, x, n)."""
         kind, (columns, rows) = amplitudes.dtype, map(len, self.axes)
         table = self.table(amplitudes)
         across, rate_x, up, rate_y = (
-            self.waves(at, axis, rate).T.astype(kind) for axis, at in enumerate((x, y)) for rate in (False, True)
+            self.waves(at, axis, rate, kind).T for axis, at in enumerate((x, y)) for rate in (False, True)
         )
         bend_x, bend_y = (-waves * k.astype(kind) ** 2 for waves, k in zip((across, up), self.axes, strict=True))
         # Sum over the north-south waves first, and then over the east-west ones.

@@ -45,6 +45,8 @@ def _invert(triangle: Array) -> None:
 def plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Array:
     """The lower triangle of total + sign rows rows', made in the place of `total`."""
     syrk = get_blas_funcs("syrk", [rows])
+    if rows.flags.f_contiguous:  # either way, the array goes to BLAS without a copy
+        return syrk(sign, rows, total is not None, total, lower=True, overwrite_c=True)
     return syrk(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
 
 

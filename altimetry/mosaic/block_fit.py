@@ -33,8 +33,19 @@ USUAL = {"cross_km": np.nan, "eddy_scale": 1.0, "persistence": 1.0, "unmapped_m"
 # Modes within the data of a joint fit: beyond the first, separate fits are as quick. One that proves to need more
 # than the second would lose detail, and its tiles are fitted again apart.
 EXPECTED_MODES, NEEDED_MODES = 330, 520
+FOLLOWING = 0.5  # of what a neighbour's spectrum differed from its first guess, which goes into the next one's
 ALIKE = 2.5  # tiles that differ more in roughness, as beside a trench, keep a spectrum each
+# Data count up to this many resolved wavelengths beyond a tile's cell, and at least this share of its half-width.
+FELT_WAVELENGTHS, LEAST_OVERLAP = 0.8, 0.55
 LARGEST_KM = 400  # across a joint fit, which is flat and has one scale of the map
+
+
+def _data_boxes(block: xr.Dataset) -> Array:
+    """The tiles' boxes, less what lies further beyond their cells than the fit can feel. What they grew by stays."""
+    half_km = np.column_stack([block.cell_half_width_km.values, block.cell_half_height_km.values])
+    felt_km = (FELT_WAVELENGTHS * block.tile_wavelength_km.values / block.tile_scale.values)[:, None]
+    spare_km = half_km - felt_km.clip(LEAST_OVERLAP * half_km, half_km)
+    return tile_boxes(block, "tile") + np.repeat(spare_km, 2, axis=1) * [1, -1, 1, -1]
 
 
 class _Block:
@@ -48,7 +59,8 @@ class _Block:
         self._passes = Passes(*(block[name].values for name in PASS_COLUMNS), *further)
         self.altitude_km = np.asarray(block.get("altitude_km", 0 * self._lon))
         self.reference_urad = np.asarray(block.get("reference_urad", np.zeros((len(self._lon), 2))))
-        self.boxes, self.blended = tile_boxes(block, "tile"), tile_boxes(block, "cell", BLEND_REACH)
+        self.boxes, self.blended = _data_boxes(block), tile_boxes(block, "cell", BLEND_REACH)
+        self.last: tuple[Array, float] | None = None  # how the last fit's spectrum and sea differed from the usual
         self.crossed, self.roughness_urad = block.tile_crossed.values, block.tile_roughness.values
 
     def rows(self, numbers: Sequence[int]) -> Array:
@@ -67,6 +79,16 @@ class _Block:
         at = frame.local(self._points.x_km[rows], self._points.y_km[rows])
         roughness_urad = float(np.sqrt(np.mean(self.roughness_urad[numbers] ** 2)))
         return Tile(frame, reach, at, self._height_m[rows], self._passes.take(rows), roughness_urad)
+
+    def fitted(self, tile: Tile, model: Model, noise: Noise) -> Solution:
+        """A tile's fit, starting from the sea and the spectrum of the last."""
+        start, sea_scale = model.prior.usual.like(tile.roughness_urad), 1.0
+        if self.last:
+            surprise, sea_scale = self.last
+            start = start.with_terms(start.terms + FOLLOWING * surprise)
+        solution = fit_tile(tile, model, noise, start, sea_scale)
+        self.last = solution.spectrum.terms - model.prior.usual.like(tile.roughness_urad).terms, solution.sea_scale
+        return solution
 
     def _side_by_side(self, rows: Array) -> bool:
         """Whether tracks that do not cross are several, and lie apart, so that they give a cross-track slope."""
@@ -102,7 +124,7 @@ def fit_heights(block: xr.Dataset, model: Model, noise: Noise, area: Region) -> 
             if number in together:
                 found.surfaces[number] = together[number]
             elif tile := data.tile([number]):
-                found.surfaces[number] = _finished(data, [number], tile, fit_tile(tile, model, noise), noise, found)
+                found.surfaces[number] = _finished(data, [number], tile, data.fitted(tile, model, noise), noise, found)
     return found
 
 
@@ -148,7 +170,7 @@ def _fitted_together(
 
     if tile.extent_km.max() > LARGEST_KM or modes(model.prior.usual.like(tile.roughness_urad)) > EXPECTED_MODES:
         return {}
-    solution = fit_tile(tile, model, noise)
+    solution = data.fitted(tile, model, noise)
     if modes(solution.spectrum) > NEEDED_MODES:
         return {}
     whole = _finished(data, numbers, tile, solution, noise, found)

@@ -90,6 +90,7 @@ def lay_out_tiles(
         "tile_slopes": np.rint(density.slopes(boxes)).astype(np.int32),
         "tile_crossed": density.crossing(boxes) >= CROSSING,
         "tile_reach_km": reach,
+        "tile_wavelength_km": scales.over(scales.wavelength_km, boxes).mean(axis=1),
         "tile_roughness": np.sqrt(np.mean(scales.over(scales.roughness_urad, boxes) ** 2, axis=1)),
     }
     return xr.Dataset({name: ("tile", column) for name, column in columns.items()})

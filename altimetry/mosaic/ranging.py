@@ -13,6 +13,7 @@ from altimetry.arrays import URAD_PER_M_PER_KM, Array
 from altimetry.ellipsoid import RADIUS_KM
 from altimetry.mosaic.smoothing import Solution
 from altimetry.mosaic.weighting import UNKNOWNS
+from altimetry.mosaic.whitening import WeightedPasses
 
 NEGLIGIBLE_M = 0.001  # a tile with no larger error is left as it is
 
@@ -28,7 +29,8 @@ def without_ranging(solution: Solution, at: Array, reference_urad: Array, altitu
     """
     fit, basis, weighted = solution.posterior, solution.basis, solution.weighted
     error_m, rows = np.zeros(len(at)), np.flatnonzero(altitude_km)
-    fitted = [basis.at(fit.coefficients[solution.modes], at[rows], east, not east) for east in (True, False)]
+    amplitudes = fit.coefficients[solution.modes].astype(np.float32)
+    fitted = [basis.at(amplitudes, at[rows], east, not east) for east in (True, False)]
     slope_urad = (
         URAD_PER_M_PER_KM * (np.transpose(fitted) + fit.coefficients[solution.plane][1:]) + reference_urad[rows]
     )
@@ -36,5 +38,7 @@ def without_ranging(solution: Solution, at: Array, reference_urad: Array, altitu
     if error_m.max() < NEGLIGIBLE_M:
         return solution, 0 * error_m
     # The fit is linear in the data, so it moves by (A' C^-1 A + S^-1)^-1 A' C^-1 times their change.
-    right = weighted.table[UNKNOWNS] @ weighted.weigh(error_m[None])[0]
+    own, tracks = weighted.parts[0]
+    assert isinstance(tracks, WeightedPasses)
+    right = tracks.projected(error_m[own])[UNKNOWNS]
     return replace(solution, posterior=replace(fit, coefficients=fit.coefficients - fit.solved(right))), error_m

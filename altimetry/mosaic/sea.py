@@ -6,6 +6,7 @@ variance 1 + share (scale^2 - 1), where `share` is their part in it.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -17,13 +18,14 @@ from altimetry.mosaic.weighting import Weighted
 from altimetry.mosaic.whitening import WeightedPasses
 from altimetry.profiles.lifetime import LIFETIMES_DAYS
 
-SCALES = np.geomspace(1 / 12, 12, 101)  # from a job's calmest water to its roughest
+SCALES = np.geomspace(1 / 12, 12, 51, dtype=np.float32)  # from a job's calmest water to its roughest
 SCALE_SPREAD = 0.5  # of the prior, in the logarithm
 # Scores are taken to follow Student's t, so that a stray pass is no storm. On Gaussian scores that finds this variance.
 FREEDOM, T_VARIANCE = 8, 0.81
 LOOKS_PER_SCORE = 0.5  # passes that are near in time see the same eddies
 ENDS = 0.8  # of a pass's length: its offset and tilt are about those of two heights this far apart
 SWATH_LOOKS = 3.0  # a cycle of a swath sees a tile's eddies as well as this many scores do
+MOST_PAIRED = 40  # of a tile's passes: their pairs grow as the square, and the job has many tiles
 LAG_EDGES_DAYS = np.array([0, 1.5, 3, 6, 12, 24, 48, 96, 192, np.inf])
 OVERLAP, LEAST_DOUBT = 6.0, 0.04  # a pair of passes is counted in this many tiles; and no correlation is known better
 CORRELATION_LIMITS = (0.5, 1.2)  # of passes flown at once, over what is expected: some of the sea changes within hours
@@ -50,11 +52,12 @@ class Scores:
 
     def likeliest_scale(self, noise: Noise, assumed: float) -> float:
         """The eddies' size over their usual one, from a fit with the `assumed` scale."""
-        share = (self.share * noise.scaled[self.passes.mission]).ravel()
-        variance = T_VARIANCE * (1 + share * ((SCALES[:, None] / assumed) ** 2 - 1))
-        cost = np.log(variance) + (FREEDOM + 1) * np.log1p(self.values.ravel() ** 2 / FREEDOM / variance)
+        share, values = np.array([self.share * noise.scaled[self.passes.mission], self.values], "f4").reshape(2, -1)
+        variance = T_VARIANCE * (1 + share * ((SCALES[:, None] / float(assumed)) ** 2 - 1))
+        cost = np.log(variance) + (FREEDOM + 1) * np.log1p(values**2 / FREEDOM / variance)
         cost = LOOKS_PER_SCORE * cost.sum(axis=1) + (np.log(SCALES) / SCALE_SPREAD) ** 2
-        return float(np.exp(np.average(np.log(SCALES), weights=np.exp((cost.min() - cost) / 2))))
+        chance = np.exp((cost.min() - cost) / 2)
+        return float(np.exp(np.log(SCALES) @ chance / chance.sum()))
 
     def lag_sums(self, at: Array, noise: Noise) -> Array:
         """For pairs of passes, by the time between them: sums of k z z' and of k k, where k would be their correlation
@@ -62,7 +65,9 @@ class Scores:
         passes = self.passes
         day, ends = passes.day[passes.first], (at[passes.first], at[passes.first + passes.count - 1])
         middle, ahead = (ends[0] + ends[1]) / 2, divide(ends[1] - ends[0], passes.length_km[:, None], 0)
-        one, other = (np.flatnonzero(np.isfinite(day))[k] for k in np.triu_indices(np.isfinite(day).sum(), 1))
+        timed = np.flatnonzero(np.isfinite(day))
+        timed = timed[np.argsort(-passes.count[timed], kind="stable")[:MOST_PAIRED]]
+        one, other = (timed[k] for k in _pairs(len(timed)))
         apart_km = np.linalg.norm(middle[one] - middle[other], axis=1)
         near = np.exp(-((apart_km / noise.sizes[passes.mission[one], OCEAN_KM]) ** 2))
         still = np.array([near, near**2 * np.vecdot(ahead[one], ahead[other])])
@@ -70,6 +75,11 @@ class Scores:
         values, lag = self.values.clip(-3, 3), np.digitize(np.abs(day[one] - day[other]), LAG_EDGES_DAYS) - 1
         terms = still * values[:, one] * values[:, other], still**2
         return np.array([np.bincount(lag, term.sum(axis=0), len(LAG_EDGES_DAYS) - 1) for term in terms])
+
+
+@cache
+def _pairs(count: int) -> tuple[Array, Array]:
+    return np.triu_indices(count, 1)
 
 
 def lifetime_evidence(lag_sums: Array) -> Array:

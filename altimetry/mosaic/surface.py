@@ -73,7 +73,7 @@ class LatticeSeries:
         return self.basis.forces(self.amplitudes, self.spectrum.kernel(self.basis.wavenumber)).ravel()
 
     def value(self, at: Array) -> Array:
-        return self.basis.at(self.amplitudes, at)
+        return self.basis.at(self.amplitudes.astype(np.float32), at).astype(float)  # to about 0.01 mm
 
     def on_grid(self, x: Array, y: Array) -> Array:
         """The value, its derivatives by x and by y, and its Laplacian."""

@@ -6,14 +6,14 @@ method climbs it, with the "average information" (C_s a)' P (C_t a) / 2 for the 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from altimetry.arrays import Array
 from altimetry.mosaic.noise import COAST, COAST_BIAS, COAST_KM, OCEAN, ORBIT, TERMS, WHITE, Noise
 from altimetry.mosaic.smoothing import Model, Solution, Tile, fit_tile
-from altimetry.mosaic.spectrum import Spectrum
 from altimetry.mosaic.weighting import UNKNOWNS
 from altimetry.mosaic.whitening import residual_of
 
@@ -86,50 +86,77 @@ def thinned(tile: Tile, coastal: bool) -> Tile:
     return replace(near, at=near.at - (near.at.min(axis=0) + near.at.max(axis=0)) / 2, reach=np.ones(2))
 
 
-def estimate_noise(
-    tiles: Sequence[Tile], model: Model, first: Noise, fixed: Array, high_rate: Array, largest: Array
-) -> tuple[Noise, Model]:
-    """Refine `first`, except where `fixed` and up to the `largest` sizes; and centre the model's prior on the shape of
-    these tiles' spectra. The white noise of `high_rate` missions is known already."""
-    spread = np.where(fixed, 0, SPREAD)
-    spread[high_rate, WHITE] = np.minimum(spread[high_rate, WHITE], HIGH_RATE_WHITE_SPREAD)
-    moved = np.zeros(first.sizes.shape)  # from the first guess, in logarithms or metres
-    moved[:, ORBIT] = ~fixed[:, ORBIT] * np.log(np.where(high_rate, *ORBIT_START))
-    with np.errstate(divide="ignore"):
-        lowest, highest = (
-            np.log(SMALLEST[POSITIVE] / first.sizes[:, POSITIVE]),
-            np.log(largest / first.sizes)[:, POSITIVE],
+@dataclass(frozen=True)
+class Finding:
+    """What one round's fit of a tile gave: its spectrum and sea, and its log likelihood's slope and curvature."""
+
+    spectrum_terms: Array
+    sea_scale: float
+    slope: Array
+    curvature: Array
+
+
+@dataclass(frozen=True)
+class Search:
+    """The state of the search between two rounds. In each, every sampled tile is fitted, in any order or at once."""
+
+    first: Noise
+    fixed: Array
+    spread: Array
+    limits: Array  # the lowest and the highest of `moved`
+    moved: Array  # from the first guess, in logarithms or metres
+    usual_terms: Array  # of the spectrum, on which the tiles' prior is centred
+    sea_scales: Array
+    spectra: Array  # the terms of each tile's; NaN at first
+    settled: bool
+
+    @classmethod
+    def start(cls, tiles: int, model: Model, first: Noise, fixed: Array, high_rate: Array, largest: Array) -> Self:
+        """To refine `first`, except where `fixed` and up to the `largest` sizes. The white noise of `high_rate`
+        missions is known already."""
+        spread = np.where(fixed, 0, SPREAD)
+        spread[high_rate, WHITE] = np.minimum(spread[high_rate, WHITE], HIGH_RATE_WHITE_SPREAD)
+        moved = np.zeros(first.sizes.shape)
+        moved[:, ORBIT] = ~fixed[:, ORBIT] * np.log(np.where(high_rate, *ORBIT_START))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lowest, highest = (np.log(limit / first.sizes)[:, POSITIVE] for limit in (SMALLEST, largest))
+        limits = np.where(fixed[:, POSITIVE], 0, [np.minimum(lowest, 0), np.maximum(highest, lowest)])
+        moved[:, POSITIVE] = moved[:, POSITIVE].clip(*limits)
+        usual = model.prior.usual.terms
+        return cls(first, fixed, spread, limits, moved, usual, np.ones(tiles), np.full((tiles, 3), np.nan), not tiles)
+
+    @property
+    def noise(self) -> Noise:
+        return _moved(self.first, self.moved)
+
+    def look(self, number: int, tile: Tile, model: Model) -> Finding:
+        usual, noise = model.prior.usual.with_terms(self.usual_terms), self.noise
+        last = None if np.isnan(self.spectra[number]).any() else usual.with_terms(self.spectra[number])
+        solution = fit_tile(
+            tile, replace(model, prior=replace(model.prior, usual=usual)), noise, last, self.sea_scales[number]
         )
-    lowest, highest = np.where(fixed[:, POSITIVE], 0, [np.minimum(lowest, 0), np.maximum(highest, lowest)])
-    moved[:, POSITIVE] = moved[:, POSITIVE].clip(lowest, highest)
-    noise, prior, sea_scales = _moved(first, moved), model.prior, np.ones(len(tiles))
-    spectra: list[Spectrum | None] = [None] * len(tiles)
-    for _ in range(ROUNDS if tiles else 0):
-        # Fit each tile, and sum the slope and the curvature of the log likelihood.
-        slope, curvature = np.zeros(moved.size), np.zeros((moved.size, moved.size))
-        for number, tile in enumerate(tiles):
-            solution = fit_tile(tile, model, noise, spectra[number], sea_scales[number])
-            spectra[number], sea_scales[number] = solution.spectrum, solution.sea_scale
-            more_slope, more_curvature = _evidence(tile, solution, noise.in_sea(solution.sea_scale), fixed)
-            slope, curvature = slope + more_slope, curvature + more_curvature
-        # Move the prior of the spectra towards their median.
-        median = np.median([spectrum.terms for spectrum in spectra if spectrum], axis=0)
-        usual = prior.usual.with_terms(prior.usual.terms + FOLLOWING * (median - prior.usual.terms))
-        model = replace(model, prior=replace(prior, usual=usual))
-        # Take one Newton step in the errors' terms, within their limits.
-        spread[:, COAST_BIAS] = ~fixed[:, COAST_BIAS] * noise.sizes[:, COAST]  # no bias without a scatter to match
-        step = _newton_step(slope, curvature, moved.ravel(), spread.ravel()).reshape(moved.shape)
-        before, moved = moved, moved + step.clip(-LONGEST_STEP, LONGEST_STEP)
+        evidence = _evidence(tile, solution, noise.in_sea(solution.sea_scale), self.fixed)
+        return Finding(solution.spectrum.terms, solution.sea_scale, *evidence)
+
+    def advanced(self, findings: Sequence[Finding], model: Model) -> Self:
+        """After one Newton step in the errors' terms, and with the prior moved towards the median spectrum."""
+        slope, curvature = np.sum([f.slope for f in findings], axis=0), np.sum([f.curvature for f in findings], axis=0)
+        spectra, own = np.array([finding.spectrum_terms for finding in findings]), model.prior.usual.terms
+        spread = self.spread.copy()
+        spread[:, COAST_BIAS] = ~self.fixed[:, COAST_BIAS] * self.noise.sizes[:, COAST]  # no bias without a scatter
+        step = _newton_step(slope, curvature, self.moved.ravel(), spread.ravel()).reshape(self.moved.shape)
+        moved = self.moved + step.clip(-LONGEST_STEP, LONGEST_STEP)
         # What the tiles' seas have in common is the mission's.
-        usual_sea = np.log(sea_scales).mean()
-        moved[noise.scaled, OCEAN], sea_scales = moved[noise.scaled, OCEAN] + usual_sea, sea_scales / np.exp(usual_sea)
-        moved[:, POSITIVE] = moved[:, POSITIVE].clip(lowest, highest)
-        noise = _moved(first, moved)
+        seas = np.log([finding.sea_scale for finding in findings])
+        moved[self.first.scaled, OCEAN] += seas.mean()
+        moved[:, POSITIVE] = moved[:, POSITIVE].clip(*self.limits)
         # A term that the data hardly see may wander without changing any fit.
-        felt = np.abs((moved - before).ravel() * slope) > 1
-        if not (felt & (np.abs(moved - before) > SETTLED * LONGEST_STEP).ravel()).any():
-            break
-    return noise, model
+        change = np.abs(moved - self.moved)
+        felt = (change.ravel() * np.abs(slope) > 1) & (change > SETTLED * LONGEST_STEP).ravel()
+        usual, sea_scales = own + FOLLOWING * (np.median(spectra, axis=0) - own), np.exp(seas - seas.mean())
+        return replace(
+            self, moved=moved, usual_terms=usual, sea_scales=sea_scales, spectra=spectra, settled=not felt.any()
+        )
 
 
 def _newton_step(slope: Array, curvature: Array, moved: Array, spread: Array) -> Array:

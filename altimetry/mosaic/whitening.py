@@ -40,7 +40,7 @@ class WeightedPasses:
         W = L^-1 A,  e = L^-1 1,  s = W' e
         A' C^-1 A = W' W - s s' / (e' e + 1 / v)
 
-    `root` holds L^-1, `whitened` W', `_ones` e, `_sums` s, `_products` W' W, `_offset_weight` e' e, and
+    `root` holds L^-1, `whitened` W, `_ones` e, `_sums` s, `_products` W' W, `_offset_weight` e' e, and
     `_precision` the diagonal of (L L')^-1.
     """
 
@@ -50,28 +50,34 @@ class WeightedPasses:
         self._usual_offset_m2 = self.offset_m2 = passes.offset_m2(noise)
         self._looks = 0  # at the offsets, since some first stood out
         self._covariance = passes.covariance(noise, unresolved)
-        self.root, self.whitened = np.zeros_like(self._covariance), np.empty_like(table)
-        self._sums = np.empty((len(passes.first), len(table)), table.dtype)
+        self.root, self.whitened = np.zeros_like(self._covariance), np.empty(table.shape[::-1], table.dtype)
+        from_middle_km = passes.along_km - group_mean(passes.owner, passes.along_km)[passes.owner]
+        self._shapes = passes.padded(np.column_stack([np.ones(len(from_middle_km)), from_middle_km]))
+        self._shape_sums = np.empty((len(passes.first), 2, len(table)), table.dtype)
+        self._sums = self._shape_sums[:, 0]
         self._whiten(np.arange(len(passes.first)))
-        self._products = plus_products(self.whitened)
+        self._products = plus_products(self.whitened.T)
 
     def _whiten(self, profiles: Array) -> None:
-        """Find L^-1, W, e and s for some profiles."""
-        passes, table, whitened = self.passes, self.table, self.whitened
+        """Find L^-1, W, e and s for some profiles; and for a tilt, the like of e and s."""
+        passes, table, whitened, roots = self.passes, self.table.T, self.whitened, self.root
         matrices = self._covariance[profiles]
         np.einsum("ijj->ij", matrices)[...] += passes.padded(self.white_m2)[profiles]
-        first, count = passes.first[profiles].tolist(), passes.count[profiles].tolist()
-        for k, matrix, start, size in zip(profiles.tolist(), matrices, first, count, strict=True):
-            rows, (factor, failed) = slice(start, start + size), lapack.dpotrf(matrix[:size, :size], 1)
-            root, _ = lapack.dtrtri(cholesky(matrix[:size, :size]) if failed else factor, 1)
-            self.root[k, :size, :size] = root
-            np.matmul(table[:, rows], root.T.astype(table.dtype), out=whitened[:, rows])
-        self._ones = (self.root @ np.ones(self.root.shape[1]))[passes.filled]
-        ones = self._ones.astype(table.dtype)
-        for k, start, size in zip(profiles.tolist(), first, count, strict=True):
-            np.matmul(whitened[:, start : start + size], ones[start : start + size], out=self._sums[k])
-        self._precision = np.einsum("ijk,ijk->ik", self.root, self.root)[passes.filled]
-        self._offset_weight = np.bincount(self.passes.owner, self._ones**2)
+        spans = list(
+            zip(profiles.tolist(), passes.first[profiles].tolist(), passes.count[profiles].tolist(), strict=True)
+        )
+        for (k, _, size), matrix in zip(spans, matrices, strict=True):
+            factor, failed = lapack.dpotrf(matrix[:size, :size], 1)
+            roots[k, :size, :size] = lapack.dtrtri(cholesky(matrix[:size, :size]) if failed else factor, 1, 0, 1)[0]
+        shapes = (roots @ self._shapes)[passes.filled]
+        own_roots, own_shapes = roots[profiles].astype(table.dtype, copy=False), shapes.T.astype(table.dtype, order="C")
+        for (k, start, size), root in zip(spans, own_roots, strict=True):
+            rows = slice(start, start + size)
+            np.matmul(root[:size, :size], table[rows], whitened[rows])
+            np.matmul(own_shapes[:, rows], whitened[rows], self._shape_sums[k])
+        self._ones, self._tilt = shapes.T
+        self._precision = np.einsum("ijk,ijk->ik", roots, roots)[passes.filled]
+        self._offset_weight = np.bincount(passes.owner, self._ones**2)
 
     @property
     def _offset_precision(self) -> Array:
@@ -89,6 +95,12 @@ class WeightedPasses:
         white -= ones * (ones.transpose(0, 2, 1) @ white) / self._offset_precision[:, None, None]
         return (self.root.transpose(0, 2, 1) @ white)[self.passes.filled].T
 
+    def projected(self, values: Array) -> Array:
+        """A' C^-1 times some values, with the data as the last column of A."""
+        white = (self.root @ self.passes.padded(values)[:, :, None])[self.passes.filled][:, 0]
+        offsets = np.bincount(self.passes.owner, white * self._ones) / self._offset_precision
+        return (white - self._ones * offsets[self.passes.owner]).astype(self.whitened.dtype) @ self.whitened
+
     def scores(self, fit: Posterior) -> tuple[Array, Array]:
         """Each profile's offset and tilt from a fit, in deviations, as two rows; and their weights.
 
@@ -96,14 +108,11 @@ class WeightedPasses:
         is the weight, less what the fit takes up: the square of R A' C^-1 u.
         """
         passes, kept = self.passes, 1 / self.offset_m2 / self._offset_precision
-        from_middle_km = passes.along_km - group_mean(passes.owner, passes.along_km)[passes.owner]
-        tilt = (self.root @ passes.padded(from_middle_km)[:, :, None])[passes.filled][:, 0]
-        freed = (
-            tilt - self._ones * (np.bincount(passes.owner, tilt * self._ones) / self._offset_precision)[passes.owner]
-        )
-        weight = np.array([kept * self._offset_weight, np.bincount(passes.owner, tilt * freed)])
-        tilted = np.add.reduceat(self.whitened * freed.astype(self.whitened.dtype), passes.first, axis=1)
-        sums = np.hstack([self._sums.T * kept.astype(tilted.dtype), tilted])
+        shared = np.bincount(passes.owner, self._tilt * self._ones)
+        freed = shared / self._offset_precision  # the offset that a unit tilt passes for
+        weight = np.array([kept * self._offset_weight, np.bincount(passes.owner, self._tilt**2) - freed * shared])
+        kept, freed = (factor[:, None].astype(self._sums.dtype) for factor in (kept, freed))
+        sums = np.vstack([self._sums * kept, self._shape_sums[:, 1] - self._sums * freed]).T
         absorbed = np.square(fit.explained(sums[:-1])).sum(axis=0)
         variance = np.maximum(weight.ravel() - absorbed, LEAST_LEFT * weight.ravel())
         return divide(residual_of(fit.coefficients) @ sums, np.sqrt(variance), 0).reshape(2, -1), weight
@@ -143,7 +152,7 @@ class WeightedPasses:
         combination, filled = residual_of(coefficients), self.passes.filled
         # With r = d - A x, the offset is e' L^-1 r / (e' e + 1 / v).
         offset_m = self._sums @ combination / self._offset_precision
-        white = combination.astype(self.whitened.dtype) @ self.whitened - self._ones * offset_m[self.passes.owner]
+        white = self.whitened @ combination.astype(self.whitened.dtype) - self._ones * offset_m[self.passes.owner]
         # With Q = (L L')^-1, height i lies (Q (r - offset))_i / Q_ii from what the rest predict; variance 1 / Q_ii.
         pull = (self.passes.padded(white)[:, None, :] @ self.root)[:, 0][filled]
         return pull / self._precision, 1 / np.sqrt(self._precision), offset_m
@@ -187,11 +196,11 @@ class WeightedPasses:
         rows = np.flatnonzero(np.isin(self.passes.owner, profiles))
         if 2 * len(rows) > len(self.white_m2):
             self._whiten(profiles)
-            self._products = plus_products(self.whitened)
+            self._products = plus_products(self.whitened.T)
         else:
-            self._products = plus_products(self.whitened[:, rows], self._products, -1)
+            self._products = plus_products(self.whitened[rows].T, self._products, -1)
             self._whiten(profiles)
-            self._products = plus_products(self.whitened[:, rows], self._products)
+            self._products = plus_products(self.whitened[rows].T, self._products)
 
     def _reweigh_offsets(self, offset_m: Array) -> float:
         """A profile that is metres off bends a tight fit, and drags others out. So look again with a loose one."""

@@ -140,7 +140,8 @@ def stack_cycles(
 ) -> Stack:
     """`read` gives the pixels and lines of a pass, whose `numbers` come in order of time."""
     sample = [numbers[k] for k in np.unique(np.linspace(0, len(numbers) - 1, TEMPLATE_CYCLES).astype(int))]
-    template_m, witnesses, calm_m2 = _template(raster.anomaly_m(read(number)) for number in sample)
+    sampled = {number: read(number) for number in dict.fromkeys(sample)}
+    template_m, witnesses, calm_m2 = _template(map(raster.anomaly_m, sampled.values()))
     coverable = _cover(np.where(witnesses, 0, np.nan))
     tolerated_m2 = TILT_RATIO**2 * max(calm_m2, CALMEST_M**2)
 
@@ -149,7 +150,7 @@ def stack_cycles(
     sums = np.zeros((*raster.shape, 6))  # of the short waves, the mean surface, the distance from nadir, and place
     meter = ChangeMeter(raster.shape)
     for number in numbers:
-        cycle = read(number)
+        cycle = sampled.pop(number) if number in sampled else read(number)
         at, anomaly_m = raster.places(cycle), raster.anomaly_m(cycle)
         usual_m = np.nan_to_num(usual_noise_m(anomaly_m), nan=usual_noise)
         noise_m, rest_m = local_noise_m(anomaly_m, usual_m), anomaly_m - template_m
@@ -167,10 +168,12 @@ def stack_cycles(
         weight = (trust / usual_m**2)[at]
         vectors = unit_vectors(cycle.lon.values, cycle.lat.values)
         surface_m, cross_km = cycle.mean_surface.values, cycle.cross_km.values
-        terms = [cycle.ssh.values - surface_m - long_m[at], surface_m, cross_km, vectors]
-        np.add.at(sums, at, weight[:, None] * np.column_stack(terms))
-        np.add.at(weight_sum, at, weight)
-        np.add.at(samples, at, ~wrong[at])
+        terms = [cycle.ssh.values - surface_m - long_m[at], surface_m, cross_km, vectors.T]
+        place = np.ravel_multi_index(at, raster.shape)
+        for total, values in zip(
+            (*sums.T, weight_sum.T, samples.T), (*weight * np.vstack(terms), weight, ~wrong[at]), strict=True
+        ):
+            total += np.bincount(place, values, total.size).reshape(raster.shape).T
 
         calibrated = np.minimum(divide(np.array(tolerated_m2), np.nan_to_num(spread_m2), 1), 1)[:, None] ** 2
         cover = divide(_cover(anomaly_m), coverable, 1)

@@ -10,7 +10,7 @@ from altimetry.formats.decode.names import SOUNDED, column_role_and_unit
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import read_rows
 from altimetry.formats.points.rows import Rows
-from altimetry.formats.source import Source
+from altimetry.formats.source import File, Source
 from altimetry.review.raw_summary import span
 
 _OF_THE_SEA = re.compile(r"ssh|sla|sea.s|sea.l|slope|mss|range|adt|\bH\b")
@@ -29,12 +29,19 @@ def _survey(source: Source, gravity: bool, notes: list[str]) -> Rows | None:
     except InputError:
         return None
     role = column_role_and_unit(rows.name)[0]
-    if role == "gravity" or (not gravity and (SOUNDED.search(rows.name) or re.match("mag|mtf", rows.name, re.I))):
+    if role == "gravity" or (gravity and _says_gravity(source)):
+        return rows
+    if not gravity and (SOUNDED.search(rows.name) or re.match("mag|mtf", rows.name, re.I)):
         return rows
     if gravity or role not in ("", "z") or np.median(np.abs(rows.z[rows.known])) < DEEP_M:
         return None
     notes.append(f"{source}: the values are too large for the sea's surface in metres; if they are that, set units.")
     return rows
+
+
+def _says_gravity(source: Source) -> bool:
+    """Whether a comment above a table does."""
+    return isinstance(source, File) and bool(re.search(rb"^[#%!].*\b(faa|free.?air|mgal)\b", source.start, re.I | re.M))
 
 
 def summarise_points(source: Source) -> tuple[dict[str, Any], list[str]] | None:

@@ -115,7 +115,7 @@ def test_a_survey_without_pass_numbers_splits_into_the_same_passes(tmp_path, sea
         (table(row="{t:01/02/2024 %H:%M:%S},{x},{y},{h}"), "line 2, column 1.*date_order"),
         (table("", "{y} 1{y} {h}"), "swapped.*columns"),
         (table(row="{t},{x},{y},{cm:.0f}"), "units"),
-        (table("time,lon,lat,ssh (ft)"), "'ft'.*Set units"),
+        (table("time,lon,lat,ssh (ell)"), "'ell'.*Set units"),
         ("# Converted from the TOPEX ellipsoid to WGS84\n" + CLEAN, "both.*Set ellipsoid"),
         (table("a,b,c,d"), "which columns.*columns ="),
         (table("time,lon,lat,ssh,height", "{t},{x},{y},{h},{h}"), "both 'ssh' and 'height'"),

@@ -33,4 +33,7 @@ TIME: Marks = tuple(mark for mark in ANGLE if mark < 0)
 
 def blanked(values: Array, marks: Collection[float]) -> Array:
     """The values, with NaN for the marks and for what is too large to be a measurement."""
+    smallest = min(map(abs, marks), default=LARGEST)
+    if not (np.abs(values) >= min(smallest, LARGEST)).any():  # as is usual, and far quicker to see
+        return np.array(values, np.result_type(values, 0.0))
     return np.where(np.isin(values, list(marks)) | (np.abs(values) >= LARGEST), np.nan, values)

@@ -1,6 +1,7 @@
 """Units of length, angle, slope and time, as files spell them."""
 
 import re
+from functools import lru_cache
 from unicodedata import normalize
 
 import numpy as np
@@ -45,6 +46,7 @@ _ASIDES = re.compile(
 _SCALED = re.compile(r"(?:10([-+]\d\d?)|(\d*\.?\d+(?:e[-+]?\d\d?)?)(?!/))?(.*)", re.S)
 
 
+@lru_cache(maxsize=256)
 def _plain(unit: str) -> str:
     """
     >>> [_plain(unit) for unit in ("µm/s²", "m s**-2", "g.u.", "Metres, positive down", "(corrected)")]
@@ -76,6 +78,7 @@ def unit_size(source: object, name: str, unit: str, table: dict[str, float], mea
     return factor
 
 
+@lru_cache(maxsize=256)
 def degrees_per(unit: str) -> float:
     """The size of a unit of angle; 1 for degrees, however they are spelt.
 
@@ -101,6 +104,7 @@ _SECONDS |= {"d": 86400.0, "day": 86400.0, "ms": 1e-3, "millisecond": 1e-3, "mic
 _NAMED_TIMES = {"mjd": "days since 1858-11-17", "jday": "days since 2000-01-01 12:00"}
 
 
+@lru_cache(maxsize=256)
 def time_scale(units: str, calendar: str = "standard") -> tuple[float, float] | None:
     """Seconds in one unit, and the epoch in seconds since 1970; None if the text is not understood.
 

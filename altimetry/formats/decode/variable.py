@@ -108,13 +108,15 @@ def numbers(variable: Variable, index: Any = ...) -> Array:
     """A measurement in float64 and in its own unit, with NaN for every kind of missing value."""
     values = _unmarked(variable, index)
     lowest, highest = _valid_range(variable)
-    return np.where((values < lowest) | (values > highest), np.nan, values)
+    return values if -lowest == highest == np.inf else np.where((values < lowest) | (values > highest), np.nan, values)
 
 
 def degrees(variable: Variable, index: Any = ...) -> Array:
     """Degrees east or north, with NaN for every kind of missing value."""
     values = _unmarked(variable, index)
     lowest, highest = _valid_range(variable)
+    if not ((values < lowest) | (values > highest)).any():
+        return in_degrees(values, unit_of(variable))
     # Tools that turn longitudes to -180..180 leave the range at 0..360, so a value may be a turn away from it.
     turns = (0, -360, 360) if highest - lowest > 359 else (0,)
     valid = np.any([(lowest <= values + turn) & (values + turn <= highest) for turn in turns], axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from altimetry.region import Region
 
 PROBE_STRIDE = 12  # columns from one that is searched for the region to the next
 BLOCK_LINES = 1000
+SHORT_LINES = 600  # a cut with no more is searched whole, which is quicker than probing it
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,16 @@ class SwathFile:
         self, name: str, lines: Array, columns: slice = slice(None), decode: Callable[[Variable, Any], Array] = unpacked
     ) -> Array:
         """A variable's decoded values on every pixel, though it may have only one for each line or column."""
+        key = name, lines.tobytes(), columns.indices(self.shape[1]), decode
+        if key not in self._decoded:
+            self._decoded[key] = self._read(name, lines, columns, decode)
+        return self._decoded[key]
+
+    @cached_property
+    def _decoded(self) -> dict[Any, Array]:
+        return {}
+
+    def _read(self, name: str, lines: Array, columns: slice, decode: Callable[[Variable, Any], Array]) -> Array:
         variable = self.variables[name]
         if not set(variable.dimensions) <= set(self.dimensions):
             raise InputError(f"{self.source}: {name} is not on the swath's lines and pixels. Fetch the file again.")
@@ -60,8 +72,10 @@ class SwathFile:
         """Whether the variable is there and not all fill. The rest of it is read only if `likely_lines` are."""
         if name not in self.variables:
             return False
+        if np.isfinite(self.valid(name, likely_lines)).any():
+            return True
         rest = np.setdiff1d(np.arange(self.shape[0]), likely_lines)
-        blocks = [likely_lines, *np.split(rest, range(BLOCK_LINES, len(rest), BLOCK_LINES))]
+        blocks = np.split(rest, range(BLOCK_LINES, len(rest), BLOCK_LINES))
         return any(np.isfinite(self.valid(name, block)).any() for block in blocks)
 
     def positions(self, lines: Array, columns: slice = slice(None)) -> tuple[Array, Array]:
@@ -73,9 +87,10 @@ class SwathFile:
     def lines_in(self, region: Region | None) -> tuple[Array, Extent | None]:
         """The lines that have a position in the region, or anywhere; and the extent of the whole file."""
         every = np.arange(self.shape[0])
-        if region is None:
+        if region is None or len(every) <= SHORT_LINES:
             lon, lat = self.positions(every)
-            return every[np.isfinite(lon).any(axis=1)], extent_of(lon, lat)
+            inside = region.contains(lon, lat) if region else np.isfinite(lon)
+            return every[inside.any(axis=1)], extent_of(lon, lat)
 
         probes = sorted({*range(0, self.shape[1], PROBE_STRIDE), self.shape[1] - 1})
         lon, lat = np.concatenate([self.positions(every, slice(k, k + 1)) for k in probes], axis=-1)

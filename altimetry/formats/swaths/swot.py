@@ -61,7 +61,8 @@ def read_swaths(
     measured = _measured(source, variables, options)
     layers = [_swath_file(source, layer, layer[measured]) for layer in unstacked(variables, variables[measured])]
     files = [one for file in layers for one in single_passes(file, _line_times_s(file, file.every_line, options))]
-    swaths = [_read_pass(file, source.attrs, len(files) == 1, options, region, mean_surface) for file in files]
+    # Each is a copy, so that what it has decoded is let go.
+    swaths = [_read_pass(replace(file), source.attrs, len(files) == 1, options, region, mean_surface) for file in files]
     if not any(swath.extent for swath in swaths):
         raise InputError(f"{source}: its longitude or latitude holds only fill values. Fetch it again.")
     first = replace(swaths[0], dropped=swaths[0].dropped + left_out(variables[measured]))

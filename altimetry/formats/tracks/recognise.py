@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from altimetry.errors import InputError
@@ -29,8 +30,12 @@ class Evidence(NamedTuple):
 
 def matching(variables: Mapping[str, Variable], pattern: str) -> Iterator[str]:
     """The variables that a name from the product table stands for, best first."""
-    for alternative in re.split(r"\|(?![^(]*\))", pattern):
-        yield from filter(re.compile(alternative).fullmatch, variables)
+    return iter(_matching(tuple(variables), pattern))
+
+
+@lru_cache(maxsize=4096)  # an archive's files all have the same variables
+def _matching(names: tuple[str, ...], pattern: str) -> list[str]:
+    return [name for one in re.split(r"\|(?![^(]*\))", pattern) for name in names if re.fullmatch(one, name)]
 
 
 def guessed_roles(variables: Mapping[str, Variable]) -> dict[str, str]:

@@ -8,8 +8,9 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
@@ -19,8 +20,7 @@ from altimetry.pipeline.store.lag import awaited, patience
 from altimetry.pipeline.store.products import Product, Summary
 from altimetry.pipeline.store.steps import Job, Many, Recipe, Stage, StageSummary, Step
 
-BLAS = ThreadpoolController()
-MANY_SHARE = 24  # of the progress, for a step with many products; any other step counts as one
+MANY_SHARE = 24  # of the progress, for a step with many products to keep; any other step counts as one
 Node = Step[Summary] | Stage[StageSummary]
 
 
@@ -86,7 +86,7 @@ class Graph:
 
     def tell(self, label: str) -> None:
         if self._progress:
-            shares = {node: MANY_SHARE if isinstance(node, Many) else 1 for node in self._rank}
+            shares = {node: MANY_SHARE if isinstance(node, Many) and node.kept else 1 for node in self._rank}
             done = sum(shares[n] - shares[n] * left // max(self._tasks[n], 1) for n, left in self._left.items())
             self._progress(label, done, sum(shares.values()))
 
@@ -117,8 +117,15 @@ class Graph:
         return Task(f"{stage.name}: writing", f"{stage.name}-manifest-0", partial(self._on_worker, commit))
 
 
+@cache
+def blas() -> ThreadpoolController:
+    """numpy's and scipy's, which are two libraries. A controller knows only those that were loaded before it."""
+    import_module("scipy.linalg")
+    return ThreadpoolController()
+
+
 def _on_worker(patience_s: float, just_written: Sequence[Path], work: Callable[[], None]) -> None:
-    BLAS.limit(limits=1)  # for good: restoring it here would undo it for the worker's other threads
+    blas().limit(limits=1)  # for good: restoring it here would undo it for the worker's other threads
     with patience(patience_s):
         for path in just_written:
             awaited(path, path.stat)

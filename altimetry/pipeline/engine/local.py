@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from dask.system import CPU_COUNT
 
 from altimetry.errors import AltimetryError
+from altimetry.formats.stagefile import keep_files_open
 from altimetry.pipeline.config.compute import Compute
 from altimetry.pipeline.engine.dispatch import Pool
 from altimetry.pipeline.engine.graph import Task
@@ -92,5 +93,6 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     _keep_freed_memory()
+    keep_files_open()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -6,7 +6,7 @@ from typing import Any
 from altimetry.notebook import Progress
 from altimetry.pipeline.config.compute import Compute
 from altimetry.pipeline.engine.dispatch import dispatch
-from altimetry.pipeline.engine.graph import BLAS, Graph
+from altimetry.pipeline.engine.graph import Graph, blas
 from altimetry.pipeline.engine.local import local_pool
 from altimetry.pipeline.store import cache, lag
 from altimetry.pipeline.store.steps import Job, Stage, StageSummary
@@ -21,7 +21,7 @@ def run_stages(job: Job, stages: Sequence[Stage[StageSummary]], progress: Progre
     """A dask `client` of the caller's takes the place of the settings."""
     compute = job.config.compute
     try:
-        with BLAS.limit(limits=1):
+        with blas().limit(limits=1):
             graph = Graph(job, stages, patience_s(compute, client), progress)
             if client is None and not compute.clustered:
                 workers = local_pool(compute)

@@ -9,6 +9,7 @@ from altimetry.mosaic.sandwell import fit_slopes
 from altimetry.mosaic.sea import lifetime_evidence
 from altimetry.mosaic.surface import pack_surfaces
 from altimetry.pipeline.stages import grouping, layout, noise, reference, slopes, tiles
+from altimetry.pipeline.stages.noise_sample import heights, model
 from altimetry.pipeline.store.products import Counts, Summary
 from altimetry.pipeline.store.steps import Job, Made, Many, Stage, StageSummary
 from altimetry.profiles.lifetime import likeliest_days, mean_correlation
@@ -38,11 +39,11 @@ def _fit_block(job: Job, number: int) -> Made[Fitted]:
         block = reference.as_fitted(config, tiles.BLOCKS.product(job, number).read("tile", "slope_point"))
         surfaces = fit_slopes(block, config.fit.force_spacing_km or PAPER_FORCE_SPACING_KM, config.slopes.filter_km)
         return pack_surfaces(block.drop_dims("slope_point"), surfaces).assign_attrs(attrs), Fitted()
-    block = noise.heights(job, number, estimate.usual_eddies_m)
+    block = heights(job, number, estimate.usual_eddies_m)
     block["altitude_km"] = "point", noise.altitudes_km(job)[block.mission.values]
     if block.altitude_km.values.any():
         block["reference_urad"] = ("point", "axis"), reference.slopes_urad(job, block.lon.values, block.lat.values)
-    fit = fit_heights(block, noise.model(job, estimate.spectrum_terms), estimate.noise, layout.PLAN.summary(job).area)
+    fit = fit_heights(block, model(job, estimate.spectrum_terms), estimate.noise, layout.PLAN.summary(job).area)
     table = pack_surfaces(block.drop_dims("point"), fit.surfaces).assign(ranging_error=("point", fit.ranging_m))
     return table.assign_attrs(attrs), Fitted(lag_sums=fit.lag_sums, largest_ranging_m=fit.ranging_m.max(initial=0))
 
@@ -91,4 +92,4 @@ def _finish(job: Job) -> FitsSummary:
 
 
 BLOCKS = Many("fits", "part", "fitting", Fitted, _fit_block, layout.block_count, after=[noise.ESTIMATE])
-STAGE = Stage("fits", [noise.ESTIMATE, BLOCKS], _finish, FitsSummary)
+STAGE = Stage("fits", [*noise.STEPS, BLOCKS], _finish, FitsSummary)

@@ -1,31 +1,28 @@
-"""The first step of the `fits` stage: the size of each mission's errors, as given, measured or estimated."""
+"""Steps of the `fits` stage: the size of each mission's errors, as given, measured or estimated."""
+
+from functools import partial
+from itertools import islice
+from string import ascii_lowercase
 
 import numpy as np
 import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.formats.tracks.missions import altitude_km
-from altimetry.mosaic.block_fit import tiles_of
-from altimetry.mosaic.layout import MapPoints, tile_boxes
-from altimetry.mosaic.noise import COAST, COAST_BIAS, COMPONENTS, OCEAN, PHASE, ROLL, TERMS, Noise
-from altimetry.mosaic.smoothing import Model, Tile
-from altimetry.mosaic.spectrum import USUAL_DEPTH_KM, Spectrum, SpectrumPrior
-from altimetry.mosaic.swath_sizes import BOUNDED, MEASURED, measured_sizes
-from altimetry.mosaic.variances import COASTAL_KM, estimate_noise, first_guess, thinned
-from altimetry.pipeline.stages import grouping, slopes, tiles, tracks
+from altimetry.mosaic.noise import COAST, COMPONENTS, TERMS, Noise
+from altimetry.mosaic.variances import ROUNDS, Finding, Search
+from altimetry.pipeline.stages import grouping
+from altimetry.pipeline.stages.noise_sample import START, model, sampled_tiles
 from altimetry.pipeline.store.products import Summary
-from altimetry.pipeline.store.steps import Job, Made, Single
+from altimetry.pipeline.store.steps import Job, Made, Many, Single
 
-# More would measure the errors better, but this is one task, for which all the fits wait.
-SAMPLE_BLOCKS, SAMPLE_TILES = 5, 10
-COASTAL_BLOCKS, COASTAL_TILES = 3, 2  # the tiles are for each block
-# A mission's best block, or tile, joins the sample if the sample has under this share of the heights that it holds.
-MISSED_BLOCK, MISSED_TILE = 0.2, 0.3
-# How far a tile's spectrum may stray from the job's, in logarithms. Roughness spans abyssal plains to trenches.
-ROUGHNESS_SPREAD, DEPTH_SPREAD, LONG_SHARE_SPREAD = 1.25, 0.45, 1.0
-TILT_BOUND = 2.0  # a swath's calibration errs by no more than this times all that varies across its anomaly
+SHARES = 4  # among which the tiles of a round are dealt
 # What no sea has, over a whole region. The roughest currents have about 0.45 m of eddies.
 UNPHYSICAL_M = {"ocean_variability_m": 0.6, "correlated_noise_m": 0.3, "red_noise_m": 0.03, "phase_error_m": 0.3}
+
+
+class Looked(Summary):
+    findings: list[tuple[int, Finding]]  # by the tile's number in the sample
 
 
 class Estimate(Summary):
@@ -33,15 +30,6 @@ class Estimate(Summary):
     usual_eddies_m: Array  # of each mission of swaths, as its stacks measured them; else NaN
     spectrum_terms: Array
     coastal: bool  # whether there were heights near land to judge by
-
-
-def model(job: Job, terms: Array | None = None) -> Model:
-    """The method's prior, about the spectrum with these `terms` if the sample has given them."""
-    fit, collocation = job.config.fit, job.config.fit.method == "collocation"
-    depth_km = fit.depth_km if collocation else None
-    spread = np.array([ROUGHNESS_SPREAD, 0 if depth_km else DEPTH_SPREAD, LONG_SHARE_SPREAD * collocation])
-    usual = Spectrum(depth_km=depth_km or USUAL_DEPTH_KM, tension=fit.tension)
-    return Model(SpectrumPrior(usual if terms is None else usual.with_terms(terms), spread), fit.force_spacing_km)
 
 
 def altitudes_km(job: Job) -> Array:
@@ -56,75 +44,36 @@ def altitudes_km(job: Job) -> Array:
     )
 
 
-def heights(job: Job, number: int, usual_eddies_m: Array) -> xr.Dataset:
-    """A block's tiles and heights, with each lone pass's `day`, and the swaths' eddies over their missions' usual."""
-    block, passes = tiles.BLOCKS.product(job, number).read("tile", "point"), grouping.PLAN.read(job)
-    block["day"] = "point", np.where(block.flights.values == 1, passes.pass_day.values[block.profile.values], np.nan)
-    if "eddies_m" in block:
-        block["eddy_scale"] = "point", block.eddies_m.values / usual_eddies_m[block.mission.values]
-    return block
+def _search(job: Job, rounds: int) -> Search:
+    """Where the search stands after some rounds."""
+    search = START.summary(job).search
+    for step in LOOKS[:rounds]:
+        if search.settled:
+            break
+        shares = (step.product(job, k).summary() for k in range(_shares(search)))
+        findings = {number: finding for share in shares for number, finding in share.findings}
+        search = search.advanced([findings[number] for number in sorted(findings)], model(job))
+    return search
 
 
-def _sample(job: Job, usual_eddies_m: Array) -> list[Tile]:
-    """Tiles spread over the region, and more wherever a mission would otherwise be missed."""
-    blocks = tiles.BLOCKS.summaries(job)
-    counts = np.array([block.heights_by_mission for block in blocks])
-    chosen = np.unique(((np.arange(SAMPLE_BLOCKS) + 0.5) * len(blocks) / SAMPLE_BLOCKS).astype(int))
-    extra = counts.argmax(axis=0)[counts[chosen].sum(axis=0) < MISSED_BLOCK * counts.max(axis=0)]
-    sample: list[Tile] = []
-    for number in np.union1d(chosen, extra):
-        block = heights(job, number, usual_eddies_m)
-        points = MapPoints(block.x_km.values, block.y_km.values)
-        mission = block.mission.values
-        held = np.array(
-            [np.bincount(mission[points.within(box)], minlength=counts.shape[1]) for box in tile_boxes(block, "cell")]
-        )
-        # A tile with no data of its own has grown to reach some, and has too few modes to follow them.
-        filled, share = np.flatnonzero(held.any(axis=1)), SAMPLE_TILES // len(chosen)
-        rows = set(filled[((np.arange(share) + 0.5) * len(filled) / share).astype(int)] if len(filled) else [])
-        rows |= set(held.argmax(axis=0)[held[sorted(rows)].sum(axis=0) < MISSED_TILE * held.max(axis=0)])
-        sample += [thinned(tile, False) for tile in tiles_of(block.isel(tile=sorted(rows))) if tile]
-    return sample
+def _shares(search: Search) -> int:
+    return 0 if search.settled else min(SHARES, len(search.sea_scales))
 
 
-def _coastal_sample(job: Job, usual_eddies_m: Array) -> list[Tile]:
-    """The tiles with the most heights near land, from the blocks with the most."""
-    blocks, sample = tiles.BLOCKS.summaries(job), []
-    for number in np.argsort([-block.coastal for block in blocks], kind="stable")[:COASTAL_BLOCKS]:
-        block = heights(job, number, usual_eddies_m)
-        near = np.abs(block.coast_km.values) < COASTAL_KM
-        points = MapPoints(block.x_km.values[near], block.y_km.values[near])
-        held = np.array([len(points.within(box)) for box in tile_boxes(block, "cell")])
-        rows = np.argsort(-held, kind="stable")[: min(COASTAL_TILES, np.count_nonzero(held))]
-        sample += [thinned(tile, True) for tile in tiles_of(block.isel(tile=rows)) if tile]
-    return sample
+def _look(rounds: int, job: Job, share: int) -> Made[Looked]:
+    search, dealt = _search(job, rounds), islice(enumerate(sampled_tiles(job)), share, None, SHARES)
+    return xr.Dataset(), Looked(findings=[(number, search.look(number, tile, model(job))) for number, tile in dealt])
+
+
+def _count(rounds: int, job: Job) -> int:
+    return _shares(_search(job, rounds))
 
 
 def _estimate(job: Job) -> Made[Estimate]:
-    tracks.require_usable_swaths(job)
-    missions = grouping.missions(job)
-    inputs = [job.config.inputs[mission.input] for mission in missions]
-    given = np.array(
-        [[getattr(settings, name) if name in COMPONENTS else None for name in TERMS] for settings in inputs], float
-    )
-    given[given[:, COAST] == 0, COAST_BIAS] = 0
-    first = np.array([first_guess(m.noise_m, m.step_km, m.high_rate, m.swath) for m in missions])
-    fixed, largest, usual_eddies_m = ~np.isnan(given), np.full(first.shape, np.inf), np.full(len(missions), np.nan)
-    for code, measured in slopes.measured(job).items():
-        first[code] = measured_sizes(first[code], measured, missions[code].step_km)
-        fixed[code, MEASURED], largest[code, [ROLL, PHASE]] = True, TILT_BOUND * measured.tilt_m
-        if measured.from_anomaly > 0.5:  # where swaths cross, the fit may find less
-            fixed[code, BOUNDED], largest[code, BOUNDED] = ~np.isnan(given[code, BOUNDED]), first[code, BOUNDED]
-        usual_eddies_m[code] = measured.eddies_m if np.isnan(given[code, OCEAN]) else np.nan
-    from_slopes = np.array([m.from_slopes for m in missions])
-    noise = Noise(np.where(np.isnan(given), first, given), from_slopes, ~fixed[:, OCEAN] & ~from_slopes)
-    coastal, prior = [], model(job)
-    if job.config.fit.method != "sandwell1987":
-        coastal, high_rate = _coastal_sample(job, usual_eddies_m), np.array([m.high_rate for m in missions])
-        noise, prior = estimate_noise(_sample(job, usual_eddies_m) + coastal, prior, noise, fixed, high_rate, largest)
-    terms = prior.prior.usual.terms
+    start, search = START.summary(job), _search(job, ROUNDS)
+    noise = search.noise if len(search.sea_scales) else search.first
     return xr.Dataset(), Estimate(
-        noise=noise, usual_eddies_m=usual_eddies_m, spectrum_terms=terms, coastal=bool(coastal)
+        noise=noise, usual_eddies_m=start.usual_eddies_m, spectrum_terms=search.usual_terms, coastal=start.coastal
     )
 
 
@@ -159,4 +108,9 @@ def unphysical(job: Job) -> list[str]:
     return warnings
 
 
-ESTIMATE = Single("fits", "noise", "estimating noise", Estimate, _estimate)
+LOOKS: list[Many[Looked]] = []
+for k, letter in enumerate(ascii_lowercase[:ROUNDS]):
+    work = partial(_look, k), partial(_count, k)
+    LOOKS.append(Many("fits", f"round{letter}", "estimating noise", Looked, *work, after=[START, *LOOKS[-1:]], kept=False))
+ESTIMATE = Single("fits", "noise", "estimating noise", Estimate, _estimate, after=LOOKS)
+STEPS = [START, *LOOKS, ESTIMATE]
