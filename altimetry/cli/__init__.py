@@ -73,6 +73,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for success, 2 for a wrong config or input, and 1 otherwise."""
     gc.set_threshold(100_000)  # the default collects hundreds of times while the libraries load
     atexit.register(gc.freeze)  # and again, for nothing, at exit
+    if arguments is None and sys.argv[1:2] == ["run"]:
+        # xarray imports this to see whether an array is one of dask's: half a second in each process, and none is.
+        sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
     try:
         with _plain_warnings():
             app(arguments, prog_name="altimetry")

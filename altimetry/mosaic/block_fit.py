@@ -36,7 +36,7 @@ EXPECTED_MODES, NEEDED_MODES = 330, 520
 FOLLOWING = 0.5  # of what a neighbour's spectrum differed from its first guess, which goes into the next one's
 ALIKE = 2.5  # tiles that differ more in roughness, as beside a trench, keep a spectrum each
 # Data count up to this many resolved wavelengths beyond a tile's cell, and at least this share of its half-width.
-FELT_WAVELENGTHS, LEAST_OVERLAP = 0.8, 0.55
+FELT_WAVELENGTHS, LEAST_OVERLAP = 1.0, 0.55
 LARGEST_KM = 400  # across a joint fit, which is flat and has one scale of the map
 
 

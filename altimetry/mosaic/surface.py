@@ -144,18 +144,21 @@ def unpack_surfaces(fits: xr.Dataset, wanted: Array) -> list[Surface]:
     """The surfaces of the `wanted` rows of a table from `pack_surfaces`."""
     v = {name: column.values for name, column in fits.variables.items()}
     force_ends, lattice_ends = np.cumsum(v["fit_forces"]), np.cumsum(v["fit_lattice"].prod(axis=1))
-    surfaces = []
+    surfaces, known = [], dict[Frame, LatticeSeries]()  # tiles that were fitted together have one frame and one series
     for k in wanted:
         frame, shape = Frame(*v["fit_frame"][k]), v["fit_lattice"][k]
         rows = slice(force_ends[k] - v["fit_forces"][k], force_ends[k])
         errors = v["lattice_error"][lattice_ends[k] - shape.prod() : lattice_ends[k]]
         statistics = {name: v[f"fit_{name}"][k] for name in STATISTICS if f"fit_{name}" in v}
         series: ForceSeries | LatticeSeries
-        if "fit_shortest" in v and np.isfinite(v["fit_shortest"][k]):
+        if frame in known:
+            series = known[frame]
+        elif "fit_shortest" in v and np.isfinite(v["fit_shortest"][k]):
             basis = Cosines(v["fit_box"][k, 0], v["fit_box"][k, 1], v["fit_shortest"][k])
             spectrum = replace(Spectrum(*(statistics[name] for name in SPECTRUM)), tension=fits.attrs["tension"])
             strengths = v["force_strength"][rows].reshape(basis.used.shape)
-            series = LatticeSeries(basis, spectrum, basis.amplitudes(strengths, spectrum.kernel(basis.wavenumber)))
+            amplitudes = basis.amplitudes(strengths, spectrum.kernel(basis.wavenumber))
+            series = known[frame] = LatticeSeries(basis, spectrum, amplitudes)
         else:
             kernel = _scattered_kernel(frame.length_km * v["tile_scale"][k], fits.attrs)
             series = ForceSeries(kernel, v["force_position"][rows], v["force_strength"][rows])

@@ -30,7 +30,7 @@ MOST_KNOTS = 40_000  # bounds the time and memory of the factorisation, which is
 STEP_M = 5.0  # the change from knot to knot that the correction makes freely: far more than levelling leaks
 BEND_M = 0.1  # and the change in that change: smaller smooths eddies away, and larger follows leaks more closely
 MISSION_BIAS_M = 1.0  # loose, so that the data set the differences between missions
-TOLERANCES = (1e-4, 1e-4, 1e-7)  # of the solver, in each round: the early ones serve only to find the weights
+TOLERANCES = (1e-3, 1e-4, 1e-7)  # of the solver, in each round: the early ones serve only to find the weights
 MOST_ITERATIONS = 1000  # of the solver, to bound its time
 
 FIRST_NOISE_M, FIRST_ORBIT_M = 0.2, 2.0  # wide enough for the earliest missions, so no sound pass starts as a stray

@@ -1,9 +1,11 @@
 """Filters on one swath's pixels, as an array of lines by columns that is NaN where there are none."""
 
 import itertools
+from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import binary_dilation, correlate1d, gaussian_filter, gaussian_filter1d, uniform_filter
+from scipy.linalg import toeplitz
+from scipy.ndimage import binary_dilation, correlate1d, gaussian_filter1d, uniform_filter
 
 from altimetry.arrays import MAD_TO_SIGMA, Array, column_median, divide
 
@@ -15,6 +17,7 @@ FEWEST_DIFFERENCES = 12  # in a column: the median of fewer is mostly chance
 CROWD = 4  # spikes in a square of 25 pixels are no accident, and the pixels among them no better
 SQUARE = 5  # pixels along the side of that square, and of the one that measures noise: 10 km, about a rain cell
 CLIPPED_SIGMAS = 3  # differences count for no more than this, so that spikes do not pass for a high sea
+SHORT_LINES = 600
 REVERSED_BEND = -0.3  # the two neighbours' bends sum to -1 times a lone spike's, and to nearly +2 times a seamount's
 
 
@@ -27,8 +30,22 @@ def as_raster(line: Array, column: Array, values: Array, shape: tuple[int, int] 
 def smoothed(values: Array, sigma: float, weight: Array | float = 1.0) -> Array:
     """A Gaussian mean of the known pixels, `sigma` pixels wide; zero far from any."""
     weight = np.isfinite(values) * weight
-    total, cover = (gaussian_filter(v, sigma, mode="constant") for v in (weight * np.nan_to_num(values), weight * 1.0))
-    return divide(total, cover, 0)
+    return divide(blurred(weight * np.nan_to_num(values), sigma, sigma), blurred(weight * 1.0, sigma, sigma), 0)
+
+
+def blurred(values: Array, along: float, across: float = 0) -> Array:
+    """A Gaussian filter so many pixels wide, with zero beyond the ends. On a short swath, as a matrix product."""
+    if across:
+        values = values @ _gaussian(values.shape[1], across)
+    if len(values) > SHORT_LINES:
+        return gaussian_filter1d(values, along, axis=0, mode="constant")
+    return np.tensordot(_gaussian(len(values), along), values, 1)
+
+
+@lru_cache(maxsize=8)
+def _gaussian(size: int, sigma: float) -> Array:
+    taps = np.exp(-0.5 * (np.arange(int(4 * sigma + 0.5) + 1) / sigma) ** 2)
+    return toeplitz(np.r_[taps, np.zeros(size)][:size] / (2 * taps.sum() - 1))
 
 
 def box_mean(values: Array, size: int) -> Array:

@@ -12,12 +12,11 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from scipy.spatial import cKDTree
 
 from altimetry.arrays import Array, column_median, divide, robust_sigma
 from altimetry.ellipsoid import RADIUS_KM, lon_lat, step_km, unit_vectors
-from altimetry.profiles.pixels import as_raster, box_mean, local_noise_m, smoothed, usual_noise_m
+from altimetry.profiles.pixels import as_raster, blurred, box_mean, local_noise_m, smoothed, usual_noise_m
 from altimetry.profiles.stack import OUTLIER_WEIGHT, track_frame
 from altimetry.profiles.swath_changes import ChangeMeter, Changes
 from altimetry.profiles.swath_columns import column_offsets_m, edge_error_m
@@ -87,15 +86,15 @@ def long_waves_m(values_m: Array, weight: Array | float = 1.0) -> tuple[Array, A
     for side in (slice(middle), slice(middle, None)):
         terms = np.linspace(-1, 1, weight[:, side].shape[1])[:, None] ** np.arange(3)
         by_line = np.tensordot(weight[:, side], terms[:, :, None] * terms[:, None, :], 1)
-        normal = gaussian_filter1d(by_line, CALIBRATION_LINES, axis=0, mode="constant")
+        normal = blurred(by_line, CALIBRATION_LINES)
         by_line = (weight * np.nan_to_num(values_m))[:, side] @ terms
-        right = gaussian_filter1d(by_line, CALIBRATION_LINES, axis=0, mode="constant")
+        right = blurred(by_line, CALIBRATION_LINES)
         damping = np.diag(PARABOLA_DAMPING) * (normal[:, :1, :1] + 1e-9)
         parabolas[:, side] = np.linalg.solve(normal + damping, right[:, :, None])[:, :, 0] @ terms.T
     long_m = parabolas + smoothed(values_m - parabolas, LONG_PIXELS, weight)
     level_m = divide((weight * long_m).sum(axis=1), weight.sum(axis=1), 0)[:, None]
-    spread = (weight * (long_m - level_m) ** 2).sum(axis=1), weight.sum(axis=1)
-    return long_m, divide(*(gaussian_filter1d(v, SPREAD_LINES, mode="constant") for v in spread))
+    squares = (weight * (long_m - level_m) ** 2).sum(axis=1)
+    return long_m, divide(blurred(squares, SPREAD_LINES), blurred(weight.sum(axis=1), SPREAD_LINES))
 
 
 def _template(anomalies_m: Iterable[Array]) -> tuple[Array, Array, float]:
@@ -118,7 +117,7 @@ def _template(anomalies_m: Iterable[Array]) -> tuple[Array, Array, float]:
 
 def _cover(values: Array) -> Array:
     """The share of pixels round each that are known."""
-    return gaussian_filter(np.isfinite(values) * 1.0, FADE_PIXELS, mode="constant")
+    return blurred(np.isfinite(values) * 1.0, *FADE_PIXELS)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ PIXEL_KM = 2.0
 FULL_COLUMNS = (69, 71)
 NEAR_KM, FAR_KM = 10.0, 60.0  # each half of the swath is meant to span these distances from nadir
 GAP_KM = (5.0, 2 * NEAR_KM + 3 * PIXEL_KM)  # the least and the most between the innermost heights of the two halves
-MEASURED_LINES = 50
+MEASURED_LINES = 12
 AGREEING_PERCENT = 90  # of the pixels must lie where the file says that they do
 
 
@@ -41,9 +41,11 @@ def agrees_with_positions(cross_km: Array, distance_km: Array) -> bool:
 
 def columns_run_leftwards(lon: Array, lat: Array) -> bool:
     """Whether the columns go from right to left, for lines in the order flown."""
-    up = unit_vectors(lon, lat)
-    ahead, sideways = np.diff(up, axis=0)[:, :-1], np.diff(up, axis=1)[:-1]
-    rightwards = np.sum(np.cross(ahead, up[:-1, :-1]) * sideways, axis=-1)
+    pairs = np.isfinite(lon[1:] + lon[:-1]).sum(axis=1)
+    first = np.argsort(-pairs, kind="stable")[:MEASURED_LINES]
+    up = unit_vectors(np.array([lon[first], lon[first + 1]]), np.array([lat[first], lat[first + 1]]))
+    ahead, sideways = (up[1] - up[0])[:, :-1], np.diff(up[0], axis=1)
+    rightwards = np.sum(np.cross(ahead, up[0, :, :-1]) * sideways, axis=-1)
     return bool(np.nansum(np.sign(rightwards)) < 0)
 
 

@@ -10,7 +10,7 @@ from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.variables import GRID
 from altimetry.frames import node_frame
 from altimetry.mosaic.medians import SEA_MEDIANS, sea_medians
-from altimetry.pipeline.stages import gravity, guard, levels, nodes, ocean_models, reference, spacing, tracks
+from altimetry.pipeline.stages import distances, gravity, guard, levels, nodes, ocean_models, reference, spacing, tracks
 from altimetry.pipeline.store.products import Counts, checksum
 from altimetry.pipeline.store.steps import Job, Stage, StageSummary
 
@@ -94,5 +94,13 @@ def _finish(job: Job) -> GridSummary:
     return GridSummary(counts=counts, warnings=warnings, grid_checksum=checksum(job.directory / "grid.nc"))
 
 
-STEPS = [levels.OVERLAPS, levels.TIE, spacing.SPACING, nodes.WINDOWS, gravity.LONG_WAVES, gravity.WINDOWS]
+STEPS = [
+    levels.OVERLAPS,
+    levels.TIE,
+    spacing.SPACING,
+    distances.WINDOWS,
+    nodes.WINDOWS,
+    gravity.LONG_WAVES,
+    gravity.WINDOWS,
+]
 STAGE = Stage("grid", STEPS, _finish, GridSummary)

@@ -1,64 +1,29 @@
-"""A step of the `grid` stage: evaluate the mosaic, its errors and the distances on each window of nodes."""
-
-from collections.abc import Iterator
+"""A step of the `grid` stage: evaluate the mosaic and its errors on each window of nodes."""
 
 import numpy as np
 import xarray as xr
 
 from altimetry.arrays import URAD_PER_M_PER_KM, Array
 from altimetry.ellipsoid import KM_PER_DEGREE, ground_scale, normal_gravity_m_s2
-from altimetry.geodesy.coast import on_land, shore_points
 from altimetry.geodesy.gravity import TO_EOTVOS
 from altimetry.geodesy.plausibility import Excesses
 from altimetry.geodesy.topography import WIDTH_KM, Topography
 from altimetry.mosaic.blend import blend_grid
-from altimetry.mosaic.distance import distance_km
 from altimetry.mosaic.error_maps import EDDY_WIDTH_KM, smoothed_levels, with_broad_error, with_long_waves
-from altimetry.mosaic.layout import REACH_LIMITS_KM
 from altimetry.mosaic.surface import LAYERS
-from altimetry.pipeline.inputs.coasts import job_coast
-from altimetry.pipeline.stages import fits, guard, layout, levels, ocean_models, reference, spacing, tiles
+from altimetry.pipeline.stages import distances, fits, guard, layout, levels, ocean_models, reference, spacing
+from altimetry.pipeline.stages.distances import ON_NODES
 from altimetry.pipeline.store.products import Summary
 from altimetry.pipeline.store.steps import Job, Made, Many
 from altimetry.region import Region
 
 NEAR_KM = 25.0  # half the least default reach: an empty node this near to data is counted as lacking a fit
-# Farther out the coast's outline serves, since the full mask is costly and land no longer matters.
-EXACT_COAST_KM = 100.0
-ON_NODES = ("row", "column")
 
 
 class Evaluated(Summary):
     excesses: Excesses
     filled: int  # nodes with a value
     unfitted: int  # nodes near data with none
-
-
-def _data_distance_km(job: Job, lon: Array, lat: Array) -> Array:
-    exact_km = max(job.config.tiles.max_distance_km or 0, REACH_LIMITS_KM[1])
-    box, area = Region(lon[0], lon[-1], lat[0], lat[-1]).widened(exact_km), layout.PLAN.summary(job).area
-
-    def positions() -> Iterator[tuple[Array, Array]]:
-        for block in layout.blocks_over(job, box.map_box_km()):
-            points = tiles.BLOCKS.product(job, block).read(names=("lon", "lat", "owned"))
-            at = points.lon.values, points.lat.values
-            keep = ((points.owned.values > 0) | ~area.contains(*at)) & box.contains(*at)
-            yield at[0][keep], at[1][keep]
-
-    def occupied() -> tuple[Array, Array]:
-        bins = layout.PLAN.read(job, "occupied")
-        return bins.occupied_lon.values, bins.occupied_lat.values
-
-    return distance_km(lon, lat, positions(), occupied, exact_km)
-
-
-def _coast_distance_km(job: Job, lon: Array, lat: Array) -> Array:
-    """Negative on land; NaN if the job has no mask, or its mask no coast."""
-    if not (coast := job_coast(job.config)):
-        return np.full((len(lat), len(lon)), np.nan)
-    land = coast.land(Region(lon[0], lon[-1], lat[0], lat[-1]).widened(EXACT_COAST_KM))
-    distance = distance_km(lon, lat, [shore_points(land)], coast.outline, EXACT_COAST_KM)
-    return np.where(on_land(land, lon, lat[:, None]), -distance, distance)
 
 
 def _surface(job: Job, lon: Array, lat: Array, y_km: Array) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -119,11 +84,11 @@ def _evaluate(job: Job, number: int) -> Made[Evaluated]:
     if topography := ocean_models.topography(job):
         fields["dynamic_topography"] = topography.height_m.at(lon, lat[:, None])
         fields["mean_sea_surface"] = fields["geoid"] + fields["dynamic_topography"]
-    coast_km = _coast_distance_km(job, lon, lat)
+    measured = distances.WINDOWS.product(job, number).read(rows={})
+    distance, coast_km = measured.distance_to_data.values, measured.distance_to_coast.values
     if job.config.fit.method != "sandwell1987":
         fields["land_error"] = np.where(coast_km < 0, mosaic["geoid_error"], 0)
         fields |= _errors(job, mosaic, topography, lon, lat, wide.y_km[rows])
-    distance = _data_distance_km(job, lon, lat)
     fields = {name: np.where(distance <= mosaic["reach_km"], values, np.nan) for name, values in fields.items()}
     fields |= {"distance_to_data": distance, "distance_to_coast": coast_km}
     counted = grid.counted((rows, columns))
@@ -137,5 +102,11 @@ def _evaluate(job: Job, number: int) -> Made[Evaluated]:
 
 
 WINDOWS = Many(
-    "grid", "nodes", "evaluating nodes", Evaluated, _evaluate, spacing.window_count, after=[levels.TIE, spacing.SPACING]
+    "grid",
+    "nodes",
+    "evaluating nodes",
+    Evaluated,
+    _evaluate,
+    spacing.window_count,
+    after=[levels.TIE, distances.WINDOWS],
 )

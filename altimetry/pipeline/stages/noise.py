@@ -111,6 +111,8 @@ def unphysical(job: Job) -> list[str]:
 LOOKS: list[Many[Looked]] = []
 for k, letter in enumerate(ascii_lowercase[:ROUNDS]):
     work = partial(_look, k), partial(_count, k)
-    LOOKS.append(Many("fits", f"round{letter}", "estimating noise", Looked, *work, after=[START, *LOOKS[-1:]], kept=False))
+    LOOKS.append(
+        Many("fits", f"round{letter}", "estimating noise", Looked, *work, after=[START, *LOOKS[-1:]], kept=False)
+    )
 ESTIMATE = Single("fits", "noise", "estimating noise", Estimate, _estimate, after=LOOKS)
 STEPS = [START, *LOOKS, ESTIMATE]
