@@ -1,8 +1,9 @@
-"""Three ways in which a GMT user grids the same heights, from simple to expert.
+"""Four ways in which a GMT user grids the same heights, from simple to expert.
 
 plain      blockmedian and surface.
 iterated   that nine times, with a bias and a tilt taken from each pass in between, and late rounds despiked.
 crossover  despiking, x2sys_cross, a bias and a tilt for each pass from the crossings, blockmean and surface.
+dense      for 20 Hz and swaths at 1': blockmean and surface five times, less each pass's smooth misfit in between.
 """
 
 import os
@@ -11,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import gaussian_filter, map_coordinates, median_filter
 
-from altimetry.arrays import Array, divide, group_mean
+from altimetry.arrays import Array, divide, group_mean, run_slices
 from altimetry.formats.grids.read import read_grid
 from altimetry.profiles.adjust import adjust_tracks
 from altimetry.region import Region
@@ -111,6 +112,43 @@ class GmtSurvey:
         return score_grid(
             xr.Dataset({k: (("lat", "lon"), v) for k, v in fields}, {"lon": field.lon, "lat": field.lat}), truth
         )
+
+
+def dense(tracks: xr.Dataset, region: Region, folder: Path) -> None:
+    survey = GmtSurvey(tracks, region, folder)
+    node = 60 * np.array([survey.lat - region.south, survey.lon - region.west])
+    passes = [(rows, *_raster(tracks, rows)) for rows in run_slices(survey.number)]
+    for rows, at, width in passes:
+        heights_m = _spread(survey.height_m[rows], at)
+        usual_m = median_filter(heights_m, (5 if width[1] else 15, 1), mode="nearest")
+        survey.good[rows] = np.abs(heights_m - usual_m)[at] < 0.25
+    for lap in range(5):
+        if lap:
+            geoid_m = read_grid(folder / "geoid.nc").field.values
+            left_m = survey.height_m - map_coordinates(geoid_m, node, order=1, mode="nearest")
+            for rows, at, width in passes:
+                good = survey.good[rows]
+                sums = (gaussian_filter(_spread(good * values, at), width)[at] for values in (left_m[rows], 1.0))
+                survey.height_m[rows] -= divide(*sums, 0)
+        grid = f"-R{region}", "-I1m", "-fg"
+        table = np.column_stack([survey.lon, survey.lat, survey.height_m])[survey.good]
+        cells = survey.gmt("blockmean", *grid, "-bi3d", "-bo3d", data=table.tobytes())
+        survey.gmt("surface", *grid, "-T0.1", "-Am", "-bi3d", "-Ggeoid.nc", data=cells)
+
+
+def _raster(tracks: xr.Dataset, rows: slice) -> tuple[tuple[Array, Array], tuple[int, int]]:
+    """The line and column of each height of a pass, and the widths over which its misfit is smoothed."""
+    if "line" in tracks and np.isfinite(tracks.line.values[rows.start]):
+        line, column = (tracks[name].values[rows].astype(int) for name in ("line", "column"))
+        return (line - line.min(), column - column.min()), (6, 4)
+    count = rows.stop - rows.start
+    return (np.arange(count), np.zeros(count, int)), (45, 0)
+
+
+def _spread(values: Array, at: tuple[Array, Array]) -> Array:
+    raster = np.zeros([index.max() + 1 for index in at])
+    raster[at] = values
+    return raster
 
 
 def _kink_m(values: Array) -> Array:

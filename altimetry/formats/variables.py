@@ -76,6 +76,7 @@ TILES = {
     "tile_slopes": ("1", "slopes in the tile, from counts in small cells"),
     "tile_crossed": ("1", "1 where tracks cross in the tile"),
     "tile_reach_km": ("km", "distance from data beyond which nodes are masked"),
+    "tile_wavelength_km": ("km", "first guess at the shortest wavelength that the data resolve"),
     "tile_roughness": ("microradian", "first guess at the scale of the signal, from the bends of the passes"),
 }
 FITS = {

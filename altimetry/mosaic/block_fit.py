@@ -33,10 +33,9 @@ USUAL = {"cross_km": np.nan, "eddy_scale": 1.0, "persistence": 1.0, "unmapped_m"
 # Modes within the data of a joint fit: beyond the first, separate fits are as quick. One that proves to need more
 # than the second would lose detail, and its tiles are fitted again apart.
 EXPECTED_MODES, NEEDED_MODES = 330, 520
-FOLLOWING = 0.5  # of what a neighbour's spectrum differed from its first guess, which goes into the next one's
 ALIKE = 2.5  # tiles that differ more in roughness, as beside a trench, keep a spectrum each
 # Data count up to this many resolved wavelengths beyond a tile's cell, and at least this share of its half-width.
-FELT_WAVELENGTHS, LEAST_OVERLAP = 1.0, 0.55
+FELT_WAVELENGTHS, LEAST_OVERLAP = 1.5, 0.55
 LARGEST_KM = 400  # across a joint fit, which is flat and has one scale of the map
 
 
@@ -60,7 +59,7 @@ class _Block:
         self.altitude_km = np.asarray(block.get("altitude_km", 0 * self._lon))
         self.reference_urad = np.asarray(block.get("reference_urad", np.zeros((len(self._lon), 2))))
         self.boxes, self.blended = _data_boxes(block), tile_boxes(block, "cell", BLEND_REACH)
-        self.last: tuple[Array, float] | None = None  # how the last fit's spectrum and sea differed from the usual
+        self.sea_scale = 1.0
         self.crossed, self.roughness_urad = block.tile_crossed.values, block.tile_roughness.values
 
     def rows(self, numbers: Sequence[int]) -> Array:
@@ -81,13 +80,9 @@ class _Block:
         return Tile(frame, reach, at, self._height_m[rows], self._passes.take(rows), roughness_urad)
 
     def fitted(self, tile: Tile, model: Model, noise: Noise) -> Solution:
-        """A tile's fit, starting from the sea and the spectrum of the last."""
-        start, sea_scale = model.prior.usual.like(tile.roughness_urad), 1.0
-        if self.last:
-            surprise, sea_scale = self.last
-            start = start.with_terms(start.terms + FOLLOWING * surprise)
-        solution = fit_tile(tile, model, noise, start, sea_scale)
-        self.last = solution.spectrum.terms - model.prior.usual.like(tile.roughness_urad).terms, solution.sea_scale
+        """A tile's fit, starting from the sea of the last. Its spectrum would mislead where data are few."""
+        solution = fit_tile(tile, model, noise, sea_scale=self.sea_scale)
+        self.sea_scale = solution.sea_scale
         return solution
 
     def _side_by_side(self, rows: Array) -> bool:

@@ -154,7 +154,7 @@ def test_swaths_in_one_array_are_parted(swaths, layout):
 
 
 def test_whole_passes_in_a_row_are_parted_where_they_turn(swaths):
-    time_s = np.arange(0, 1200, 0.3) + 1000
+    time_s = np.arange(0, 3300, 0.8) + 1000
     lon, lat = Orbit.drifting(78, 6170).ground_track(time_s, 0)
     swath = swaths[0].isel(num_lines=np.full(len(lon), 10), num_pixels=slice(40, 43))
     swath["time"] = "num_lines", pd.to_datetime(1.7e9 + time_s, unit="s")
