@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from altimetry.pipeline.run_folder import open_stage
     from altimetry.pipeline.runner import run
     from altimetry.report.plotting import plot
+    from altimetry.tools.depth import predict_depth
     from altimetry.tools.fetching import fetch
     from altimetry.tools.fields import gravity_from_geoid, sample_grid
     from altimetry.tools.filling import fill_grid
@@ -31,6 +32,7 @@ _HOMES = {
     "ocean_circulation": "tools.ocean",
     "open_stage": "pipeline.run_folder",
     "plot": "report.plotting",
+    "predict_depth": "tools.depth",
     "read_tracks": "pipeline.inputs.reading",
     "run": "pipeline.runner",
     "stokes_geoid": "tools.gravimetry",
@@ -59,6 +61,7 @@ __all__ = [
     "ocean_circulation",
     "open_stage",
     "plot",
+    "predict_depth",
     "read_tracks",
     "run",
     "sample_grid",

@@ -10,14 +10,14 @@ from typing import Annotated, Any
 
 import typer
 
-from altimetry.cli import checking, gridding, inspecting, jobs, ocean, plotting
+from altimetry.cli import checking, depth, gridding, inspecting, jobs, ocean, plotting
 from altimetry.cli.console import say, warn
 from altimetry.errors import AltimetryError, AltimetryWarning, InputError
 from altimetry.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 COMMANDS: dict[str, list[Any]] = {
-    "Make a geoid": [jobs.init, jobs.fetch, jobs.run, jobs.demo, jobs.simulate],
+    "Make the geoid and gravity": [jobs.init, jobs.fetch, jobs.run, jobs.demo, jobs.simulate],
     "Look at it and check it": [
         inspecting.inspect,
         checking.report,
@@ -25,6 +25,7 @@ COMMANDS: dict[str, list[Any]] = {
         checking.validate,
         checking.crossovers,
     ],
+    "Go on to the sea floor": [depth.depth],
     "Grid any other survey": [gridding.grid, gridding.compare, gridding.fill],
     "Separate ocean from geoid": [ocean.stokes, ocean.circulation],
 }

@@ -32,7 +32,7 @@ Missing = Annotated[
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's decimal mark; by default detected.")]
 Output = Annotated[Path, typer.Option(metavar="F.nc", help="The netCDF file to write.")]
 _NAMED_ALIKE = "columns limits decimal cartesian region spacing method tension radius mask_distance tide_system"
-_NAMED_ALIKE += " surface_ellipsoid geoid_ellipsoid reference_ellipsoid"
+_NAMED_ALIKE += " surface_ellipsoid geoid_ellipsoid reference_ellipsoid relief positive hold_out"
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _NAMED_ALIKE.split()}
 _FLAGS |= {"zero_degree_m": "--zero-degree", "missing_values": "--missing"}
 

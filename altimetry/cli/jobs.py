@@ -191,8 +191,8 @@ def demo(
 def _modern_demo(directory: Path, region: str | None) -> None:
     from altimetry.pipeline.runner import execute
     from altimetry.report.checks import truth_check
+    from altimetry.report.demo_plots import floor_figure, gradient_figure
     from altimetry.report.figures import save_figure
-    from altimetry.report.gradients import gradient_figure
     from altimetry.report.page import write_report
     from altimetry.tools import modern_demo
 
@@ -214,3 +214,8 @@ def _modern_demo(directory: Path, region: str | None) -> None:
     say(f"Open SWOT's report in a browser: {report}")
     save_figure(gradient_figure(grids, truth, area), directory / "gradients.png")
     say(f"The gravity gradients side by side: {directory / 'gradients.png'}")
+    say(f"Predicting the sea floor from {modern_demo.CRUISES} simulated cruises. Its rms error:")
+    floors, true_floor = modern_demo.predict_floors(directory, area, truth)
+    say_table(modern_demo.depth_rows(floors, true_floor))
+    save_figure(floor_figure(floors, true_floor, area), directory / "depth.png")
+    say(f"The sea floor beside the true one: {directory / 'depth.png'}")

@@ -37,6 +37,10 @@ def plot(
     colour_range: Annotated[
         str | None, Option("--range", metavar="LOW/HIGH", help="Of the colours, or of a profile's axis.")
     ] = None,
+    cmap: Annotated[
+        str | None, Option(metavar="NAME", help="One of matplotlib's colour maps, or cmc.vik and the like.")
+    ] = None,
+    shading: Annotated[bool, Option(help="Light gravity, the geoid and relief from one side.")] = True,
     azimuth: Light = 315.0,
     title: Annotated[str | None, Option(help="By default the field's name.")] = None,
     columns: Columns = None,
@@ -63,6 +67,8 @@ def plot(
         ship=ship or None,
         output=output,
         colour_range=parse_numbers(colour_range, "--range", "LOW/HIGH") if colour_range else None,
+        cmap=cmap,
+        shading=shading,
         azimuth=azimuth,
         title=title,
         columns=parse_columns(columns),

@@ -136,7 +136,23 @@ OCEAN = {
     "east_current": ("m s-1", "eastward geostrophic surface current"),
     "north_current": ("m s-1", "northward geostrophic surface current"),
 }
-_ALL = POINTS | OCEAN | TRACKS | SLOPES | TILES | FITS | GRID
+DEPTH = {
+    "elevation": ("m", "height of the sea floor, negative below sea level"),
+    "distance_to_sounding": ("km", "distance to the nearest sounding that was used"),
+    "relief_ratio": ("m mGal-1", "relief for each mGal of gravity at the floor; bare rock gives 14"),
+    "land": ("1", "1 on land, whose elevation is the starting relief's, or else a token 1 m"),
+    "blunder_lon": ("degrees_east", "longitude of a sounding that was set aside"),
+    "blunder_lat": ("degrees_north", "its latitude"),
+    "blunder_elevation": ("m", "its elevation"),
+    "blunder_misfit": ("m", "its height above the predicted floor"),
+    "cruise_lon": ("degrees_east", "longitude at which a cruise in the cruises_off attribute starts"),
+    "cruise_lat": ("degrees_north", "its latitude"),
+    "cruise_offset": ("m", "mean height of that cruise above the floor, which was taken out"),
+    "cruise_rejected": OCEAN["cruise_rejected"],
+    "hold_out_rms": ("m", "rms error on withheld soundings, of each method in the hold_out_methods attribute"),
+    "hold_out_median": ("m", "median size of that error"),
+}
+_ALL = DEPTH | POINTS | OCEAN | TRACKS | SLOPES | TILES | FITS | GRID
 EOTVOS = "1e-9 s-2"  # as UDUNITS, and so CF, must have it
 
 

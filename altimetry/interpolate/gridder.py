@@ -87,11 +87,56 @@ def _box(cell: Array, factor: float) -> Array:
     return np.repeat(cell[:2], 2) + factor * np.repeat(cell[2:], 2) * [-1, 1, -1, 1]
 
 
-class Tiled(Gridder):
-    """A dense gridder, made by `make`, on tiles of about `tile_points`; up to `most_points` are fitted at once.
+class Tiles:
+    """Half-overlapping tiles of about `tile_points` of some points.
 
     With `surroundings`, each tile also gets a thin sample of those, so that it spans gaps much as one fit would.
     """
+
+    def __init__(self, points: Array, tile_points: int = 300, surroundings: bool = True) -> None:
+        self._points, self._tile_points, self._surroundings = points, tile_points, surroundings
+        self._extent, self._search, self._tree = extent(points), BoxSearch(*points.T), cKDTree(points)
+        thinnest = np.ptp(points, axis=0).max() / 1000  # points in a row would otherwise make endless cells
+        short = (thinnest - np.ptp(points, axis=0)).clip(0)
+        self._extent += np.repeat(short, 2) * [-0.5, 0.5, -0.5, 0.5]
+        self.cells = split_cells(self._extent, self._crowded)
+
+    def _crowded(self, cells: Array) -> Array:
+        return np.array([len(self._search.within(_box(cell, 2))) > self._tile_points * np.sqrt(2) for cell in cells])
+
+    def rows(self, cell: Array) -> Array:
+        """The points of one cell's tile."""
+        points = self._points
+        rows = [self._search.within(_box(cell, 2)), self._tree.query(cell[:2], self._tile_points // 3)[1]]
+        for factor, count in (*SURROUNDINGS, (np.ptp(self._extent) / cell[2:].min(), 12)):
+            if not self._surroundings and _spans_a_plane(points[np.concatenate(rows)]):
+                break
+            around = self._search.within(_box(cell, factor))
+            if len(around := around[:: len(around) // 3000 + 1]):
+                spacing = np.ptp(points[around], axis=0).max() / count**0.5 + 1e-12
+                rows.append(around[one_per_cell(points[around], spacing, count)])
+        return np.unique(np.concatenate(rows))
+
+    def cell_at(self, point: Array) -> Array:
+        """The cell whose tile has most weight at a point."""
+        return self.cells[np.argmin((np.abs(self.cells[:, :2] - point) / self.cells[:, 2:]).max(axis=1))]
+
+    def blend(self, places: Array, in_tile: Callable[[Array, Array], Array]) -> Array:
+        """Blend what `in_tile` gives from some rows of the points at some rows of the places, in any columns."""
+        inside = places.clip(self._extent[::2], self._extent[1::2])
+        search, total, sums = BoxSearch(*inside.T), np.zeros(len(places)), np.zeros(0)
+        for cell in self.cells:
+            if len(rows := search.within(_box(cell, BLEND_REACH))):
+                weight = taper((inside[rows] - cell[:2]) / (BLEND_REACH * cell[2:]))[0].prod(axis=1) / cell[2:].prod()
+                found = in_tile(self.rows(cell), rows)
+                sums = sums if sums.size else np.zeros((len(places), *found.shape[1:]))
+                sums[rows] += (found.T * weight).T
+                total[rows] += weight
+        return (sums.T / total).T
+
+
+class Tiled(Gridder):
+    """A dense gridder, made by `make`, on `Tiles`; up to `most_points` are fitted at once."""
 
     def __init__(
         self, make: Callable[[], Gridder], most_points: int = 2500, tile_points: int = 300, surroundings: bool = True
@@ -100,53 +145,24 @@ class Tiled(Gridder):
         self.surroundings = surroundings
 
     def _fit(self, points: Array, values: Array, weights: Array) -> None:
-        self._data, self._extent, self._search = (points, values, weights), extent(points), BoxSearch(*points.T)
+        self._data = points, values, weights
         self._whole = self.make().fit(*self._data) if len(points) <= self.most_points else None
         if self._whole is None:
-            self._tree = cKDTree(points)
-            self.cells = split_cells(self._extent, self._crowded)
+            self.tiles = Tiles(points, self.tile_points, self.surroundings)
 
-    def _crowded(self, cells: Array) -> Array:
-        return np.array([len(self._search.within(_box(cell, 2))) > self.tile_points * np.sqrt(2) for cell in cells])
-
-    def _tile(self, cell: Array) -> Gridder:
+    def _fitted(self, rows: Array) -> Gridder:
         """The fit of one tile. It is made when needed and not kept, which bounds the memory."""
-        points = self._data[0]
-        rows = [self._search.within(_box(cell, 2)), self._tree.query(cell[:2], self.tile_points // 3)[1]]
-        for factor, count in (*SURROUNDINGS, (np.ptp(points) / cell[2:].min(), 12)):
-            if not self.surroundings and _spans_a_plane(points[np.concatenate(rows)]):
-                break
-            around = self._search.within(_box(cell, factor))
-            around = around[:: len(around) // 3000 + 1]
-            if len(around):
-                rows.append(
-                    around[
-                        one_per_cell(points[around], np.ptp(points[around], axis=0).max() / count**0.5 + 1e-12, count)
-                    ]
-                )
-        chosen = np.unique(np.concatenate(rows))
-        return self.make().fit(*(column[chosen] for column in self._data))
+        return self.make().fit(*(column[rows] for column in self._data))
 
     def tile_at(self, point: Array) -> Gridder:
         """The fit that has most weight at a point."""
-        return self._whole or self._tile(
-            self.cells[np.argmin((np.abs(self.cells[:, :2] - point) / self.cells[:, 2:]).max(axis=1))]
-        )
+        return self._whole or self._fitted(self.tiles.rows(self.tiles.cell_at(point)))
 
     def blend(self, points: Array, quantity: Callable[[Gridder, Array], Array]) -> Array:
         """Any quantity that the tiles' gridders can give at points, blended; it may have several columns."""
         if self._whole:
             return quantity(self._whole, points)
-        inside = points.clip(self._extent[::2], self._extent[1::2])
-        search, total, sums = BoxSearch(*inside.T), np.zeros(len(points)), np.zeros(0)
-        for cell in self.cells:
-            if len(rows := search.within(_box(cell, BLEND_REACH))):
-                weight = taper((inside[rows] - cell[:2]) / (BLEND_REACH * cell[2:]))[0].prod(axis=1) / cell[2:].prod()
-                found = quantity(self._tile(cell), points[rows])
-                sums = sums if sums.size else np.zeros((len(points), *found.shape[1:]))
-                sums[rows] += (found.T * weight).T
-                total[rows] += weight
-        return (sums.T / total).T
+        return self.tiles.blend(points, lambda data, rows: quantity(self._fitted(data), points[rows]))
 
     def _predict(self, points: Array) -> Array:
         return self.blend(points, Gridder.predict)

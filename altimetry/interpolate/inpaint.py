@@ -19,7 +19,7 @@ def _laplacian(values: Array) -> Array:
     return out
 
 
-def inpaint(values: Array) -> Array:
+def inpaint(values: Array, tension: float = TENSION) -> Array:
     """A copy with NaNs replaced by a surface in tension that meets the known cells with a continuous slope.
 
     A filled grid of half the size gives the first guess, and conjugate gradients smooth it.
@@ -30,11 +30,13 @@ def inpaint(values: Array) -> Array:
     rows, columns = values.shape
     blocks = np.pad(values, ((0, rows % 2), (0, columns % 2)), mode="edge").reshape(-(-rows // 2), 2, -1, 2)
     coarse = divide(np.nansum(blocks, axis=(1, 3)), np.isfinite(blocks).sum(axis=(1, 3)))
-    filled = np.where(hole, zoom(inpaint(coarse), 2, order=1, mode="nearest", grid_mode=True)[:rows, :columns], values)
+    filled = np.where(
+        hole, zoom(inpaint(coarse, tension), 2, order=1, mode="nearest", grid_mode=True)[:rows, :columns], values
+    )
 
     def force(surface: Array) -> Array:
         curvature = _laplacian(surface)
-        return hole * (_laplacian(curvature) - TENSION * curvature)
+        return hole * (_laplacian(curvature) - tension * curvature)
 
     residual = direction = -force(filled)
     size = np.vdot(residual, residual)

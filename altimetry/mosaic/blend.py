@@ -84,7 +84,7 @@ def blend_grid(
     """
     shape = len(y_km), len(x_km)
     cover, total, total_x, total_y, height, height_x, height_y = np.zeros((7, *shape))
-    means = {name: np.zeros(shape) for name in ("laplacian", "reach_km", "level_error")}
+    means = {name: np.zeros(shape) for name in ("laplacian", "reach_km")}
     logarithms = np.zeros((len(LAYERS), *shape))
     for tile in fitted:
         columns, rows = (np.flatnonzero(np.abs(tile.across(v, axis)) < 1) for axis, v in enumerate((x_km, y_km)))
@@ -104,7 +104,6 @@ def blend_grid(
         height_y[at] += w * z_y + w_y * z
         means["laplacian"][at] += w * laplacian
         means["reach_km"][at] += w * tile.reach_km
-        means["level_error"][at] += w * tile.surface.statistics["level_error"]
         lattice = tile.surface.errors
         if lattice.size:
             up, along = (

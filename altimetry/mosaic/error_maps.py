@@ -18,7 +18,7 @@ from altimetry.region import Region
 
 SMOOTHING = 1.4  # the deviation of a tile's Gaussian weight, in half-widths of its cell: no plateau is left
 REACH = 4.5 * SMOOTHING  # beyond 4.5 deviations a tile's weight is under a twenty-thousandth of its peak
-SEA_FLOORS = (0.001, 0.2)  # in metres and microradians, so that a tile with none does not drag its neighbours to zero
+SEA_FLOORS = (0.001, 0.2, 0.001)  # of `sea_levels`, so that a tile with none does not drag its neighbours to zero
 EDDY_WIDTH_KM = 50.0  # of the Gaussian covariance of the eddies that flights have in common
 
 
@@ -40,8 +40,9 @@ def spectrum_levels(fits: xr.Dataset, tension: float) -> Array:
 
 
 def sea_levels(fits: xr.Dataset) -> Array:
-    """For each tile, the logarithms of its eddies' rms and of their slope, to be smoothed like the others."""
-    return np.log(np.column_stack([fits.fit_variability.values, fits.fit_eddy_slope.values]).clip(SEA_FLOORS))
+    """For each tile, the logarithms of its eddies' rms and slope and of its level's error, to be smoothed."""
+    sizes = [fits[name].values for name in ("fit_variability", "fit_eddy_slope", "fit_level_error")]
+    return np.log(np.column_stack(sizes).clip(SEA_FLOORS))
 
 
 def with_broad_error(errors: dict[str, Array], slope_urad: Array, width_km: float) -> dict[str, Array]:
@@ -66,10 +67,10 @@ def smoothed_levels(tiles: xr.Dataset, levels: Array, x_km: Array, y_km: Array) 
     return (up.T * levels.T[:, None, :]) @ across / (up.T @ across + 1e-300)
 
 
-def with_long_waves(errors: dict[str, Array], region: Region, lon: Array, lat: Array, tilt_urad: float) -> Array:
-    """The geoid's error with that of each tile's level, and of a tilt of the region that orbit errors could mimic."""
+def with_long_waves(error_m: Array, region: Region, lon: Array, lat: Array, tilt_urad: float) -> Array:
+    """The geoid's error with that of a tilt of the region that orbit errors could mimic."""
     centre = unit_vectors((region.west + region.east) / 2, (region.south + region.north) / 2)
     lever_km = RADIUS_KM * np.linalg.norm(unit_vectors(lon, lat[:, None]) - centre, axis=-1).clip(max=1)
     tilt_m = tilt_urad * lever_km / URAD_PER_M_PER_KM
     # The factor 2 is for a tilt east and a tilt north, each taken to act over the whole lever.
-    return np.sqrt(errors["geoid_error"] ** 2 + errors["level_error"] ** 2 + 2 * tilt_m**2)
+    return np.sqrt(error_m**2 + 2 * tilt_m**2)

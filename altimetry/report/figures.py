@@ -4,8 +4,9 @@ import io
 import re
 import warnings
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ from altimetry.errors import InputError
 from altimetry.formats.files import replacing
 
 DPI = 110
+TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse matplotlib's usual Type 3
 BAR_IN = 0.16  # the width of a colour bar, and of the gap before it
 PANEL_SHARE = 0.8  # of a panel's width that is left beside its labels and its colour bar
 
@@ -24,6 +26,10 @@ class ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
         render(self, buffer := io.BytesIO(), "png")
         return buffer.getvalue()
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with rc_context(TRUETYPE):
+            super().savefig(*arguments, **options)
 
 
 def new_figure(
@@ -46,7 +52,7 @@ def plain(text: str) -> str:
 
 
 def render(figure: Figure, target: Path | BinaryIO, kind: str, dpi: float = DPI) -> None:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), rc_context(TRUETYPE):
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(target, dpi=dpi, format=kind, bbox_inches="tight")
 

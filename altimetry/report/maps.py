@@ -17,7 +17,7 @@ from altimetry.interpolate.field import Field
 from altimetry.region import Region
 from altimetry.report.figures import add_colour_bar, new_figure
 from altimetry.report.land import land_over, northing
-from altimetry.report.raster import resampled, shade, thinning
+from altimetry.report.raster import resampled, round_kernel, shade, thinning
 from altimetry.report.styles import LAND, Style
 
 LIGHT_DEG = 315.0
@@ -26,6 +26,7 @@ BELOW_FIELD, FIELD, CONTOURS, ABOVE_FIELD, GRATICULE, DATA = 0.5, 1, 1.2, 1.5, 1
 LATITUDE_LIMIT = 85.0  # the map has no poles
 FLATTEST, TALLEST = 0.15, 1.6  # a panel's height over its width; a map beyond these does not fill it
 PIXELS_PER_INCH = 150
+MOST_DOTS = 300_000
 CONTOUR_COUNT = 12  # at most
 RISEN = 0.8  # a relief with less of the land than this above sea level, as from soundings, knows nothing of land
 INLAND = 0.3  # with more of the data than this on the mask's land, as on a lake, land must not hide them
@@ -69,7 +70,7 @@ def on_the_map(region: Region) -> Region:
     return Region(float(region.west), float(region.east), float(south), float(north))
 
 
-def _titled_panels(titles: list[str], columns: int, width_in: float, aspect: float) -> tuple[Figure, list[Axes]]:
+def titled_panels(titles: list[str], columns: int, width_in: float, aspect: float) -> tuple[Figure, list[Axes]]:
     figure, panels = new_figure(
         -(-len(titles) // columns), columns, width_in, float(np.clip(aspect, FLATTEST, TALLEST))
     )
@@ -109,15 +110,18 @@ def map_panel(axes: Axes, region: Region, width_in: float) -> Panel:
 def map_figure(
     region: Region, titles: list[str], columns: int = 1, width_in: float = 7.0
 ) -> tuple[Figure, list[Panel]]:
-    figure, frames = _titled_panels(titles, columns, width_in, aspect_of(region))
+    figure, frames = titled_panels(titles, columns, width_in, aspect_of(region))
     return figure, [map_panel(axes, region, width_in) for axes in frames]
 
 
 def plane_figure(x: Array, y: Array, titles: list[str], columns: int, width_in: float) -> tuple[Figure, list[Panel]]:
-    figure, frames = _titled_panels(titles, columns, width_in, np.ptp(y) / np.ptp(x))
-    for axes in frames:
-        axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal", facecolor=NO_VALUE)
-    return figure, [Panel(axes) for axes in frames]
+    figure, frames = titled_panels(titles, columns, width_in, np.ptp(y) / np.ptp(x))
+    return figure, [plane_panel(axes, x, y) for axes in frames]
+
+
+def plane_panel(axes: Axes, x: Array, y: Array) -> Panel:
+    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal", facecolor=NO_VALUE)
+    return Panel(axes)
 
 
 def _ticks(low: float, high: float, length_in: float) -> Array:
@@ -143,7 +147,7 @@ def judged_nodes(panel: Panel, field: Field, with_land: bool) -> Array:
 
 def _has_land_relief(panel: Panel, field: Field) -> bool:
     ashore_m = field.values[np.isfinite(field.values) & ~panel.sea(field.lon, field.lat[:, None])]
-    return bool(ashore_m.size and np.mean(ashore_m >= 0) > RISEN)
+    return bool(ashore_m.size and np.mean(ashore_m >= 0) > RISEN and ashore_m.max() > 1)  # 1 m is `depth`'s token
 
 
 def draw_field(
@@ -166,15 +170,18 @@ def draw_field(
         panel.uncover()
     if panel.land:
         panel.land.set_color(style.land)
-    mappable = ScalarMappable(scale or style.scale(field.values[judged]), style.colours)
+    scale = scale or style.scale(field.values[judged])
+    mappable = ScalarMappable(scale, style.colours_for(scale))
 
     size_in = max(axes.bbox.width, axes.bbox.height) / axes.figure.dpi
     northings = northing(field.lat) if panel.region else field.lat
-    x, y, values = resampled(field.lon, northings, field.values, round(PIXELS_PER_INCH * size_in))
+    nodes = field.lon, northings, field.values, round(PIXELS_PER_INCH * size_in)
+    x, y, values = resampled(*nodes)
     pixels = mappable.to_rgba(values).astype(np.float32)
     if style.shaded:
         lat = map_latitude(KM_PER_DEGREE * y) if panel.region else y
-        shade(pixels, values, judged_nodes(panel, Field(x, lat, values), with_land), light_deg)
+        lit = judged_nodes(panel, Field(x, lat, values), with_land)
+        shade(pixels, resampled(*nodes, round_kernel)[2], lit, light_deg)
     half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     extent, limits = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y), axes.axis()
     axes.imshow((255 * pixels).astype(np.uint8), origin="lower", extent=extent, interpolation="bilinear", zorder=FIELD)
@@ -184,6 +191,18 @@ def draw_field(
     if label is not None:
         add_colour_bar(axes, mappable, label, "both")
     return mappable
+
+
+def draw_tracks(panel: Panel, distance_km: Field) -> None:
+    """Dot the nodes whose cells hold a sounding."""
+    cell_km = KM_PER_DEGREE * np.gradient(distance_km.lat)[:, None]
+    rows, columns = np.nonzero(distance_km.values < 0.55 * cell_km)
+    every = len(rows) // MOST_DOTS + 1
+    x, y = panel.placed(distance_km.lon[columns[::every]], distance_km.lat[rows[::every]])
+    faint = float(np.clip(0.03 * distance_km.values.size / max(len(rows), 1), 0.15, 0.7))
+    panel.axes.plot(
+        x, y, ".", color="k", ms=1.8, mew=0, alpha=faint, zorder=DATA, scalex=False, scaley=False, rasterized=True
+    )
 
 
 def _draw_contours(axes: Axes, x: Array, y: Array, values: Array, judged: Array) -> None:

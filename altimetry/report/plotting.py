@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
-from altimetry.errors import InputError, warn
+from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.grids.gridfile import GridFile
 from altimetry.formats.grids.read import read_grid
 from altimetry.formats.points.options import PointOptions
@@ -22,13 +25,28 @@ from altimetry.interpolate.field import Field
 from altimetry.region import Region
 from altimetry.report.field_maps import lies_inland
 from altimetry.report.figures import plot_format, save_figure
-from altimetry.report.maps import LIGHT_DEG, draw_field, judged_nodes, map_figure, plane_figure
+from altimetry.report.maps import (
+    LIGHT_DEG,
+    aspect_of,
+    draw_field,
+    draw_tracks,
+    judged_nodes,
+    map_panel,
+    plane_panel,
+    titled_panels,
+)
 from altimetry.report.profile_plots import profile_figure
-from altimetry.report.styles import style_of, title_of
+from altimetry.report.styles import Style, style_of, title_of
 from altimetry.review.profile import Section, along_cruise, along_line
 from altimetry.tools.fields import grid_source
 
-USUAL_FIELDS = ("gravity_anomaly", "dynamic_topography", "geoid", "z")  # the first that a grid has is drawn
+USUAL_FIELDS = (
+    "gravity_anomaly",
+    "elevation",
+    "dynamic_topography",
+    "geoid",
+    "z",
+)  # the first that a grid has is drawn
 WIDTH_IN, PRINT_DPI = 9.0, 200
 LONGEST_TITLE = 60  # letters
 
@@ -42,20 +60,24 @@ def plot(
     ship: Several | None = None,
     output: str | PathLike[str] | None = None,
     colour_range: Sequence[float] | None = None,
+    cmap: str | Colormap | None = None,
+    shading: bool = True,
     azimuth: float = LIGHT_DEG,
+    ax: Axes | None = None,
     title: str | None = None,
     columns: Mapping[str, int | str] | None = None,
     ship_options: PointOptions | None = None,
 ) -> Figure:
     """Draw one field of a grid, as `altimetry plot` does: as a map, or along a profile with its error band.
 
-    A map is on the Mercator projection, with land and coast, and its colours are scaled over the sea.
+    A map is on the Mercator projection, with land and coast, and its colours are scaled over the sea. A predicted
+    sea floor is drawn with its soundings.
 
     Parameters
     ----------
     grid : path, run folder, Dataset or DataArray
     field : str, optional
-        By default `gravity_anomaly`, or else `dynamic_topography`, `geoid`, or the only one.
+        By default `gravity_anomaly`, or else `elevation`, `dynamic_topography`, `geoid`, or the only one.
     region : (west, east, south, north), optional
         The part to map, in degrees or in a Cartesian grid's units.
     profile : two or more (lon, lat), optional
@@ -67,8 +89,14 @@ def plot(
         A .png, .pdf or .svg file to write.
     colour_range : (lowest, highest), optional
         Of the map's colours, or of a profile's axis, in the field's unit.
+    cmap : str or Colormap, optional
+        A map's colours, in place of the field's usual ones. Crameri's have names such as "cmc.vik".
+    shading : bool
+        False draws gravity, the geoid and relief unlit.
     azimuth : float
         From which a shaded map is lit, in degrees clockwise from north.
+    ax : matplotlib.axes.Axes, optional
+        Axes of your own to draw a map in. Its x is then longitude, and its y Mercator's northing in degrees.
     title : str, optional
     columns : dict, optional
         For `ship`, a name or number for any of ``x``, ``y``, ``z`` and ``track``.
@@ -100,7 +128,9 @@ def plot(
         given = read_grid(source.picking(field or source.wanted), USUAL_FIELDS, near)
         title = title or _title(given)
         if profile is None and ship is None:
-            figure = _map(source, given, limits, title, ends, azimuth)
+            figure = _map(source, given, limits, _Look(title, ends, cmap, shading, azimuth), ax)
+        elif ax is not None:
+            raise InputError("a profile is a figure of several panels, and takes no `ax`. Leave that out.")
         elif not given.geographic:
             raise InputError(f"{source}: has no longitudes and latitudes, which a profile needs. Draw it as a map.")
         else:
@@ -118,7 +148,7 @@ def plot(
             figure = profile_figure(
                 sections, given.field, style_of(given.name, _unit(given)), title, _unit(given), part, ends
             )
-    figure.set_label(given.name)
+    figure.set_label(figure.get_label() or given.name)
     if output is not None:
         save_figure(figure, Path(output), PRINT_DPI)
     return figure
@@ -172,26 +202,50 @@ def _check_ship(sections: Sequence[Section], grid: GridFile) -> None:
         )
 
 
-def _map(source: Source, grid: GridFile, limits: list[float], title: str, ends: list[float], azimuth: float) -> Figure:
+@dataclass(frozen=True)
+class _Look:
+    title: str
+    ends: list[float]
+    cmap: str | Colormap | None
+    shading: bool
+    azimuth: float
+
+    def applied(self, style: Style) -> Style:
+        if isinstance(self.cmap, str) and self.cmap not in colormaps:
+            raise InputError(f"there is no colour map {self.cmap!r}; {suggest(self.cmap, colormaps)}")
+        style = replace(style, colours=colormaps.get_cmap(self.cmap), relief=False) if self.cmap else style
+        return replace(style, shaded=style.shaded and self.shading)
+
+
+def _map(source: Source, grid: GridFile, limits: list[float], look: _Look, ax: Axes | None) -> Figure:
+    def axes(aspect: float) -> Axes:
+        chosen = ax or titled_panels([""], 1, WIDTH_IN, aspect)[1][0]
+        chosen.set_title(look.title, parse_math=False)
+        return chosen
+
     field = grid.field
     if grid.geographic:
         region = _part_of(field, limits)
-        figure, (panel,) = map_figure(region, [title], width_in=WIDTH_IN)
+        panel = map_panel(axes(aspect_of(region)), region, ax.bbox.width / ax.figure.dpi if ax else WIDTH_IN)
         field = field.cut(region)
     else:
         x, y = np.reshape(limits, (2, 2)) if limits else (field.lon, field.lat)
         if not (x[0] < x[-1] and y[0] < y[-1]):
             raise InputError("the region must be W/E/S/N with W < E and S < N.")
-        figure, (panel,) = plane_figure(x, y, [title], 1, WIDTH_IN)
+        panel = plane_panel(axes(np.ptp(y) / np.ptp(x)), x, y)
         columns, rows = ((axis >= span[0]) & (axis <= span[-1]) for axis, span in ((field.lon, x), (field.lat, y)))
         field = replace(field, lon=field.lon[columns], lat=field.lat[rows], values=field.values[np.ix_(rows, columns)])
     if min(field.values.shape) < 2 or not (judged := judged_nodes(panel, field, False)).any():
         raise InputError(f"{source}: {grid.name} has no value in that region. The grid covers {grid.field.region}.")
-    style = style_of(grid.name, _unit(grid), field.values[judged])
+    style = look.applied(style_of(grid.name, _unit(grid), field.values[judged]))
     distance = _beside(source, grid, "distance_to_data") if grid.geographic else None
     inland = bool(distance and lies_inland(distance))
     if distance and not inland and not panel.sea(field.lon, field.lat[:, None])[judged].any():
         warn("The whole map lies on land, where nothing was measured and the grid is only carried on from the sea.")
-    scale = style.between(*ends) if ends else None
-    draw_field(panel, field, _unit(grid), style, inland=inland, light_deg=azimuth, scale=scale)
+    scale = style.between(*look.ends) if look.ends else None
+    draw_field(panel, field, _unit(grid), style, inland=inland, light_deg=look.azimuth, scale=scale)
+    if grid.name == "elevation" and (sounded := _beside(source, grid, "distance_to_sounding")):
+        draw_tracks(panel, sounded)
+    figure = panel.axes.figure.figure
+    assert isinstance(figure, Figure)
     return figure

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from cmcrameri import cm
 from matplotlib import colormaps
-from matplotlib.colors import Colormap, Normalize, TwoSlopeNorm
+from matplotlib.colors import Colormap, ListedColormap, Normalize, TwoSlopeNorm
 
 from altimetry.arrays import Array
 from altimetry.formats.decode.units import METRES, unit_factor
 
 LAND, LAND_BESIDE_GREYS = "#a8a8a8", "#cbb98d"  # each is unlike any colour of the scales that it is drawn with
+SEA = ListedColormap(cm.oleron(np.linspace(0, 0.49, 128)), "sea")
 DEEP_M = -200.0  # values of unknown kind whose median at sea is below this are taken for depths
 
 
@@ -38,8 +39,12 @@ class Style:
             high = min(high, limit)
         return self.between(low, high if high > low else low + 1)
 
+    def colours_for(self, scale: Normalize) -> Colormap:
+        """A relief that is all under water takes only the sea's colours."""
+        return SEA if self.relief and not isinstance(scale, TwoSlopeNorm) else self.colours
+
     def between(self, low: float, high: float) -> Normalize:
-        if not self.relief:
+        if not self.relief or high <= 0:
             return Normalize(low, high)
         least = (high - low) / 20  # each half of the bar needs some range, even if no value falls in it
         return TwoSlopeNorm(0, min(low, -least), max(high, least))
@@ -53,14 +58,14 @@ RELIEF = Style(cm.oleron, shaded=True, relief=True)
 ERROR = Style(colormaps["magma_r"], clipped=1, most_medians=4)
 PLAIN = Style(cm.batlow)
 _BY_NAME = {
-    r".*_error|distance_to_data|resolution": ERROR,
+    r".*_error|distance_to_(data|sounding)|resolution": ERROR,
     r".*gradient|curv|vgg": GRADIENT,
     r"gravity.*|grav|faa|free_?air.*": GRAVITY,
     r"geoid.*|mss|mean_sea_surface": GEOID,
     r"relief|elevation|topo|topography|bathymetry": RELIEF,
     r".*_slope|.*_current": SIGNED,
     r"dynamic_topography": Style(cm.batlow, contours=True),
-    r"distance_to_coast|filled|ocean|ocean_variability": PLAIN,
+    r"distance_to_coast|filled|ocean|ocean_variability|relief_ratio|land": PLAIN,
 }
 
 

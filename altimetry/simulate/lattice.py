@@ -63,15 +63,15 @@ class Lattice:
         With s the ground's length to a unit of the map's, the geoid is N = M / sqrt(s), and its anomaly on a sphere
         is g (s^-3/2 |k| M - 3 N / 2 R), as in `geodesy.gravity`.
         """
-        height_m = self._surface(geoid_m, scale_power=-0.5)
-        steepness_m_km = self._surface(self.filtered(geoid_m, self.wavenumber), scale_power=-1.5)
+        height_m = self.surface(geoid_m, scale_power=-0.5)
+        steepness_m_km = self.surface(self.filtered(geoid_m, self.wavenumber), scale_power=-1.5)
 
         def anomaly_mgal(lon: Array, lat: Array) -> Array:
             return 100 * normal_gravity_m_s2(lat) * (steepness_m_km(lon, lat) - 1.5 * height_m(lon, lat) / RADIUS_KM)
 
         return KnownField(height_m, anomaly_mgal)
 
-    def _surface(self, values: Array, scale_power: float) -> Surface:
+    def surface(self, values: Array, scale_power: float = 0.0) -> Surface:
         """The periodic quintic spline through values on the nodes, times a power of s."""
         coefficients = spline_filter(values, order=5, mode="grid-wrap")
 

@@ -32,13 +32,18 @@ def seafloor_field(lattice: Lattice, depth_km: float, seed: int, base_shortest_k
 
     One lattice and one seed give the same sea floor at every depth.
     """
-    random = np.random.default_rng([seed, *b"sea floor"])
-    roughness = province_roughness(lattice, random)
-    relief_m = roughness * hills_m(lattice, random) + seamounts_m(lattice, random)
+    relief_m, roughness, random = made_up_relief(lattice, seed)
     geoid_m = relief_geoid_m(lattice, relief_m, depth_km)
     if base_shortest_km > KAULA_SHORTEST_KM:
         geoid_m += kaula_geoid_m(lattice, roughness * random.normal(size=lattice.shape), base_shortest_km, depth_km)
     return lattice.field(geoid_m)
+
+
+def made_up_relief(lattice: Lattice, seed: int) -> tuple[Array, Array, Generator]:
+    """Hills and seamounts in metres; how rough each place is; and the generator, for what else is made up."""
+    random = np.random.default_rng([seed, *b"sea floor"])
+    roughness = province_roughness(lattice, random)
+    return roughness * hills_m(lattice, random) + seamounts_m(lattice, random), roughness, random
 
 
 def province_roughness(lattice: Lattice, random: Generator) -> Array:

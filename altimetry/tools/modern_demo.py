@@ -1,19 +1,30 @@
-"""Three generations of altimetry over one simulated sea: the survey, a job for each, and their errors."""
+"""Three generations of altimetry over one simulated sea: the survey, a job for each, their errors, and the floor."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
+from altimetry.arrays import rms
+from altimetry.formats.csvfile import write_csv
+from altimetry.formats.grids.read import read_height_grid
+from altimetry.formats.grids.write import write_grid
 from altimetry.formats.netcdf import LOCK
+from altimetry.interpolate.field import Field
 from altimetry.pipeline.config.load import validated
 from altimetry.pipeline.config.settings import Config
-from altimetry.pipeline.run_folder import Run
+from altimetry.pipeline.run_folder import Run, field_of
 from altimetry.region import Region
+from altimetry.simulate.lattice import Lattice
+from altimetry.simulate.seafloor import DEPTH_KM, made_up_relief
+from altimetry.simulate.ships import sound_cruises
 from altimetry.simulate.truth import DETAILED_SPACING_DEG, score_grid
-from altimetry.tools.simulation import mission_files, write_survey
+from altimetry.tools.depth import predict_depth
+from altimetry.tools.simulation import CARIBBEAN_RELIEF, mission_files, write_survey
 
 REGION = Region(-79, -76, 16, 19)  # Jamaica, its banks and open sea: wide enough to measure resolution, yet quick
+CRUISES = 12
 
 
 @dataclass(frozen=True)
@@ -68,4 +79,30 @@ def error_rows(grids: dict[str, xr.Dataset], truth: xr.Dataset) -> list[dict[str
     for title, grid in grids.items():
         scores = score_grid(grid, truth)
         rows.append({"data": title, **{heading: round(scores[key], 2) for heading, key in columns.items()}})
+    return rows
+
+
+def predict_floors(folder: Path, region: Region, truth: xr.Dataset) -> tuple[dict[str, xr.Dataset], Field]:
+    """Sound the true floor, and predict it without and with SWOT's gravity. Writes soundings.csv and depth.nc."""
+    lon, lat = np.meshgrid(truth.lon.values, truth.lat.values)
+    lattice, real = Lattice.over(region), read_height_grid(CARIBBEAN_RELIEF).field
+    base_m = real.at(lon, lat) if real.covers(region) else -1000 * DEPTH_KM  # whose pull is in the base geoid
+    floor_m = np.minimum(base_m + lattice.surface(made_up_relief(lattice, 0)[0])(lon, lat), -10)
+    floor = Field(lon[0], lat[:, 0], np.where(truth.ocean.values, floor_m, np.nan))
+    write_csv(soundings := folder / "soundings.csv", [sound_cruises(floor, region, CRUISES)])
+    methods = {"Soundings alone": "soundings", "Soundings and SWOT's gravity": "cokriging"}
+    floors = {
+        title: predict_depth(folder / SWATHS.output, soundings, method=method) for title, method in methods.items()
+    }
+    write_grid(folder / "depth.nc", list(floors.values())[-1])
+    return floors, floor
+
+
+def depth_rows(floors: dict[str, xr.Dataset], true: Field) -> list[dict[str, str | float]]:
+    rows: list[dict[str, str | float]] = []
+    for title, result in floors.items():
+        found = field_of(result, "elevation")
+        rows.append(
+            {"data": title, "depth, m": round(rms(found.values - true.linear_at(found.lon, found.lat[:, None])))}
+        )
     return rows

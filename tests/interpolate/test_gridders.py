@@ -114,7 +114,7 @@ def test_full_tension_leaves_no_extremum_away_from_data(seed):
 def test_tiles_join_into_what_one_fit_gives():
     rows = cloud(1500)
     tiled = Tiled(GreenSpline, most_points=0).fit(rows[:, :2], rows[:, 2])
-    assert len(tiled.cells) > 8
+    assert len(tiled.tiles.cells) > 8
     np.testing.assert_allclose(tiled.predict(NODES), RBFInterpolator(rows[:, :2], rows[:, 2])(NODES), atol=0.1)
 
 

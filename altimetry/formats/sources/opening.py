@@ -57,7 +57,7 @@ def listed(given: Any) -> list[Any]:
     if is_one(given) or isinstance(given, np.ndarray | Mapping) or not hasattr(given, "__iter__"):
         return [given]
     items = list(given)
-    return items if all(is_one(item) or np.ndim(item) == 2 for item in items) else [items]
+    return items if all(is_one(item) or isinstance(item, Mapping) or np.ndim(item) == 2 for item in items) else [items]
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from typing import Any
 
 from dask.system import CPU_COUNT
 
@@ -18,8 +20,9 @@ from altimetry.errors import AltimetryError
 from altimetry.formats.stagefile import keep_files_open
 from altimetry.pipeline.config.compute import Compute
 from altimetry.pipeline.engine.dispatch import Pool
-from altimetry.pipeline.engine.graph import Task
+from altimetry.pipeline.engine.graph import Task, blas
 
+RESUMING = "Finished work is kept: run again to resume, with fewer compute.workers if it happens again."
 NO_GUARD = (
     'altimetry: put this script\'s work under `if __name__ == "__main__":`, '
     "since each worker of a local cluster imports the script."
@@ -47,27 +50,49 @@ def _run_here(task: Task) -> Future[None]:
 
 @contextmanager
 def local_pool(compute: Compute) -> Iterator[Pool]:
-    """`auto` forks one process for each core where that is safe (Linux, no other thread), or else uses threads."""
     workers = worker_count(compute)
     if workers == 1:
         yield Pool(_run_here, 1)
         return
+    with _executor(workers, compute.scheduler == "auto", RESUMING) as executor:
+        yield Pool(lambda task: executor.submit(task.run), workers)
+
+
+@contextmanager
+def parallel_map(
+    workers: int | None = None,
+) -> Iterator[Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]]:
+    """A `map` on this machine's cores, for work that keeps no products. It takes items only as it needs them."""
+    count = workers or CPU_COUNT
+
+    def mapped(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        running: deque[Future[Any]] = deque()
+        for item in items:
+            running.append(executor.submit(function, item))
+            if len(running) > 2 * count:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
+
+    with blas().limit(limits=1), _executor(count, count > 1, "Try fewer workers.") as executor:
+        yield mapped
+
+
+@contextmanager
+def _executor(workers: int, may_fork: bool, cure: str) -> Iterator[Executor]:
+    """Forked processes where that is safe (Linux, no other thread), or else threads."""
     can_fork = (
         sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
     )
     executor: Executor
-    if compute.scheduler == "auto" and can_fork:
+    if may_fork and can_fork:
         executor = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _follow, (os.getpid(),))
         executor.submit(int).result()  # fork now, before any lock or thread exists
     else:
         executor = ThreadPoolExecutor(workers)
     try:
-        yield Pool(lambda task: executor.submit(task.run), workers)
+        yield executor
     except BrokenProcessPool:
-        raise AltimetryError(
-            "a worker process was killed, perhaps for lack of memory. Finished work is kept: run again to resume, "
-            "with fewer compute.workers if it happens again."
-        ) from None
+        raise AltimetryError(f"a worker process was killed, perhaps for lack of memory. {cure}") from None
     except BaseException:
         for process in list(getattr(executor, "_processes", {}).values()):
             process.kill()

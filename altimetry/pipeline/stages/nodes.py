@@ -62,10 +62,11 @@ def _errors(
 ) -> dict[str, Array]:
     """The tiles' errors with those that no tile can see, and the sea's variability."""
     sea = spacing.SPACING.read(job).sea_level.values
-    variability_m, eddies_urad = np.exp(smoothed_levels(layout.PLAN.read(job, "tile"), sea, lon * KM_PER_DEGREE, y_km))
+    tiles = layout.PLAN.read(job, "tile")
+    variability_m, eddies_urad, level_m = np.exp(smoothed_levels(tiles, sea, lon * KM_PER_DEGREE, y_km))
     errors = {name: mosaic[name] for name in LAYERS}
     tilt_urad, region = levels.TIE.summary(job).tilt_error_urad, job.config.region.limits()
-    errors["geoid_error"] = with_long_waves(mosaic, region, lon, lat, tilt_urad)
+    errors["geoid_error"] = with_long_waves(np.hypot(errors["geoid_error"], level_m), region, lon, lat, tilt_urad)
     shared = np.sqrt(fits.STAGE.summary(job).flight_correlation)
     errors = with_broad_error(errors, shared * eddies_urad, EDDY_WIDTH_KM)
     if topography:
