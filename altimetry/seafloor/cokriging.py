@@ -19,7 +19,7 @@ from altimetry.seafloor.sheet import Sheet
 from altimetry.seafloor.soundings import Soundings
 
 PATCHES, PATCH_SOUNDINGS = 16, 300  # from which the covariance is estimated
-NODES_AT_ONCE = 1000
+TILE_SOUNDINGS, NODES_AT_ONCE = 340, 1000
 LEAST_SCALE = 0.3  # of the variance: soundings of a flat floor do not show that all round them is flat
 UNFORESEEN = 1.15  # widens the errors for what kriging leaves out: that its covariance is itself an estimate
 
@@ -97,4 +97,4 @@ def _in_block(covariance: Covariance, task: _Task) -> Array:
 
     if len(task.elevation_m) <= 2 * PATCH_SOUNDINGS:
         return in_tile(np.arange(len(task.elevation_m)), np.arange(len(task.nodes.km)))
-    return Tiles(task.data.km).blend(task.nodes.km, in_tile)
+    return Tiles(task.data.km, TILE_SOUNDINGS).blend(task.nodes.km, in_tile)

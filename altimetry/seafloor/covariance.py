@@ -38,9 +38,11 @@ PARTS = (
     (LEVEL, Clue.ONE, 1000.0),
 )
 _LENGTH_KM, _CLUE, _USUAL = (np.array(column) for column in zip(*PARTS, strict=True))
+_LENGTHS_KM = np.unique(_LENGTH_KM)
 # Of the logarithm of each rms, before the soundings are seen. Gravity's stated error is believed.
 SIZE_DOUBT = np.where(_CLUE == Clue.DOUBT, 0.02, 0.6)
 RATIO_DOUBT = np.array([0.5, 0.3, 0.3, 0.5, 0.15])  # of each band's ratio over the whole area, as a share of rock's
+ROUNDING = 2e-5  # of a variance: what single precision may take from a matrix's least eigenvalue
 ANCHORED = 0.3  # what a starting relief leaves of the long waves' doubt
 SCALE_WEIGHT = 10.0  # in a tile's own scale of the errors, the whole area's counts as this many soundings
 
@@ -58,8 +60,10 @@ class Places:
 
 def _correlation(apart_km: Array, length_km: float) -> Array:
     """Matern's: exponential for the jagged parts, and of order 3/2 for the others."""
-    reach = apart_km * np.float32(1 / length_km)
-    return np.exp(-reach) if length_km == JAGGED_KM else (1 + 1.732 * reach) * np.exp(-1.732 * reach)
+    if length_km == JAGGED_KM:
+        return np.exp(apart_km * np.float32(-1 / length_km))
+    exponent = apart_km * np.float32(-np.sqrt(3) / length_km)
+    return np.exp(exponent) * (1 - exponent)
 
 
 @dataclass(frozen=True)
@@ -84,26 +88,29 @@ class Covariance:
 
     def between(self, first: Places, second: Places) -> Array:
         """Of the floor at two sets of places."""
-        apart_km, total = cdist(first.km, second.km).astype(np.float32), np.zeros((len(first.km), len(second.km)))
-        for length_km in np.unique(_LENGTH_KM[_LENGTH_KM > NOISE]):
+        apart_km = cdist(first.km, second.km).astype(np.float32)
+        total = np.zeros_like(apart_km)
+        for length_km in _LENGTHS_KM[1:-1]:
             parts = length_km == _LENGTH_KM
-            left, right = (at.clues[:, _CLUE[parts]] * self.sizes[parts] for at in (first, second))
-            total += left @ right.T * (1.0 if length_km == LEVEL else _correlation(apart_km, length_km))
-        return total
+            left, right = (np.asarray(at.clues[:, _CLUE[parts]] * self.sizes[parts], "f4") for at in (first, second))
+            total += np.dot(left, right.T) * _correlation(apart_km, length_km)
+        return np.add(total, self.sizes[-1] ** 2, dtype=float)  # the level, which single precision would blur
 
     def among(self, at: Places) -> Array:
         """Of soundings."""
         total = self.between(at, at)
-        np.fill_diagonal(total, 1.00001 * self.variance_m2(at))  # the excess covers the rounding of single precision
+        np.fill_diagonal(total, self.variance_m2(at) + ROUNDING * (total.diagonal() - self.sizes[-1] ** 2))
         return total
 
     def ratio_change(self, at: Places, data: Places, weights: Array) -> Array:
         """What the soundings add to the ratio of the middle and short waves, as a share of rock's."""
         apart_km, change = cdist(at.km, data.km).astype(np.float32), np.zeros((len(Clue), len(at.km)))
         change[BANDS] = self.ratios[:, None]
-        for length_km, clue, size in zip(_LENGTH_KM, _CLUE, self.sizes, strict=True):
-            if clue in (Clue.MIDDLE, Clue.SHORT, Clue.PEAK, Clue.PLAIN):
-                change[clue] += _correlation(apart_km, length_km) @ (size**2 * weights * data.clues[:, clue])
+        of_ratio = np.isin(_CLUE, (Clue.MIDDLE, Clue.SHORT, Clue.PEAK, Clue.PLAIN))
+        for length_km in np.unique(_LENGTH_KM[of_ratio]):
+            parts = of_ratio & (length_km == _LENGTH_KM)
+            loads = weights[:, None] * data.clues[:, _CLUE[parts]] * self.sizes[parts] ** 2
+            change[_CLUE[parts]] += (_correlation(apart_km, length_km) @ loads).T
         peak, plain = np.abs(at.clues[:, [Clue.PEAK, Clue.PLAIN]].T)
         share = peak / (peak + plain + 1e-9)
         return share * change[Clue.PEAK] + (1 - share) * (change[Clue.PLAIN] + change[Clue.MIDDLE : Clue.FINE].mean(0))
@@ -138,7 +145,7 @@ def likeliest(patches: Sequence[tuple[Places, Array]], usual: Covariance) -> Cov
             scale = local_scale(weights @ left_m, len(left_m))
             total += (log_determinant + (len(left_m) + SCALE_WEIGHT) * np.log(scale)) / 2
             excess = precision - np.outer(weights, weights / scale)
-            for length_km in np.unique(_LENGTH_KM):
+            for length_km in _LENGTHS_KM:
                 parts = np.flatnonzero(length_km == _LENGTH_KM)
                 loads = at.clues[:, _CLUE[parts]] * trial.sizes[parts]
                 alike = np.eye(len(left_m)) if length_km == NOISE else _correlation(between_km, length_km)

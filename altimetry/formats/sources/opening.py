@@ -54,10 +54,13 @@ def listed(given: Any) -> list[Any]:
     def is_one(item: Any) -> bool:
         return isinstance(item, _Whole) or is_address(item) or is_stream(item) or _is_zarr_store(item)
 
+    def is_table(item: Any) -> bool:
+        return any(map(np.ndim, item.values())) if isinstance(item, Mapping) else np.ndim(item) == 2
+
     if is_one(given) or isinstance(given, np.ndarray | Mapping) or not hasattr(given, "__iter__"):
         return [given]
     items = list(given)
-    return items if all(is_one(item) or isinstance(item, Mapping) or np.ndim(item) == 2 for item in items) else [items]
+    return items if all(is_one(item) or is_table(item) for item in items) else [items]
 
 
 @dataclass(frozen=True)
