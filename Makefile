@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ROUNDS ?= 3000
 
-.PHONY: demo test notebook lowest fuzz clusters lint docs install clean
+.PHONY: demo test notebook lowest fuzz clusters lint docs site install clean
 
 demo: install
 	$(BIN)/altimetry demo demo
@@ -32,6 +32,9 @@ lint: install
 
 docs: install
 	$(BIN)/python workflows/reference_pages.py
+
+site: install
+	$(BIN)/mkdocs build --strict --site-dir build/site
 
 install: .venv/installed
 

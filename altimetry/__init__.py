@@ -1,4 +1,4 @@
-"""Marine geoid, slope and gravity grids from along-track satellite altimetry."""
+"""Marine gravity, the geoid and the sea floor's depth, from satellite altimetry."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from altimetry.pipeline.inputs.reading import read_tracks
     from altimetry.pipeline.run_folder import open_stage
     from altimetry.pipeline.runner import run
+    from altimetry.report.checking import validate, write_report
     from altimetry.report.plotting import plot
     from altimetry.tools.depth import predict_depth
     from altimetry.tools.fetching import fetch
@@ -36,6 +37,8 @@ _HOMES = {
     "read_tracks": "pipeline.inputs.reading",
     "run": "pipeline.runner",
     "stokes_geoid": "tools.gravimetry",
+    "validate": "report.checking",
+    "write_report": "report.checking",
     "along_track_slopes": "tools.steps",
     "edit_tracks": "tools.steps",
     "find_crossovers": "tools.steps",
@@ -66,6 +69,8 @@ __all__ = [
     "run",
     "sample_grid",
     "stokes_geoid",
+    "validate",
+    "write_report",
 ]
 
 

@@ -12,10 +12,14 @@ import pytest
 import xarray as xr
 
 import altimetry
+from altimetry.mosaic import citations
 from altimetry.region import Region
+from altimetry.simulate.ships import sound_cruises
 from altimetry.simulate.truth import score_grid
+from altimetry.tools import depth as depth_tool
+from altimetry.tools.modern_demo import true_floor
 from altimetry.tools.simulation import write_survey
-from tests.helpers import BOX, cli
+from tests.helpers import BOX, cli, rms
 from workflows.reference_pages import pages
 
 ROOT = Path(__file__).parents[1]
@@ -37,12 +41,19 @@ def follow(page, capsys):
             assert status == 0, printed
 
 
-def test_the_tutorial_goes_from_no_files_to_a_map(tmp_path, capsys, monkeypatch, archive):
+def test_the_tutorial_goes_from_no_files_to_the_sea_floor(tmp_path, capsys, monkeypatch, archive):
     write_survey(tmp_path / "nasa", Region(-69, -67.8, 13, 14.2), ["swot"], duration=0.17)
     for k, path in enumerate(sorted((tmp_path / "nasa/swot").iterdir())):
         archive.add(path.name, path.read_bytes(), datetime(2024, 1, 1) + timedelta(hours=k))
     monkeypatch.chdir(tmp_path)
+    floor = true_floor(Region(-69, -67.8, 13, 14.2), xr.load_dataset("nasa/truth.nc"))
+    Path("ships").mkdir()
+    for name, cruise in sound_cruises(floor, floor.region, 5).groupby("cruise"):
+        table = cruise.set_axis(["LON", "LAT", "CORR_DEPTH", "SURVEY_ID"], axis=1).assign(FREEAIR=12.5)
+        table[["SURVEY_ID", "LAT", "LON", "CORR_DEPTH", "FREEAIR"]].to_csv(f"ships/{name}.m77t", sep="\t", index=False)
     follow("tutorial.md", capsys)
+    depth = xr.load_dataset("depth.nc")
+    assert rms(depth.elevation.values - floor.linear_at(depth.lon.values, depth.lat.values[:, None])) < 250
     assert all(Path(name).exists() for name in ("out/report.html", "out/plots/gravity_anomaly.png", "gravity.nc"))
     scores = score_grid(altimetry.open_stage("out", "grid"), xr.load_dataset("nasa/truth.nc"))
     assert scores["gravity_anomaly_rms"] < 5
@@ -108,3 +119,9 @@ def test_the_shipped_grids_are_small():
     assert sizes.pop("land_mask.nc") < 5_000_000
     assert sizes.pop("egm96.nc") < 2_000_000
     assert sum(sizes.values()) < 1_500_000
+
+
+def test_the_citation_file_names_this_release_and_every_paper_that_a_grid_does():
+    text = (ROOT / "CITATION.cff").read_text("utf-8")
+    cited = re.findall(r"doi:([^;\s]+)", " ".join([*citations.PAPERS.values(), *depth_tool.PAPERS.values()]))
+    assert f"version: {altimetry.__version__}\n" in text and len(cited) > 5 and all(doi in text for doi in cited)

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import typing
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,10 @@ def test_a_public_function_explains_every_argument_and_has_an_example(name):
     arguments, _, rest = function.__doc__.partition("Parameters\n")[2].partition("Returns\n")
     assert all(argument in arguments for argument in inspect.signature(function).parameters)
     assert ">>>" in rest
+
+
+@pytest.mark.parametrize("name", [name for name in altimetry.__all__ if name[0].islower() and name[0] != "_"])
+def test_help_shows_short_types(name):
+    function = getattr(altimetry, name)
+    assert max(len(str(argument)) for argument in inspect.signature(function).parameters.values()) < 110
+    assert typing.get_type_hints(function)

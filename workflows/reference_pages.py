@@ -1,4 +1,4 @@
-"""Rewrite the generated ends of docs/config.md, products.md and python.md from the code (`make docs`)."""
+"""Rewrite the generated ends of docs/config.md and products.md from the code (`make docs`)."""
 
 import inspect
 import json
@@ -43,7 +43,8 @@ def _table(heading: str, model: type[BaseModel], path: str = "") -> Iterator[str
 
 def _variables() -> Iterator[str]:
     titles = {name: f"`{name.lower()}`" for name in ("TRACKS", "SLOPES", "TILES", "FITS", "GRID")}
-    for name, title in (titles | {"POINTS": "`altimetry grid`", "OCEAN": "`stokes` and `circulation`"}).items():
+    titles |= {"DEPTH": "`depth`", "POINTS": "`altimetry grid`", "OCEAN": "`stokes` and `circulation`"}
+    for name, title in titles.items():
         yield f"\n## Variables of {title}\n\n| Name | Units | Meaning |\n|---|---|---|\n"
         yield from (f"| `{key}` | {units} | {text} |\n" for key, (units, text) in getattr(variables, name).items())
 
@@ -72,8 +73,13 @@ def _functions() -> Iterator[str]:
             for title, member in [(name, item), *([(f"{name}.fit", item.fit)] if isinstance(item, type) else [])]:
                 signature = inspect.signature(member)
                 bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
-                yield f"\n### {title}\n\n`{title}{inspect.Signature(bare)}`\n\n"
+                yield f"\n## {title}\n\n`{title}{inspect.Signature(bare)}`\n\n"
                 yield from _as_markdown(inspect.getdoc(member) or "")
+
+
+def python_reference() -> str:
+    """The site's page of every public function."""
+    return "# Python reference\n" + "".join(_functions())
 
 
 def pages() -> dict[Path, str]:
@@ -81,7 +87,6 @@ def pages() -> dict[Path, str]:
     ends = {
         DOCS / "config.md": _table("Top level", Config),
         DOCS / "products.md": _variables(),
-        DOCS / "python.md": _functions(),
     }
     return {path: path.read_text("utf-8").partition(MARK)[0] + MARK + "".join(end) for path, end in ends.items()}
 

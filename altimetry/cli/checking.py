@@ -1,7 +1,7 @@
 """Commands that check a map: the report, crossovers and validation."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -12,39 +12,17 @@ from altimetry.cli.console import (
     Missing,
     parse_columns,
     parse_point_options,
+    point_arguments,
     progress_bar,
     say,
     say_table,
     spare_inputs,
 )
-from altimetry.errors import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from altimetry.formats.points.options import PointOptions
-    from altimetry.report.checks import Check
 
 Ships = Annotated[list[Path] | None, Option(metavar="FILE", help="Ship gravity, as text or MGD77T; may be repeated.")]
 Relief = Annotated[Path | None, Option(metavar="FILE", help="Relief grid, for coherence, admittance and correlation.")]
 OtherGrid = Annotated[Path | None, Option(metavar="FILE", help="Another grid, in any format, to subtract.")]
 Light = Annotated[float, Option(metavar="DEGREES", min=-360, max=360, help="Azimuth from which shaded maps are lit.")]
-
-
-def _checks(
-    result: "xr.Dataset",
-    ship: list[Path] | None,
-    grid: Path | None,
-    relief: Path | None,
-    columns: str | None,
-    options: "PointOptions",
-    light: float | None,
-) -> dict[str, "Check"]:
-    from altimetry.report.checks import grid_check, relief_check, ship_check
-
-    checks = {"ship": ship_check(result, ship, parse_columns(columns), options)} if ship else {}
-    checks |= {"grid": grid_check(result, grid)} if grid else {}
-    return checks | ({"relief": relief_check(result, relief, light)} if relief else {})
 
 
 def report(
@@ -63,14 +41,19 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML page with every map and check of a run."""
-    from altimetry.pipeline.run_folder import Run, open_grid
-    from altimetry.report.checks import truth_check
-    from altimetry.report.page import write_report
+    from altimetry.report.checking import write_report
 
-    run, options = Run(directory), parse_point_options(limits, missing, decimal)
-    checks = _checks(run.grid(), ship, grid, relief, columns, options, azimuth) if ship or grid or relief else {}
-    checks = ({"truth": truth_check(run.grid(), open_grid(truth))} if truth else {}) | checks
-    say(f"Report: {write_report(run, azimuth, list(checks.values()), output)}")
+    page = write_report(
+        directory,
+        output,
+        ship=ship or None,
+        grid=grid,
+        relief=relief,
+        truth=truth,
+        azimuth=azimuth,
+        **point_arguments(columns, limits, missing, decimal),
+    )
+    say(f"Report: {page}")
 
 
 def validate(
@@ -89,31 +72,24 @@ def validate(
     output: Annotated[Path | None, Option(help="Folder for tables and plots; by default DIRECTORY/validation.")] = None,
 ) -> None:
     """Compare a map with ships, another grid, held-out passes or the sea floor."""
-    import pandas as pd
+    from altimetry.report import checking
 
-    from altimetry.formats.csvfile import write_csv
-    from altimetry.pipeline.run_folder import Run, open_grid
-    from altimetry.report.checks import Check
-    from altimetry.report.figures import save_figure
-    from altimetry.review.validation import against_held_out
-
-    if not (ship or grid or relief or hold_out):
-        raise InputError("say what to compare with: --ship FILE, --grid FILE, --hold-out 0.1 or --relief FILE.")
     output = output or (directory if directory.is_dir() else Path()) / "validation"
-    checks = _checks(
-        open_grid(directory), ship, grid, relief, columns, parse_point_options(limits, missing, decimal), None
-    )
-    if hold_out:
-        with progress_bar() as progress:
-            rows = against_held_out(Run(directory), hold_out, progress)
-        summary = "The rms of heights less a grid made without them, once each pass's orbit error is taken out."
-        checks["held_out"] = Check("Held-out passes", summary, rows, {})
-    for name, check in checks.items():
-        say(f"{check.title}. {check.summary}")
-        say_table(check.rows)
-        write_csv(output / f"{name}.csv", [pd.DataFrame(check.rows)])
-        for file, figure in check.figures.items():
-            save_figure(figure, output / file)
+    with progress_bar() as progress:
+        tables = checking.validate(
+            directory,
+            ship=ship or None,
+            grid=grid,
+            relief=relief,
+            hold_out=hold_out,
+            output=output,
+            progress=progress,
+            **point_arguments(columns, limits, missing, decimal),
+        )
+    for table in tables.values():
+        say(f"{table.attrs['title']}. {table.attrs['summary']}")
+        say_table(table.to_dict("records"))
+        for file in table.attrs["plots"]:
             say(f"Plot: {output / file}")
     say(f"Tables: {output}")
 

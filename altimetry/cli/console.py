@@ -32,7 +32,9 @@ Missing = Annotated[
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's decimal mark; by default detected.")]
 Output = Annotated[Path, typer.Option(metavar="F.nc", help="The netCDF file to write.")]
 _NAMED_ALIKE = "columns limits decimal cartesian region spacing method tension radius mask_distance tide_system"
-_NAMED_ALIKE += " surface_ellipsoid geoid_ellipsoid reference_ellipsoid relief positive hold_out"
+_NAMED_ALIKE += (
+    " surface_ellipsoid geoid_ellipsoid reference_ellipsoid relief positive hold_out ship grid output until cruises"
+)
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _NAMED_ALIKE.split()}
 _FLAGS |= {"zero_degree_m": "--zero-degree", "missing_values": "--missing"}
 
@@ -78,7 +80,9 @@ def say_facts(facts: Mapping[str, Any], indent: int = 2) -> None:
 
 
 def say_attributes(attrs: Mapping[str, Any]) -> None:
-    shown = {name: value for name, value in attrs.items() if name not in ("Conventions", "title", "history")}
+    shown = {
+        name: value for name, value in attrs.items() if name not in ("Conventions", "title", "history", "references")
+    }
     say_facts({name.replace("_", " "): value for name, value in shown.items() if value != ""})
 
 
@@ -93,8 +97,8 @@ def say_table(rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, a line for each step. A cluster's news gets a line on both.
+def progress_bar(verbose: bool = False) -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal; in a log, a line for each stage, or if `verbose` each step. A cluster's news gets a line on both.
 
     It starts no thread, so workers can still be forked.
     """
@@ -113,9 +117,10 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
                 console.print(_printable(label), markup=False, highlight=False, emoji=False)
                 return
             bar.update(task, description=label, completed=done, total=total, refresh=True)
-            if not console.is_terminal and (label not in seen or label.startswith(NEWS)):
-                seen.add(label)
-                say(f"[{100 * done // total:3d}%] {label}", err=True)
+            said = label if verbose or label.startswith(NEWS) else label.partition(":")[0]
+            if not console.is_terminal and (said not in seen or label.startswith(NEWS)):
+                seen.add(said)
+                say(f"[{100 * done // total:3d}%] {said}", err=True)
 
         yield update
 
@@ -205,6 +210,14 @@ def parse_point_options(limits: list[str] | None, missing: list[float] | None, d
             raise InputError(f"--limits has {item!r}; write NAME=LOW/HIGH, such as flag=0/0.")
         ranges[name.strip()] = parse_numbers(ends, f"--limits {name}", "LOW/HIGH")
     return point_options(ranges, missing, decimal)
+
+
+def point_arguments(
+    columns: str | None, limits: list[str] | None, missing: list[float] | None, decimal: str | None
+) -> dict[str, Any]:
+    """The flags that say how points are read, as the arguments of a Python call."""
+    ranges = parse_point_options(limits, missing, decimal).limits
+    return {"columns": parse_columns(columns), "limits": ranges, "missing_values": missing, "decimal": decimal}
 
 
 def parse_region(text: str) -> "Region":

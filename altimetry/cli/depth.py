@@ -12,8 +12,7 @@ from altimetry.cli.console import (
     Missing,
     Output,
     check_outputs,
-    parse_columns,
-    parse_point_options,
+    point_arguments,
     say,
     say_attributes,
     say_table,
@@ -67,10 +66,7 @@ def depth(
         land_mask=land_mask,
         hold_out=hold_out,
         workers=workers,
-        columns=parse_columns(columns),
-        limits=parse_point_options(limits, missing, decimal).limits,
-        missing_values=missing,
-        decimal=decimal,
+        **point_arguments(columns, limits, missing, decimal),
     )
     write_grid(output, result)
     told = {

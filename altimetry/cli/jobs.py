@@ -18,11 +18,13 @@ def run(
     until: Annotated[str, Option(metavar="STAGE", help="Stop after tracks, slopes, tiles, fits or grid.")] = "grid",
     force: Annotated[bool, Option("--force", help="Redo stages that are up to date.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and any batch script, and stop.")] = False,
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Also print every step, and each stage's counts.")] = False,
 ) -> None:
     """Turn altimeter profiles into geoid, slope and gravity grids."""
     from altimetry.pipeline.config.load import load_config
     from altimetry.pipeline.run_folder import told_counts
     from altimetry.pipeline.runner import execute
+    from altimetry.review.overview import summary_lines
 
     settings = load_config(config)
     if dry_run:
@@ -35,19 +37,27 @@ def run(
             say(f"Batch script:\n{job_script(settings.compute)}")
         return
     try:
-        with progress_bar() as progress:
+        with progress_bar(verbose) as progress:
             outcome = execute(settings, until, force, progress)
     except KeyboardInterrupt:
         say("Interrupted. Finished work is kept: run again to resume.", err=True)
         raise typer.Exit(1) from None
     if not outcome.computed:
         say(f"Nothing to do: {settings.output.directory} is up to date. Use --force to redo it.")
-    for stage, entry in outcome.record["stages"].items() if outcome.computed else ():
+    for stage, entry in outcome.record["stages"].items() if outcome.computed and verbose else ():
         say(f"{stage}: " + ("up to date" if entry["reused"] else f"{entry['seconds']:.1f} s"))
         say_facts({} if entry["reused"] else told_counts(stage, entry["counts"], "grid" in outcome.record["stages"]))
+    if outcome.computed:
+        say("\n".join(summary_lines(outcome.record["stages"])))
     warn(outcome.record["warnings"])
     if outcome.computed:
-        say(f"Wrote {settings.output.directory / ('grid.nc' if until == 'grid' else f'stages/{until}')}")
+        folder, stages = settings.output.directory, outcome.record["stages"]
+        reused = ", ".join(stage for stage in stages if stage not in outcome.computed)
+        say(
+            f"Wrote {folder / ('grid.nc' if until == 'grid' else f'stages/{until}')}"
+            + f", reusing {reused}" * bool(reused)
+        )
+        say("For the detail, use `altimetry inspect` or `altimetry report` on its folder.")
     if outcome.stale_report:
         say(f"The report there is out of date, and now says so. Renew it: altimetry report {settings.output.directory}")
 
@@ -172,7 +182,7 @@ def demo(
     from altimetry.pipeline.run_folder import Run
     from altimetry.report.checks import relief_check, truth_check
     from altimetry.report.figures import save_figure
-    from altimetry.report.page import write_report
+    from altimetry.report.page import write_page
     from altimetry.tools.simulation import CARIBBEAN_RELIEF
 
     simulate(directory, region)
@@ -185,7 +195,7 @@ def demo(
     say(relief.summary)
     save_figure(relief.figures["geoid_and_relief.png"], directory / "geoid.png")
     say(f"Map of the geoid beside the relief: {directory / 'geoid.png'}")
-    say(f"Open the report in a browser: {write_report(Run(directory / 'out'), checks=[truth, relief])}")
+    say(f"Open the report in a browser: {write_page(Run(directory / 'out'), checks=[truth, relief])}")
 
 
 def _modern_demo(directory: Path, region: str | None) -> None:
@@ -193,7 +203,7 @@ def _modern_demo(directory: Path, region: str | None) -> None:
     from altimetry.report.checks import truth_check
     from altimetry.report.demo_plots import floor_figure, gradient_figure
     from altimetry.report.figures import save_figure
-    from altimetry.report.page import write_report
+    from altimetry.report.page import write_page
     from altimetry.tools import modern_demo
 
     area = modern_demo.REGION if region is None else parse_region(region)
@@ -208,7 +218,7 @@ def _modern_demo(directory: Path, region: str | None) -> None:
     grids, truth = modern_demo.read_results(directory)
     say("Error against the truth, rms over the open ocean, and the shortest wavelength resolved:")
     say_table(modern_demo.error_rows(grids, truth))
-    report = write_report(
+    report = write_page(
         modern_demo.SWATHS.run_in(directory), checks=[truth_check(grids[modern_demo.SWATHS.title], truth)]
     )
     say(f"Open SWOT's report in a browser: {report}")

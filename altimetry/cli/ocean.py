@@ -12,10 +12,9 @@ from altimetry.cli.console import (
     Missing,
     Output,
     check_outputs,
-    parse_columns,
     parse_numbers,
-    parse_point_options,
     parse_spacing,
+    point_arguments,
     say,
     say_attributes,
     say_table,
@@ -70,12 +69,9 @@ def stokes(
         cap_deg=cap,
         modified_degree=modified_degree,
         response_at=parse_numbers(response_at, "--response-at", "LON,LAT") if response_at else None,
-        columns=parse_columns(columns),
         zero_degree_m=zero_degree,
         reference_ellipsoid=reference_ellipsoid,
-        limits=parse_point_options(limits, missing, decimal).limits,
-        missing_values=missing,
-        decimal=decimal,
+        **point_arguments(columns, limits, missing, decimal),
     )
     write_grid(output, result)
     medians = {

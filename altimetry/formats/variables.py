@@ -93,7 +93,7 @@ FITS = {
     "fit_box": ("km", "width and height on the ground of the lattice of forces"),
     "fit_data": ("1", "slopes or heights fitted"),
     "fit_downweighted": ("1", "data that stood out and were down-weighted"),
-    "fit_level_error": ("m", "error with which the tile's own passes fix its mean height"),
+    "fit_level_error": ("m", "error with which the tile's own passes fix its mean height and its longest waves"),
     "fit_variability": ("m", "rms of the eddies in one flight, less any that anomaly maps took out"),
     "fit_eddy_slope": ("microradian", "rms slope of the eddies that different profiles may have in common"),
     "fit_frame": ("km", "map x and y of the origin of the local coordinates, and their unit"),

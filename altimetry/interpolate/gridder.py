@@ -90,11 +90,12 @@ def _box(cell: Array, factor: float) -> Array:
 class Tiles:
     """Half-overlapping tiles of about `tile_points` of some points.
 
-    With `surroundings`, each tile also gets a thin sample of those, so that it spans gaps much as one fit would.
+    A tile whose cell is wider than `dense` also gets a thin sample of its surroundings, so that it spans gaps much as
+    one fit would.
     """
 
-    def __init__(self, points: Array, tile_points: int = 300, surroundings: bool = True) -> None:
-        self._points, self._tile_points, self._surroundings = points, tile_points, surroundings
+    def __init__(self, points: Array, tile_points: int = 300, dense: float = 0.0) -> None:
+        self._points, self._tile_points, self._dense = points, tile_points, dense
         self._extent, self._search, self._tree = extent(points), BoxSearch(*points.T), cKDTree(points)
         thinnest = np.ptp(points, axis=0).max() / 1000  # points in a row would otherwise make endless cells
         short = (thinnest - np.ptp(points, axis=0)).clip(0)
@@ -109,7 +110,7 @@ class Tiles:
         points = self._points
         rows = [self._search.within(_box(cell, 2)), self._tree.query(cell[:2], self._tile_points // 3)[1]]
         for factor, count in (*SURROUNDINGS, (np.ptp(self._extent) / cell[2:].min(), 12)):
-            if not self._surroundings and _spans_a_plane(points[np.concatenate(rows)]):
+            if 2 * cell[2:].max() <= self._dense and _spans_a_plane(points[np.concatenate(rows)]):
                 break
             around = self._search.within(_box(cell, factor))
             if len(around := around[:: len(around) // 3000 + 1]):
@@ -148,7 +149,7 @@ class Tiled(Gridder):
         self._data = points, values, weights
         self._whole = self.make().fit(*self._data) if len(points) <= self.most_points else None
         if self._whole is None:
-            self.tiles = Tiles(points, self.tile_points, self.surroundings)
+            self.tiles = Tiles(points, self.tile_points, 0.0 if self.surroundings else np.inf)
 
     def _fitted(self, rows: Array) -> Gridder:
         """The fit of one tile. It is made when needed and not kept, which bounds the memory."""

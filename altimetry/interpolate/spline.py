@@ -1,5 +1,7 @@
 """Sandwell's (1987) biharmonic spline through values, slopes or both."""
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np

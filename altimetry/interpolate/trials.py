@@ -14,7 +14,7 @@ def folds_of(groups: Array, count: int) -> Array:
     if len(sizes) < count:
         raise InputError(
             f"only {len(sizes)} blocks or tracks hold points, too few for {count} folds; "
-            "hold out smaller blocks, or name a track column with --columns track=N"
+            'hold out smaller blocks, or name a track column with `columns={"track": N}`'
         )
     fold, load = np.zeros(len(sizes), int), np.zeros(count)
     for group in np.random.default_rng(0).permutation(len(sizes)):

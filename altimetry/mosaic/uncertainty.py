@@ -18,13 +18,13 @@ def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
     basis, spectrum, weighted = solution.basis, solution.spectrum, solution.weighted
     coefficients = solution.posterior.coefficients
     amplitudes, plane = coefficients[solution.modes], coefficients[solution.plane]
-    errors = _lattice_errors(tile, solution)
+    errors, long_m = _lattice_errors(tile, solution)
     statistics = {
         "misfit": rms(weighted.misfit(coefficients)),
         "condition": solution.posterior.condition,
         "data": len(tile.at),
         "downweighted": int((weighted.white_m2 > weighted.nominal_m2).sum()),
-        "level_error": _level_error_m(tile, solution, noise),
+        "level_error": float(np.hypot(long_m, _level_error_m(tile, solution, noise))),
         "roughness": spectrum.roughness_urad,
         "depth": spectrum.depth_km,
         "long_share": spectrum.long_share,
@@ -47,8 +47,8 @@ def _level_error_m(tile: Tile, solution: Solution, noise: Noise) -> float:
     return float(np.sum(1 / variance) ** -0.5)
 
 
-def _lattice_errors(tile: Tile, solution: Solution) -> Array:
-    """Each of `LAYERS` on a lattice over the blended part, with shape (y, x, layers).
+def _lattice_errors(tile: Tile, solution: Solution) -> tuple[Array, float]:
+    """Each of `LAYERS` on a lattice over the blended part, with shape (y, x, layers); and the long waves' error in m.
 
     The posterior covariance is R' R, so each row of R is one independent way in which the surface may be wrong. A
     field's variance is the sum of squares of that field over those surfaces.
@@ -72,15 +72,18 @@ def _lattice_errors(tile: Tile, solution: Solution) -> Array:
     height, east_slope, north_slope, gradient = np.vecdot(fields, fields) + omitted[:, None, None]
     resolution_km = spectrum.resolution_km(east_slope + north_slope)
     gradient *= spectrum.steepening(quantile(resolution_km.ravel(), 0.5))
+    # The height's error grows from a tile's middle, which the tie undoes. So the lattice keeps only what the slopes'
+    # error amounts to over the resolved wavelength, and the rest counts with the level's.
+    short = (east_slope + north_slope) * (resolution_km / (2 * np.pi)) ** 2
     layers = [
-        np.sqrt(height),
+        np.sqrt(short),
         TO_URAD * np.sqrt(east_slope),
         TO_URAD * np.sqrt(north_slope),
         TO_EOTVOS * np.sqrt(gradient),
         TO_MGAL * np.sqrt(east_slope + north_slope),  # the anomaly is g k N, and the slopes kx N and ky N
         resolution_km,
     ]
-    return np.stack(layers, axis=-1)
+    return np.stack(layers, axis=-1), max(quantile((height - short).ravel(), 0.5), 0) ** 0.5
 
 
 def lattice_over(reach: Array, shortest_km: float) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """Open what a run left in its folder."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from os import PathLike
@@ -132,7 +134,7 @@ def grid_file(path: Path) -> Path:
     if not (is_run_folder(path) or (path / "grid.nc").is_file()):
         return path
     if not (path / "grid.nc").exists():
-        raise InputError(f"{path}: holds no grid.nc yet. Run the job to its end first, without --until.")
+        raise InputError(f"{path}: holds no grid.nc yet. Run the job to its end first, without `until`.")
     if (record := read_json(path / "run.json")) and "grid" not in record["stages"]:
         warn(
             f"{path / 'grid.nc'} is out of date: the job has been run in part since, with other data, settings or "

@@ -1,5 +1,7 @@
 """Run a job: work out what is left to do, do it, and record it."""
 
+from __future__ import annotations
+
 import os
 import platform
 import shutil

@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from altimetry.errors import InputError
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import counts_in_words
+from altimetry.formats.sources.opening import PathOrData, label_of
 from altimetry.geodesy.admittance import BAND_KM
 from altimetry.interpolate.field import Field
 from altimetry.pipeline.run_folder import field_of
 from altimetry.report.field_maps import grid_region, has_inland_data, unit_of
 from altimetry.report.figures import new_figure
-from altimetry.report.maps import LIGHT_DEG, draw_field, judged_nodes, map_figure
+from altimetry.report.maps import LIGHT_DEG, draw_field, map_figure
 from altimetry.report.plots import wavelength_axis
 from altimetry.report.profile_plots import profile_figure
 from altimetry.report.styles import GEOID, GRAVITY, RELIEF, SIGNED, style_of, title_of
@@ -33,11 +34,10 @@ class Check:
     rows: Sequence[Mapping[str, Any]]
     figures: Mapping[str, Figure]  # by file name
     verdict: str = ""  # a few words, for the report to show while the check is folded
-    open: bool = False
 
 
 def ship_check(
-    grid: xr.Dataset, paths: Sequence[Path], columns: Mapping[str, int | str], options: PointOptions
+    grid: xr.Dataset, paths: Sequence[PathOrData], columns: Mapping[str, int | str], options: PointOptions
 ) -> Check:
     rows, points = validation.against_ships(grid, paths, columns, options)
     gravity = field_of(grid, "gravity_anomaly")
@@ -54,7 +54,7 @@ def ship_check(
     )
 
 
-def grid_check(grid: xr.Dataset, path: Path) -> Check:
+def grid_check(grid: xr.Dataset, path: PathOrData) -> Check:
     rows, maps = validation.against_grid(grid, path)
     figure, panels = map_figure(
         grid_region(grid), [f"{title_of(name)}: difference" for name in maps], min(len(maps), 2)
@@ -62,12 +62,15 @@ def grid_check(grid: xr.Dataset, path: Path) -> Check:
     for panel, row, field in zip(panels, rows, maps.values(), strict=True):
         draw_field(panel, field, row["unit"], SIGNED, inland=has_inland_data(grid))
     return Check(
-        "Another grid", f"This grid less {path.name}, on all shared nodes.", rows, {"grid_differences.png": figure}
+        "Another grid",
+        f"This grid less {Path(label_of(path, 'grid')).name}, on all shared nodes.",
+        rows,
+        {"grid_differences.png": figure},
     )
 
 
 def truth_check(grid: xr.Dataset, truth: xr.Dataset) -> Check:
-    """A simulated survey's errors, with maps of its gravity beside the truth's, or failing that of its geoid."""
+    """A simulated survey's errors, with maps of the true gravity and the error, or failing that of the geoid."""
     if "ocean" not in truth or not field_of(truth).covers(grid_region(grid)):
         raise InputError("the truth lacks `ocean`, or does not cover the grid. Give the truth.nc of this run's survey.")
     scores = score_grid(grid, truth)
@@ -80,22 +83,26 @@ def truth_check(grid: xr.Dataset, truth: xr.Dataset) -> Check:
     name = "gravity_anomaly" if "gravity_anomaly" in names else "geoid"
     own, style, unit = field_of(grid, name), style_of(name), unit_of(grid, name)
     true = Field(own.lon, own.lat, field_of(truth, name).known_at(own.lon, own.lat[:, None]))
-    titles = [f"{title_of(name)}: {what}" for what in ("this grid", "the truth", "grid less truth")]
-    figure, panels = map_figure(own.region, titles, 3, 5.2)
-    scale = style.scale(true.values[judged_nodes(panels[0], true, False)])
-    for panel, field in zip(panels, (own, true), strict=False):
-        draw_field(panel, field, unit, style, scale=scale)
-    draw_field(panels[2], Field(own.lon, own.lat, own.values - true.values), unit, SIGNED)
+    titles = [f"{title_of(name)}: {what}" for what in ("the truth", "this grid less the truth")]
+    figure, panels = map_figure(own.region, titles, 2, 6.2)
+    draw_field(panels[0], true, unit, style)
+    draw_field(panels[1], Field(own.lon, own.lat, own.values - true.values), unit, SIGNED)
     summary = (
         f"The {name.replace('_', ' ')} is off by {scores[f'{name}_rms']:.2g} {unit} rms over the open ocean, "
         "25 km from land and half a degree inside the region. The geoid's mean error is taken out."
     )
-    return Check("Against the truth of the simulation", summary, rows, {"truth.png": figure}, open=True)
+    return Check(
+        "Against the truth of the simulation",
+        summary,
+        rows,
+        {"truth.png": figure},
+        f"{scores[f'{name}_rms']:.2g} {unit} rms",
+    )
 
 
-def relief_check(grid: xr.Dataset, path: Path, light_deg: float | None = None) -> Check:
+def relief_check(grid: xr.Dataset, path: PathOrData, light_deg: float = LIGHT_DEG) -> Check:
     relation, relief = validation.against_relief(grid, path)
-    geoid, light_deg = field_of(grid), LIGHT_DEG if light_deg is None else light_deg
+    geoid = field_of(grid)
     maps, panels = map_figure(geoid.region, ["Geoid", "Relief"], 2, 7.5)
     draw_field(panels[0], geoid, "m", GEOID, inland=has_inland_data(grid), light_deg=light_deg)
     draw_field(panels[1], relief, "m", RELIEF, light_deg=light_deg)

@@ -19,7 +19,7 @@ from altimetry.report.styles import style_of, title_of
 
 MOST_BYTES = 6_000_000  # of the fields as text, which leaves room in the page for its figures
 MOST_NODES = 1400  # along a side
-FIRST = ("gravity_anomaly", "vertical_gravity_gradient", "geoid")
+FIRST = ("vertical_gravity_gradient", "gravity_anomaly", "geoid")  # the page has opened with the gravity already
 LEVELS = 65534  # of a stored value; zero stands for none
 # A value is stored no finer than this, in its own unit. It is far below the error, and coarser steps pack better.
 STEPS = {"m": 0.001, "mGal": 0.01, "microradian": 0.01, "Eotvos": 0.02, "km": 0.05}

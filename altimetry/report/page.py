@@ -18,7 +18,7 @@ from PIL import Image
 from altimetry.ellipsoid import wrap_degrees
 from altimetry.errors import InputError
 from altimetry.formats.files import first_bytes, write_text
-from altimetry.mosaic.medians import sea_medians
+from altimetry.mosaic.medians import SEA_MEDIANS, sea_medians
 from altimetry.pipeline.run_folder import Run
 from altimetry.pipeline.stale_report import SIGNATURE, run_digest
 from altimetry.region import Region
@@ -28,9 +28,17 @@ from altimetry.report.field_maps import grid_map, thinned
 from altimetry.report.figures import render
 from altimetry.report.locator import locator_map
 from altimetry.report.maps import LIGHT_DEG, degrees_in_words
-from altimetry.report.sections import WIDE_IN, Section, count_section, data_sections, map_sections, misfit_section
+from altimetry.report.sections import (
+    WIDE_IN,
+    Section,
+    count_section,
+    data_sections,
+    fate_section,
+    map_sections,
+    misfit_section,
+)
 from altimetry.report.wording import show
-from altimetry.review.overview import missions_of, provenance, rejections_of
+from altimetry.review.overview import FLAGGED, REJECTED, fates_of, missions_of, provenance, removed_by
 from altimetry.version import FORMAT_VERSION, __version__
 
 # The page stays under 15 MB: 6 for the explorer's fields, up to 2 for its coast, and this for all the images.
@@ -46,22 +54,22 @@ class Picture:
     caption: str
 
 
-def write_report(
-    run: Run, light_deg: float = LIGHT_DEG, checks: Sequence[Check] = (), path: Path | None = None
-) -> Path:
+def write_page(run: Run, light_deg: float = LIGHT_DEG, checks: Sequence[Check] = (), path: Path | None = None) -> Path:
     """Write the page for as many stages as the run has finished."""
     record, path = run.record(), path or run.directory / "report.html"
     if path.is_file() and path.stat().st_size and SIGNATURE not in first_bytes(path, 1000):
-        raise InputError(f"{path}: was not written by altimetry, and would be replaced. Move it, or use --output.")
+        raise InputError(
+            f"{path}: was not written by altimetry, and would be replaced. Move it, or name another `output`."
+        )
     stages, region = record["stages"], run.config().region.limits()
     whole = run.grid() if "grid" in stages else None
     grid = None if whole is None else thinned(whole)
     sections = [
-        Section(check.title, check.summary, list(check.figures.values()), [check.rows], True, check.verdict, check.open)
+        Section(check.title, check.summary, list(check.figures.values()), [check.rows], True, check.verdict)
         for check in checks
     ]
     sections += [] if grid is None else [*map_sections(grid, light_deg), misfit_section(run)]
-    sections += [*data_sections(run), count_section(stages)]
+    sections += [fate_section(stages), *data_sections(run), count_section(stages)]
     warnings, more = record["warnings"][:MOST_WARNINGS], record["warnings"][MOST_WARNINGS:]
     if more:
         sections.insert(0, Section("More warnings", "", (), [[{"warning": warning} for warning in more]]))
@@ -82,6 +90,7 @@ def write_report(
         missions=missions[:MOST_MISSIONS],
         more_missions=max(len(missions) - MOST_MISSIONS, 0),
         facts=_facts(whole, stages),
+        removed=removed_by(stages),
         warnings=[warning[:2000] for warning in warnings],
         headline=headline and _picture(headline, 3 * share_bytes),
         explorer=None if whole is None else explorer_data(whole, light_deg),
@@ -118,7 +127,7 @@ def _subtitle(run: Run, record: Mapping[str, Any]) -> str:
 
 def _facts(grid: xr.Dataset | None, stages: dict[str, Any]) -> list[tuple[str, str, str]]:
     """The name, the value and a remark for each of the figures that head the page."""
-    medians, rejections = {} if grid is None else sea_medians(grid), rejections_of(stages)
+    medians, fates = {} if grid is None else sea_medians(grid, (*SEA_MEDIANS, "ocean_variability")), fates_of(stages)
     absent = "there is no grid yet" if grid is None else "not stated by this method or release"
     facts = [
         (name, f"{medians[field]:.{digits}f} {unit}", remark) if field in medians else (name, "-", absent)
@@ -127,8 +136,10 @@ def _facts(grid: xr.Dataset | None, stages: dict[str, Any]) -> list[tuple[str, s
             ("Resolution", "resolution", 1, "km", "median wavelength at sea"),
         )
     ]
-    chiefly = "".join(f"; chief reason: {reason}" for reason in list(rejections.reasons)[:1])
-    return [*facts, ("Rejected", f"{rejections.percent:.1f}%", f"of {rejections.offered:,} heights{chiefly}")]
+    if "ocean_variability" in medians:
+        facts.append(("Sea's variability", f"{100 * medians['ocean_variability']:.0f} cm", "median rms at sea"))
+    flagged = f"; the agency flagged {fates.percent(FLAGGED):.1f}%" if fates.total(FLAGGED) else ""
+    return [*facts, ("Rejected by us", f"{fates.percent(REJECTED):.1f}%", f"of {fates.measured:,} measured{flagged}")]
 
 
 def _picture(figure: Figure, most_bytes: int) -> Picture:

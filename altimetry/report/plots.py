@@ -28,7 +28,7 @@ MARGIN_KM = 50.0  # round the data of a map that has no region
 
 
 def track_map(region: Region, mission: str, lon: Array, lat: Array) -> Figure:
-    figure, (panel,) = map_figure(region, [f"Ground tracks: {mission}"], width_in=WIDTH_IN)
+    figure, (panel,) = map_figure(region, [f"Coverage: {mission}"], width_in=WIDTH_IN)
     every = len(lon) // (4 * MOST_DOTS) + 1
     size = np.clip(400 / np.sqrt(len(lon) / every + 1), 0.7, 2.5)
     panel.axes.plot(*panel.placed(lon[::every], lat[::every]), ".", markersize=size, markeredgewidth=0, color="#12355b")

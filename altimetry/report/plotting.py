@@ -1,5 +1,7 @@
 """`plot`: any field of any grid, as a map or along a profile."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,7 +20,7 @@ from altimetry.formats.grids.read import read_grid
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import read_points
 from altimetry.formats.source import Source
-from altimetry.formats.sources.opening import Given, Several, listed
+from altimetry.formats.sources.opening import PathOrData, PathsOrData, listed
 from altimetry.formats.tracks.identity import is_simulated
 from altimetry.formats.variables import spoken_unit
 from altimetry.interpolate.field import Field
@@ -52,12 +54,12 @@ LONGEST_TITLE = 60  # letters
 
 
 def plot(
-    grid: Given,
+    grid: PathOrData,
     field: str | None = None,
     *,
     region: Sequence[float] | None = None,
     profile: Sequence[Sequence[float]] | None = None,
-    ship: Several | None = None,
+    ship: PathsOrData | None = None,
     output: str | PathLike[str] | None = None,
     colour_range: Sequence[float] | None = None,
     cmap: str | Colormap | None = None,

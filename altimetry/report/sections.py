@@ -17,6 +17,7 @@ from altimetry.report import plots
 from altimetry.report.field_maps import grid_map
 from altimetry.review.crossings import in_swath, pass_crossings, run_tracks
 from altimetry.review.diagnostics import misfits_by_mission, misfits_by_pass, slope_spectra
+from altimetry.review.overview import fates_of
 from altimetry.review.raw_summary import MEAN_SURFACE_NOTE
 
 MOST_RECORDS = 700_000  # drawn and crossed; beyond that, a sample of the passes
@@ -37,7 +38,6 @@ class Section:
     tables: Sequence[Sequence[Mapping[str, Any]]] = ()
     wide: bool = False
     verdict: str = ""
-    open: bool = False
 
 
 def map_sections(grid: xr.Dataset, light_deg: float) -> Iterator[Section]:
@@ -48,7 +48,10 @@ def map_sections(grid: xr.Dataset, light_deg: float) -> Iterator[Section]:
     yield Section("Vertical gravity gradient", text, maps(["vertical_gravity_gradient"], width_in=WIDE_IN), wide=True)
     text = f"Height above WGS84. Pale blue is sea far from data. {grid.geoid.attrs.get('comment', '')}"
     yield Section("Geoid", text, maps(["geoid"], width_in=WIDE_IN), wide=True)
-    text = "The east slope is usually the noisier, since most tracks run north and south."
+    if sea := maps(["ocean_variability", "dynamic_topography"]):
+        text = "How much the sea changes in time, which sets the weights; and any mean topography that was removed."
+        yield Section("The sea", text, sea)
+    text = "From nadir tracks, which run mostly north and south, the east slope is the noisier."
     yield Section("Slopes", text, maps(["east_slope", "north_slope"]))
     errors = sorted(
         (str(name) for name in grid if str(name).endswith("_error")), key=lambda name: "gravity_an" not in name
@@ -58,7 +61,7 @@ def map_sections(grid: xr.Dataset, light_deg: float) -> Iterator[Section]:
         if errors
         else "The 1987 method states no errors."
     )
-    yield Section("Errors and coverage", text, maps([*errors, "resolution", "distance_to_data"]))
+    yield Section("Errors and resolution", text, maps([*errors, "resolution", "distance_to_data"]))
 
 
 def misfit_section(run: Run) -> Section:
@@ -78,10 +81,12 @@ def misfit_section(run: Run) -> Section:
         | {"pass": str(worst.number.values[k]), "file": Path(worst.pass_file.values[k]).name}
         for k in range(worst.sizes["passes"])
     ]
-    text = (
-        "The misfit is the rms of heights less the grid, once each pass's orbit error is taken out; it should be a "
-        "little above noise_m, the white noise. The worst passes follow: plot one with altimetry inspect DIR --pass ID."
-    )
+    tracks = run.record()["stages"]["tracks"]["counts"]
+    swaths = tracks.get("passes that are swaths", 0)
+    text = "The misfit is the rms of a pass's heights less the grid, once its offset and tilt are taken out."
+    text += " A track's should be a little above noise_m, the white noise." * (swaths < tracks["passes"])
+    text += " A swath's is mostly that cycle's eddies and roll, and should be under ocean_variability_m." * bool(swaths)
+    text += " The worst passes follow: plot one with altimetry inspect DIR --pass ID."
     shown = ("mission", "passes", "heights", "misfit, m")  # the others are rougher measures of the errors below
     missions = [{name: row[name] for name in shown} for row in misfits_by_mission(misfits)]
     return Section("Misfit and errors by mission", text, (), [missions, _error_rows(run.record()["stages"]), rows])
@@ -93,6 +98,17 @@ def _error_rows(stages: Mapping[str, Any]) -> list[dict[str, Any]]:
     sizes = {name: terms | {"orbit_error_m": orbit_m.get(name, np.nan)} for name, terms in noise.items()}
     terms = dict.fromkeys(term for mission in sizes.values() for term in mission)
     return [{"error": term} | {f"of {name}": sizes[name].get(term, np.nan) for name in sizes} for term in terms]
+
+
+def fate_section(stages: dict[str, Any]) -> Section:
+    fates = fates_of(stages)
+    rows = [{"records": fates.kept, "were": "kept", "reason": ""}] + [
+        {"records": count, "were": fate, "reason": reason.removeprefix("flagged: ")}
+        for fate, reasons in fates.dropped.items()
+        for reason, count in reasons.items()
+    ]
+    text = "Files hold records where nothing of the sea was measured, as over land and between a swath's halves."
+    return Section("What became of the records", text, (), [rows])
 
 
 def data_sections(run: Run) -> Iterator[Section]:
@@ -107,20 +123,16 @@ def data_sections(run: Run) -> Iterator[Section]:
         for name in names[np.argsort(-counts)][:MOST_TRACK_MAPS]
     ]
     swaths = f" The mean sea surface of the swaths' product is {MEAN_SURFACE_NOTE}." if in_swath(tracks).any() else ""
-    yield Section("Ground tracks", "The records that editing kept." + sample + more + swaths, maps)
+    yield Section("Coverage", "The records that editing kept." + sample + more + swaths, maps)
 
     crossings = pass_crossings(tracks.isel(record=tracks.pass_from_slopes.values[tracks["pass"].values] == 0))
-    steps = {"difference": "before adjustment", "adjusted": "after adjustment"} if crossings.sizes["crossing"] else {}
-    maps = [plots.crossover_figure(crossings, steps, "m", region)] if steps else []
-    text = f"Heights at {crossings.sizes['crossing']:,} crossings, before and after a bias and a tilt for each pass."
-    yield Section(
-        "Crossovers",
-        text + sample + (" Swaths are left out, since they overlap and do not cross at points." if swaths else ""),
-        maps,
-        [[{"in metres": when} | scatter(crossings[k].values) for k, when in steps.items()]],
-        wide=True,
-    )
-    if "slopes" in stages:
+    if count := crossings.sizes["crossing"]:
+        steps = {"difference": "before adjustment", "adjusted": "after adjustment"}
+        text = f"Heights at {count:,} crossings, before and after a bias and a tilt for each pass.{sample}"
+        text += " Swaths are left out, since they overlap and do not cross at points." * bool(swaths)
+        rows = [{"in metres": when} | scatter(crossings[k].values) for k, when in steps.items()]
+        yield Section("Crossovers", text, [plots.crossover_figure(crossings, steps, "m", region)], [rows], wide=True)
+    if "slopes" in stages and not in_swath(tracks).all():  # swaths are not filtered
         text = "Where a dotted line rises towards short wavelengths, noise outweighs the geoid."
         yield Section("Spectra", text, [plots.spectra_plot(slope_spectra(run), config.slopes.filter_km)])
     if "tiles" in stages:

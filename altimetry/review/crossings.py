@@ -62,7 +62,7 @@ def crossings_of(
         try:
             tracks = read_files(sources, ReadOptions())
         except InputError as error:
-            cure = "For ship gravity, add --cruises. For files that need settings, run a job and name its folder."
+            cure = "For ship gravity, use `cruises=True`. For files that need settings, run a job and name its folder."
             raise InputError(f"{error}\n{cure}") from None
         if tracks.notes:
             warn(f"While reading: {tracks.notes}. To give settings, run a job and name its folder.")

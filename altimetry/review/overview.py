@@ -5,11 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from altimetry.formats.decode.rules import OUTSIDE
+from altimetry.mosaic.medians import SEA_MEDIANS
 from altimetry.pipeline.run_folder import Run
 from altimetry.pipeline.stages.tracks import SIMULATED
+from altimetry.profiles.copies import COPY
 
-NOT_A_REJECTION = ("outside the region", "merged with a record at the same place")
-ABSENT = ("missing value", "missing position")  # fill, as over land and in a swath's nadir gap: there was no height
+UNMEASURED, FLAGGED, REJECTED, NOT_NEEDED = "never measured", "flagged by the agency", "rejected by us", "not needed"
+# By the start of the reason for which a record was dropped. Any other is one of ours.
+FATES = {
+    UNMEASURED: ("missing ", "flagged: not open ocean"),  # as over land, and in a swath's nadir gap
+    FLAGGED: ("flagged",),
+    NOT_NEEDED: (OUTSIDE, "merged with", "from the nadir altimeter", COPY),
+    REJECTED: ("",),
+}
 
 
 @dataclass(frozen=True)
@@ -20,15 +29,22 @@ class Mission:
 
 
 @dataclass(frozen=True)
-class Rejections:
-    """`offered` are the records near the region that had a height; `reasons` count those rejected, most first."""
+class Fates:
+    """The records that were kept; and for each of the `FATES`, those dropped by reason, most first."""
 
-    offered: int
-    reasons: dict[str, int]
+    kept: int
+    dropped: dict[str, dict[str, int]]
+
+    def total(self, fate: str) -> int:
+        return sum(self.dropped[fate].values())
 
     @property
-    def percent(self) -> float:
-        return 100 * sum(self.reasons.values()) / max(self.offered, 1)
+    def measured(self) -> int:
+        """The records near the region that had a height of the sea."""
+        return self.kept + self.total(FLAGGED) + self.total(REJECTED)
+
+    def percent(self, fate: str) -> float:
+        return 100 * self.total(fate) / max(self.measured, 1)
 
 
 def missions_of(run: Run) -> list[Mission]:
@@ -49,14 +65,39 @@ def missions_of(run: Run) -> list[Mission]:
     return sorted((mission for mission in missions if mission.records), key=lambda mission: -mission.records)
 
 
-def rejections_of(stages: dict[str, Any]) -> Rejections:
+def fates_of(stages: dict[str, Any]) -> Fates:
     """From the counts of run.json's stages."""
-    counts = stages["tracks"]["counts"]
-    reasons = {reason: count for reason, count in counts["dropped"].items() if reason not in NOT_A_REJECTION + ABSENT}
-    offered = counts["records kept"] + sum(reasons.values())
-    if noisy := stages.get("slopes", {}).get("counts", {}).get("records in those passes"):
-        reasons["pass far noisier than its mission"] = noisy
-    return Rejections(offered, dict(sorted(reasons.items(), key=lambda item: -item[1])))
+    counts, later = stages["tracks"]["counts"], stages.get("slopes", {}).get("counts", {})
+    after_editing = {
+        "pass far noisier than its mission": later.get("records in those passes", 0),
+        "pixel that disagrees with the other cycles": later.get("pixels that disagree with their stack", 0),
+    }
+    dropped: dict[str, dict[str, int]] = {fate: {} for fate in FATES}
+    for reason, count in sorted((counts["dropped"] | after_editing).items(), key=lambda item: -item[1]):
+        if count:
+            dropped[next(fate for fate, starts in FATES.items() if reason.startswith(starts))][reason] = count
+    return Fates(counts["records kept"] - sum(after_editing.values()), dropped)
+
+
+def removed_by(stages: dict[str, Any]) -> str:
+    """Which models of the ocean were taken from the heights; nothing if the run has not said."""
+    return str(stages.get("slopes", {}).get("counts", {}).get("removed", ""))
+
+
+def summary_lines(stages: dict[str, Any]) -> list[str]:
+    """What was read and removed, and how good the map is."""
+    fates, files = fates_of(stages), stages["tracks"]["counts"]["files"]
+    lost = ", ".join(f"{fates.percent(fate):.1f}% {fate}" for fate in (FLAGGED, REJECTED) if fates.total(fate))
+    lines = [f"Read {fates.measured:,} heights from {files:,} file{'s' * (files != 1)}{f': {lost}' * bool(lost)}."]
+    lines += [f"Removed {removed}."] if (removed := removed_by(stages)) else []
+    if counts := stages.get("grid", {}).get("counts"):
+        error, resolution = (counts.get(name) for name in SEA_MEDIANS.values())
+        medians = [f"gravity error {error} mGal"] * (error is not None) + [f"resolution {resolution} km"] * bool(
+            resolution
+        )
+        lines.append(f"Mapped {counts['columns']:,} x {counts['rows']:,} nodes, {counts['spacing, arcmin']:g}' apart.")
+        lines[-1] += f" Median at sea: {', '.join(medians)}." if medians else ""
+    return lines
 
 
 def provenance(stages: dict[str, Any]) -> tuple[bool, str]:

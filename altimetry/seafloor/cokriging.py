@@ -20,6 +20,7 @@ from altimetry.seafloor.soundings import Soundings
 
 PATCHES, PATCH_SOUNDINGS = 16, 300  # from which the covariance is estimated
 TILE_SOUNDINGS, NODES_AT_ONCE = 340, 1000
+DENSE_KM = 30.0  # in a narrower cell, the soundings crowd so that distant ones add nothing
 LEAST_SCALE = 0.3  # of the variance: soundings of a flat floor do not show that all round them is flat
 UNFORESEEN = 1.15  # widens the errors for what kriging leaves out: that its covariance is itself an estimate
 
@@ -97,4 +98,4 @@ def _in_block(covariance: Covariance, task: _Task) -> Array:
 
     if len(task.elevation_m) <= 2 * PATCH_SOUNDINGS:
         return in_tile(np.arange(len(task.elevation_m)), np.arange(len(task.nodes.km)))
-    return Tiles(task.data.km, TILE_SOUNDINGS).blend(task.nodes.km, in_tile)
+    return Tiles(task.data.km, TILE_SOUNDINGS, DENSE_KM).blend(task.nodes.km, in_tile)

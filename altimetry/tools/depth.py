@@ -1,5 +1,7 @@
 """The depth of the sea floor, from files or objects of gravity and soundings."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +14,7 @@ from altimetry.arrays import Array, rms
 from altimetry.errors import InputError, suggest, warn
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.points.options import point_options
-from altimetry.formats.sources.opening import Given, Several, listed
+from altimetry.formats.sources.opening import PathOrData, PathsOrData, listed
 from altimetry.geodesy.coast import on_land
 from altimetry.interpolate.field import Field
 from altimetry.notebook import shown_progress
@@ -32,19 +34,25 @@ CLASSIC: dict[str, classic.Method] = {
     "soundings": classic.soundings_alone,
 }
 METHODS = ("cokriging", *CLASSIC)
+PAPERS = {
+    "cokriging": "Smith and Sandwell (1994), doi:10.1029/94JB00988; Parker (1973), Geophys. J. R. Astr. Soc. 31, 447",
+    "band-pass": "Smith and Sandwell (1994), doi:10.1029/94JB00988",
+    "gravity-geologic": "Ibrahim and Hinze (1972), Ground Water 10(3), 18",
+    "soundings": "Smith and Wessel (1990), doi:10.1190/1.1442837",
+}
 SHORE_M = 1.0  # land stands at least this far above sea level, and the sea floor this far below
 SHOAL_M = 20.0  # a deeper sounding is not on land, whatever the mask says
 
 
 @shown_progress("predict_depth")
 def predict_depth(
-    gravity: Given,
-    soundings: Several | None = None,
+    gravity: PathOrData,
+    soundings: PathsOrData | None = None,
     *,
     method: str = "cokriging",
-    relief: Given | None = None,
+    relief: PathOrData | None = None,
     positive: str | None = None,
-    land_mask: Given | None = None,
+    land_mask: PathOrData | None = None,
     hold_out: bool = False,
     workers: int | None = None,
     columns: Mapping[str, int | str] | None = None,
@@ -129,6 +137,7 @@ def predict_depth(
     result = result.assign(_lists(checked, sheet, fields["elevation"]) | scores)
     attrs: dict[str, Any] = {
         "method": method,
+        "references": PAPERS[method],
         **grid.attrs,
         **survey.attrs,
         "soundings_used": len(used),

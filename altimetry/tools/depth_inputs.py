@@ -18,7 +18,7 @@ from altimetry.formats.grids.read import grid_format, read_grid, read_height_gri
 from altimetry.formats.points.options import PointOptions
 from altimetry.formats.points.read import LARGEST_MGAL, read_points
 from altimetry.formats.source import Arrays, Source
-from altimetry.formats.sources.opening import Given, is_address, is_stream, label_of, one_source
+from altimetry.formats.sources.opening import PathOrData, is_address, is_stream, label_of, one_source
 from altimetry.formats.tracks.identity import inherited_origin
 from altimetry.geodesy.coast import on_land
 from altimetry.interpolate.field import Field
@@ -56,7 +56,7 @@ class GravityGrid:
         return Region(lon[0], min(lon[1], lon[0] + 360), max(lat[0], -90), min(lat[1], 90))
 
 
-def read_gravity(given: Given) -> GravityGrid:
+def read_gravity(given: PathOrData) -> GravityGrid:
     with grid_source(given, "gravity", "gravity_anomaly") as source:
         grid = read_grid(source, GRAVITY_NAMES)
         field, unit = grid.field, str(grid.attrs.get("units", ""))
@@ -88,7 +88,7 @@ def read_gravity(given: Given) -> GravityGrid:
         return GravityGrid(gravity, *frame_as_stored(source, grid), attrs | inherited_origin(grid.attrs))
 
 
-def read_start(given: Given, grid: GravityGrid) -> Array:
+def read_start(given: PathOrData, grid: GravityGrid) -> Array:
     """A relief on the gravity's nodes, in metres above sea level."""
     sheet = grid.gravity.sheet
     with one_source(given, "relief", "elevation") as source:
@@ -103,7 +103,7 @@ def read_start(given: Given, grid: GravityGrid) -> Array:
         return (-1 if down else 1) * field.at(sheet.lon, sheet.lat[:, None])
 
 
-def read_land(given: Given | None, grid: GravityGrid) -> Field | None:
+def read_land(given: PathOrData | None, grid: GravityGrid) -> Field | None:
     """True on land: by the shipped mask, a grid of the user's, or nowhere for "none"."""
     if isinstance(given, str) and given.strip().lower() == "none":
         return None
@@ -136,7 +136,7 @@ def read_soundings(
     attrs: dict[str, Any] = {"soundings_read": sum(len(nodes) for nodes, _ in parts)}
     left_out, gridded = Counter[str](), len(parts)
     if tables := [one for one, nodes in zip(given, grids, strict=True) if nodes is None]:
-        points = read_points(tables, columns, options, role="soundings")
+        points = read_points(tables, columns, options, soundings=True, role="soundings")
         parts.append((Soundings(*(points[name].values for name in ("x", "y", "z", "track"))), list(points.name.values)))
         attrs["soundings_read"] += points.attrs["rows"]
         left_out["no value"] = points.attrs["missing"]

@@ -1,5 +1,7 @@
 """Download the files that a job names from NASA's archive."""
 
+from __future__ import annotations
+
 import hashlib
 import re
 import shutil

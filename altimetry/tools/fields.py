@@ -1,5 +1,7 @@
 """Single steps on a grid: its gravity, and its values at given places."""
 
+from __future__ import annotations
+
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from altimetry.formats.grids.heights import (
 )
 from altimetry.formats.grids.read import metres_per_unit, read_grid, read_grid_as_stored
 from altimetry.formats.source import Arrays, Source
-from altimetry.formats.sources.opening import Given, is_address, one_source
+from altimetry.formats.sources.opening import PathOrData, is_address, one_source
 from altimetry.formats.tracks.identity import inherited_origin
 from altimetry.formats.variables import describe
 from altimetry.frames import geographic_frame, grid_dims
@@ -55,7 +57,7 @@ def frame_as_stored(source: Source, grid: GridFile) -> tuple[xr.Dataset, tuple[s
     return frame.isel({columns: slice(None, None, -1 if falling else 1)}), (rows, columns)
 
 
-def grid_source(given: Given, role: str, name: str = "z") -> AbstractContextManager[Source]:
+def grid_source(given: PathOrData, role: str, name: str = "z") -> AbstractContextManager[Source]:
     """As `one_source`, except that a run's folder stands for its grid."""
     if is_address(given) and not is_url(given):
         path, wanted = file_and_variable(Path(given))
@@ -63,7 +65,7 @@ def grid_source(given: Given, role: str, name: str = "z") -> AbstractContextMana
     return one_source(given, role, name)
 
 
-def gravity_from_geoid(geoid: Given, reference: Given | None = None) -> xr.Dataset:
+def gravity_from_geoid(geoid: PathOrData, reference: PathOrData | None = None) -> xr.Dataset:
     """The free-air gravity anomaly and its vertical gradient, from a grid of the geoid, as the `grid` stage finds them.
 
     With N the geoid less the reference, the anomaly's transform is g (|k| - 3 / 2R) N, taken on the Mercator map, and
@@ -148,7 +150,7 @@ def _residual_gravity(residual: Field, fades: bool) -> tuple[np.ndarray, np.ndar
     return (anomaly + long.anomaly.at(*at))[:, inside], (gradient + long.gradient.at(*at))[:, inside]
 
 
-def sample_grid(grid: Given, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
+def sample_grid(grid: PathOrData, lon: ArrayLike, lat: ArrayLike) -> xr.Dataset:
     """Every field of a grid at some longitudes and latitudes, whether the grid is geographic or Mercator.
 
     Values come from a bicubic spline, as in `altimetry validate`; errors, which must stay positive, are bilinear.

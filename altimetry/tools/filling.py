@@ -1,5 +1,7 @@
 """Fill the gaps of a grid."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
@@ -9,7 +11,7 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.decode.names import role_and_unit
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.grids.read import read_grid_as_stored
-from altimetry.formats.sources.opening import Given, one_source
+from altimetry.formats.sources.opening import PathOrData, one_source
 from altimetry.interpolate.gaps import FITS, fill_gaps, fill_gaps_round
 from altimetry.memory import require_memory
 from altimetry.notebook import shown_progress
@@ -19,7 +21,7 @@ BYTES_PER_CELL = 130  # the fits, their blend and the smoothing hold about sixte
 
 
 @shown_progress("fill_grid")
-def fill_grid(path: Given, method: str = "fourier", window: int | None = None) -> xr.Dataset:
+def fill_grid(path: PathOrData, method: str = "fourier", window: int | None = None) -> xr.Dataset:
     """Fill the gaps of a grid, as `altimetry fill` does.
 
     "fourier" fits waves to the known cells of a window, from long to short, so that lineaments carry across a gap. A

@@ -1,5 +1,7 @@
 """A gravimetric geoid from files of ship and land gravity."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from altimetry.errors import InputError, suggest
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.points.options import point_options
 from altimetry.formats.points.read import point_counts, read_points
-from altimetry.formats.sources.opening import Given, Several, label_of, listed, one_source
+from altimetry.formats.sources.opening import PathOrData, PathsOrData, label_of, listed, one_source
 from altimetry.geodesy.averages import SPACING_DEG, average_gravity
 from altimetry.geodesy.gravimetric import SphericalCollocation, StokesIntegral, refuse_too_large
 from altimetry.geodesy.plausibility import guarded
@@ -29,8 +31,8 @@ RESOLUTION_KM = 140.0  # the wavelength of which the filter and the kernel toget
 
 @shown_progress("stokes_geoid")
 def stokes_geoid(
-    paths: Several,
-    reference: Given,
+    paths: PathsOrData,
+    reference: PathOrData,
     reference_degree: int,
     region: Sequence[float],
     spacing: float,

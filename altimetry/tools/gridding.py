@@ -1,5 +1,7 @@
 """Grid scattered points by a classic method."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -17,7 +19,7 @@ from altimetry.errors import InputError
 from altimetry.formats.grids.conventions import conforming
 from altimetry.formats.points.options import ROLES, PointOptions, point_options
 from altimetry.formats.points.read import point_counts, read_points
-from altimetry.formats.sources.opening import Given
+from altimetry.formats.sources.opening import PathOrData
 from altimetry.formats.variables import POINTS
 from altimetry.frames import cartesian_frame, geographic_frame, grid_dims
 from altimetry.interpolate.green_spline import GreenSpline
@@ -44,7 +46,7 @@ class Target:
     region: Region | None  # None if Cartesian
 
     @classmethod
-    def over(cls, limits: Sequence[float], spacing: float, cartesian: bool) -> "Target":
+    def over(cls, limits: Sequence[float], spacing: float, cartesian: bool) -> Target:
         region = None if cartesian else Region.of(*limits)
         west, east, south, north = vars(region).values() if region else limits
         if not (spacing > 0 and west < east and south < north):
@@ -92,7 +94,7 @@ class Target:
 
 
 def load_points(
-    source: Given,
+    source: PathOrData,
     cartesian: bool,
     columns: Mapping[str, int | str] | None = None,
     options: PointOptions | None = None,
@@ -139,7 +141,7 @@ def near_target(points: xr.Dataset, target: Target) -> xr.Dataset:
 
 @shown_progress("grid_points")
 def grid_points(
-    source: Given,
+    source: PathOrData,
     method: str,
     region: Sequence[float],
     spacing: float,

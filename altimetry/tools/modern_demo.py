@@ -82,13 +82,18 @@ def error_rows(grids: dict[str, xr.Dataset], truth: xr.Dataset) -> list[dict[str
     return rows
 
 
-def predict_floors(folder: Path, region: Region, truth: xr.Dataset) -> tuple[dict[str, xr.Dataset], Field]:
-    """Sound the true floor, and predict it without and with SWOT's gravity. Writes soundings.csv and depth.nc."""
+def true_floor(region: Region, truth: xr.Dataset) -> Field:
+    """The floor under a survey of the usual seed, in metres; NaN on land."""
     lon, lat = np.meshgrid(truth.lon.values, truth.lat.values)
     lattice, real = Lattice.over(region), read_height_grid(CARIBBEAN_RELIEF).field
     base_m = real.at(lon, lat) if real.covers(region) else -1000 * DEPTH_KM  # whose pull is in the base geoid
     floor_m = np.minimum(base_m + lattice.surface(made_up_relief(lattice, 0)[0])(lon, lat), -10)
-    floor = Field(lon[0], lat[:, 0], np.where(truth.ocean.values, floor_m, np.nan))
+    return Field(lon[0], lat[:, 0], np.where(truth.ocean.values, floor_m, np.nan))
+
+
+def predict_floors(folder: Path, region: Region, truth: xr.Dataset) -> tuple[dict[str, xr.Dataset], Field]:
+    """Sound the true floor, and predict it without and with SWOT's gravity. Writes soundings.csv and depth.nc."""
+    floor = true_floor(region, truth)
     write_csv(soundings := folder / "soundings.csv", [sound_cruises(floor, region, CRUISES)])
     methods = {"Soundings alone": "soundings", "Soundings and SWOT's gravity": "cokriging"}
     floors = {

@@ -1,5 +1,7 @@
 """Dynamic topography and currents from files of a sea surface and a geoid."""
 
+from __future__ import annotations
+
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -17,7 +19,7 @@ from altimetry.formats.grids.heights import SEA_NAMES, in_tide_system, read_surf
 from altimetry.formats.grids.icgem import is_icgem
 from altimetry.formats.grids.read import read_height_grid
 from altimetry.formats.source import Source
-from altimetry.formats.sources.opening import Given, one_source
+from altimetry.formats.sources.opening import PathOrData, one_source
 from altimetry.formats.tracks.carried import LARGEST_TOPOGRAPHY_M
 from altimetry.formats.variables import describe
 from altimetry.geodesy import circulation
@@ -35,10 +37,10 @@ FINEST_KM = 200.0
 
 
 def ocean_circulation(
-    surface: Given,
-    geoid: Given,
+    surface: PathOrData,
+    geoid: PathOrData,
     *,
-    hydrography: Given | None = None,
+    hydrography: PathOrData | None = None,
     tide_system: str | None = None,
     resolution_km: float | None = None,
     prior_m: float = 0.3,

@@ -3,6 +3,8 @@
 Each runs the stages themselves, in a scratch folder, so its result is theirs.
 """
 
+from __future__ import annotations
+
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +15,7 @@ import xarray as xr
 
 from altimetry.ellipsoid import compact_longitudes
 from altimetry.errors import InputError
-from altimetry.formats.sources.opening import Several, listed
+from altimetry.formats.sources.opening import PathsOrData, listed
 from altimetry.notebook import Progress
 from altimetry.pipeline.config.load import validated
 from altimetry.pipeline.config.settings import LATITUDE_LIMIT, WIDEST_MARGIN_KM, Edit, Slopes
@@ -26,7 +28,7 @@ def _region_table(region: Any) -> dict[str, Any]:
     return dict(region) if isinstance(region, Mapping) else vars(as_region(region))
 
 
-def _run_on(tracks: Several, until: str, tables: dict[str, Any], **how: Any) -> xr.Dataset:
+def _run_on(tracks: PathsOrData, until: str, tables: dict[str, Any], **how: Any) -> xr.Dataset:
     """One stage's product. `inputs`, if among the tables, is one block without its paths."""
     block = tables.pop("inputs", {})
     block = block[0] if isinstance(block, list | tuple) and len(block) == 1 else block
@@ -44,7 +46,7 @@ def _run_on(tracks: Several, until: str, tables: dict[str, Any], **how: Any) -> 
         return run(settings, until, **how).load()
 
 
-def _step(tracks: Several, until: str, **tables: Any) -> xr.Dataset:
+def _step(tracks: PathsOrData, until: str, **tables: Any) -> xr.Dataset:
     """A stage's product for all of some tracks, wherever they lie."""
     if not (isinstance(tracks, xr.Dataset) and {"lon", "lat", "pass_file"} <= set(tracks.variables)):
         tracks = read_tracks(tracks)
@@ -66,7 +68,7 @@ def _step(tracks: Several, until: str, **tables: Any) -> xr.Dataset:
 
 
 def grid_tracks(
-    tracks: Several,
+    tracks: PathsOrData,
     region: Sequence[float] | Mapping[str, float] | str,
     *,
     client: Any = None,
@@ -110,7 +112,7 @@ def grid_tracks(
     return _run_on(tracks, "grid", {"region": _region_table(region)} | tables, client=client, progress=progress)
 
 
-def edit_tracks(tracks: Several, **settings: Any) -> xr.Dataset:
+def edit_tracks(tracks: PathsOrData, **settings: Any) -> xr.Dataset:
     """Reject spikes, bursts and bad passes, as the `tracks` stage does.
 
     A spike lies more than `spike_sigmas` deviations off its neighbours and bends them the other way, as no seamount
@@ -141,7 +143,7 @@ def edit_tracks(tracks: Several, **settings: Any) -> xr.Dataset:
     return _step(tracks, "tracks", edit=settings)
 
 
-def along_track_slopes(tracks: Several, *, edit: Mapping[str, Any] | None = None, **settings: Any) -> xr.Dataset:
+def along_track_slopes(tracks: PathsOrData, *, edit: Mapping[str, Any] | None = None, **settings: Any) -> xr.Dataset:
     """Edit, average and stack the passes, and take their filtered slopes, as the `slopes` stage does.
 
     The slope is d(height) / d(distance) along the geodesic, smoothed by a Gaussian that passes half at `filter_km`.
@@ -176,7 +178,7 @@ def along_track_slopes(tracks: Several, *, edit: Mapping[str, Any] | None = None
     return _step(tracks, "slopes", edit=dict(edit or {}), slopes=settings)
 
 
-def find_crossovers(tracks: Several, max_gap_km: float = 20.0, tilt: bool = True) -> xr.Dataset:
+def find_crossovers(tracks: PathsOrData, max_gap_km: float = 20.0, tilt: bool = True) -> xr.Dataset:
     """Find where passes cross, and the bias and tilt of each that best explain their differences there.
 
     With s the distance from a pass's middle, the difference is modelled as (b1 + t1 s1) - (b2 + t2 s2).

@@ -212,6 +212,7 @@ def test_whole_stretches_are_withheld():
         ({"method": "bandpass"}, 'did you mean "band-pass"'),
         ({"soundings": {"lon": [0.1], "lat": [-13], "depth": [4000]}}, "swapped"),
         ({"gravity": lambda gravity: gravity.assign_attrs(units="m")}, "mGal"),
+        ({"soundings": {"lon": [-130], "lat": [0], "faa": [40]}}, "gravity, not depth"),
         ({"gravity": lambda gravity: gravity[:3]}, "8 nodes"),
         ({"relief": lambda gravity: gravity[:20] - 4000}, "wider relief"),
     ],

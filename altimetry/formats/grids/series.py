@@ -14,7 +14,7 @@ from altimetry.formats.decode.units import METRES, unit_size
 from altimetry.formats.decode.variable import axis_degrees, numbers, role_of, seconds, unit_of
 from altimetry.formats.netcdf import KEPT
 from altimetry.formats.source import Arrays, Source, Variable, listing
-from altimetry.formats.sources.opening import Given, one_source
+from altimetry.formats.sources.opening import PathOrData, one_source
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 
@@ -58,7 +58,7 @@ def _layout(source: Source) -> _Layout:
 
 
 @contextmanager
-def _opened(given: Given) -> Iterator[tuple[Source, _Layout]]:
+def _opened(given: PathOrData) -> Iterator[tuple[Source, _Layout]]:
     """A source and its layout. Under `kept_open`, it stays open until some others have been asked for."""
     kept = getattr(KEPT, "sources", None)
     with ExitStack() as stack:
@@ -73,7 +73,7 @@ def _opened(given: Given) -> Iterator[tuple[Source, _Layout]]:
         yield kept[given][0]
 
 
-def map_times_s(given: Given) -> Array:
+def map_times_s(given: PathOrData) -> Array:
     """The time of each map in a source, in seconds since 1970."""
     with _opened(given) as (source, layout):
         time_s = np.ravel(seconds(layout.time))
@@ -82,7 +82,7 @@ def map_times_s(given: Given) -> Array:
     return time_s
 
 
-def read_map(given: Given, number: int, region: Region) -> Field | None:
+def read_map(given: PathOrData, number: int, region: Region) -> Field | None:
     """The part of one map that covers a region, in metres and on the region's turn; None if it lies elsewhere."""
     with _opened(given) as (source, layout):
         return _part_of_map(source, layout, number, region)

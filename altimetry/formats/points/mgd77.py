@@ -24,15 +24,17 @@ def is_mgd77(names: Collection[str]) -> bool:
     return "freeair" in names or any(pair <= set(names) for pair in ({"survey_id", "corr_depth"}, {"ptc", "nqc"}))
 
 
-def value_field(source: Source, has_values: Callable[[str], bool], gravity: bool, cure: str, notes: list[str]) -> str:
-    """The field that is the points' value: the free-air anomaly, else the depth, else the magnetic field."""
+def value_field(source: Source, has_values: Callable[[str], bool], wanted: str, cure: str, notes: list[str]) -> str:
+    """The field that is the points' value: of the `wanted` kind, if any; else gravity, depth or magnetics in turn."""
     offers = {kind: name for kind, (names, _) in _MEASUREMENTS.items() for name in names[::-1] if has_values(name)}
-    if not offers or (gravity and "gravity" not in offers):
-        wanted = "free-air anomaly" if gravity else "gravity, depth or magnetics"
+    if wanted in offers:
+        return offers[wanted]
+    if wanted or not offers:
+        lacking = {"gravity": "free-air anomaly", "": "gravity, depth or magnetics"}.get(wanted, wanted)
         has = f", only {' and '.join(offers)}" if offers else ""
-        raise InputError(f"{source}: this cruise has no {wanted}{has}. Leave it out.")
+        raise InputError(f"{source}: this cruise has no {lacking}{has}. Leave it out.")
     (kind, name), *others = offers.items()
-    if not gravity and (others or kind == "magnetics"):
+    if others or kind == "magnetics":
         also = f", though it also has {' and '.join(other for _, other in others)}" if others else ""
         notes.append(f"its {kind} ({name}) was taken for the value{also}; {cure}")
     return name

@@ -42,7 +42,7 @@ def netcdf_rows(source: Arrays, request: Request) -> Rows:
 
     plus = mgd77_plus.is_mgd77_plus(source)
     if "z" not in given and (plus or mgd77.is_mgd77(names)):
-        given["z"] = names[mgd77.value_field(source, has_values, request.gravity, request.cures["order"], notes)]
+        given["z"] = names[mgd77.value_field(source, has_values, request.kind, request.cures["order"], notes)]
     chosen = _variables(source, variables, given, request.gravity)
     x, y = (degrees(chosen[role]) if request.geographic else numbers(chosen[role]) for role in "xy")
     z = missing.blanked(numbers(chosen["z"]), request.options.missing_values)

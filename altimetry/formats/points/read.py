@@ -38,6 +38,7 @@ def read_points(
     *,
     geographic: bool = True,
     gravity: bool = False,
+    soundings: bool = False,
     role: str = "points",
 ) -> xr.Dataset:
     """`x`, `y`, `z`, `weight` and `track` on dimension `point`, and each track's `name`.
@@ -54,7 +55,7 @@ def read_points(
     for one in {one if is_address(one) else k: one for k, one in enumerate(resolved)}.values():  # each file once
         for found in found_in(one, passed_over, role):
             with found.open() as source:
-                rows = read_rows(source, roles, settings, geographic=geographic, gravity=gravity)
+                rows = read_rows(source, roles, settings, geographic=geographic, gravity=gravity, soundings=soundings)
             files.append((Path(source.label).name, rows))
     if passed_over:
         warn(f"{passed_over_note(passed_over)}.")
@@ -132,14 +133,17 @@ def read_rows(
     *,
     geographic: bool,
     gravity: bool,
+    soundings: bool = False,
     say: Callable[[str], None] = warn,
 ) -> Rows:
     """Every row of one file, in metres or mGal. The rows that will be used are checked, and guesses said."""
-    request = Request(columns, options, geographic, gravity)
+    request = Request(columns, options, geographic, gravity, soundings)
     assert isinstance(source, Arrays | File | Frame)
     source = classic_frame(source) if isinstance(source, File) and is_classic(source) else source
     rows = netcdf_rows(source, request) if isinstance(source, Arrays) else text_rows(source, request)
     rows = _in_our_units(source, rows, gravity)
+    if soundings and (rows.unit == "mGal" or column_role_and_unit(rows.name)[0] == "gravity"):
+        raise InputError(f"{source}: {rows.name} is gravity, not depth. {request.cures['columns']}")
     if geographic and unit_factor(rows.x_unit, METRES):
         raise InputError(f"{source}: x is in {rows.x_unit}, not degrees. For a plane, use `cartesian=True`.")
     for note in rows.notes:

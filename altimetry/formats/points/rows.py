@@ -19,6 +19,12 @@ class Request:
     options: TextOptions
     geographic: bool
     gravity: bool
+    soundings: bool = False
+
+    @property
+    def kind(self) -> str:
+        """What the values must be, if that matters."""
+        return "gravity" if self.gravity else "depth" if self.soundings else ""
 
     @property
     def limits(self) -> Mapping[str, tuple[float, float]]:

@@ -79,7 +79,7 @@ def _columns(table: Columns, request: Request, fields: Mapping[str, int]) -> dic
         return field in fields and bool(np.isfinite(table.numbers(fields[field], missing.ANY_VALUE)).any())
 
     if "z" not in where and mgd77.is_mgd77(fields):
-        where["z"] = fields[mgd77.value_field(table.source, has_values, request.gravity, cure, table.notes)]
+        where["z"] = fields[mgd77.value_field(table.source, has_values, request.kind, cure, table.notes)]
     for field, known_as in known_roles(request.gravity).items():
         for role in known_as if field not in where else ():
             column = table.find({}, [role]).get(role)

@@ -26,8 +26,10 @@ from altimetry.formats.sources.objects import frame_source, opened_by_xarray, wi
 from altimetry.memory import require_memory
 
 _Whole: TypeAlias = xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame | pd.Series | netCDF4.Dataset | Source
-Given: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | _Whole | ArrayLike  # what a user gives as one input
-Several: TypeAlias = Given | Sequence[Given]
+PathOrData: TypeAlias = (
+    str | os.PathLike[str] | IO[bytes] | IO[str] | _Whole | ArrayLike
+)  # what a user gives as one input
+PathsOrData: TypeAlias = PathOrData | Sequence[PathOrData]
 Others = ParamSpec("Others")
 Result = TypeVar("Result")
 BYTES_PER_CELL = 24  # of Parquet: in Arrow, in pandas, and decoded
@@ -119,7 +121,7 @@ def _each(files: Generator[File], wanted: str, alone: bool) -> Generator[Found]:
 
 
 @contextmanager
-def one_source(given: Given, role: str = "input", name: str = "z") -> Iterator[Source]:
+def one_source(given: PathOrData, role: str = "input", name: str = "z") -> Iterator[Source]:
     """The source of an input that must hold just one. A `Source` is itself, and stays open."""
     with closing(found_in(given, [], role, name)) as inside:
         if (first := next(inside)).alone:
@@ -141,11 +143,11 @@ def is_plain(address: Path | str) -> bool:
         return not containers.is_packed(file)
 
 
-def opens(read: Callable[Concatenate[Source, Others], Result]) -> Callable[Concatenate[Given, Others], Result]:
+def opens(read: Callable[Concatenate[Source, Others], Result]) -> Callable[Concatenate[PathOrData, Others], Result]:
     """Let a reader of one source take anything that holds one."""
 
     @wraps(read)
-    def opening(given: Given, /, *others: Others.args, **named: Others.kwargs) -> Result:
+    def opening(given: PathOrData, /, *others: Others.args, **named: Others.kwargs) -> Result:
         with one_source(given) as source:
             return read(source, *others, **named)
 

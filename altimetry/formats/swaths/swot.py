@@ -231,11 +231,11 @@ def _rejections(
     )
     if layouts.NOT_OCEAN in flagged:
         yield layouts.NOT_OCEAN, flagged.pop(layouts.NOT_OCEAN)
-    # The products flag the nadir gap and the edges as bad, though nothing is wrong there.
+    # The products flag the nadir gap and the edges as bad, and the calibration wherever they have no height.
     empty, from_nadir_km = np.isnan(heights.measured_m), np.abs(cross_km)
     slack_km = geometry.PIXEL_KM / 2
     in_gap, beyond_edge = from_nadir_km < geometry.NEAR_KM - slack_km, from_nadir_km > geometry.FAR_KM + slack_km
-    yield layouts.MISSING, empty & (in_gap | beyond_edge)
+    yield layouts.MISSING, empty & (in_gap | beyond_edge | flagged.get(layouts.BAD_CROSSOVER, False))
     if terms.level == 3:  # it sets the other instrument's heights in the middle of the gap
         central = from_nadir_km < geometry.PIXEL_KM + slack_km
         yield "from the nadir altimeter", central & (empty & in_gap).any(axis=1, keepdims=True)

@@ -25,7 +25,8 @@ from altimetry.interpolate.field import Field
 
 # A correction counts as applied only on this evidence: it tilts some lines by more than a usual sea does, and without
 # it they are so much flatter.
-FEWEST_ACROSS, FEWEST_ALONG, TELLING_TILT_M, FLATTER = 10, 10, 0.04, 0.4
+# A correction is known to be in the heights already only over several eddies' width, and if its tilt exceeds theirs.
+FEWEST_ACROSS, FEWEST_ALONG, TELLING_TILT_M, FLATTER = 20, 30, 0.08, 0.4
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Read a job from TOML, and explain everything that is wrong with it at once."""
 
+from __future__ import annotations
+
 import re
 import tomllib
 from collections.abc import Mapping

@@ -1,5 +1,7 @@
 """`read_tracks`, and the Dataset that it returns."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -11,7 +13,7 @@ import xarray as xr
 from altimetry.errors import InputError, warn
 from altimetry.formats.decode.options import ReadOptions
 from altimetry.formats.sources.containers import passed_over_note, without_companions
-from altimetry.formats.sources.opening import Several, is_address, label_of, listed, one_source
+from altimetry.formats.sources.opening import PathsOrData, is_address, label_of, listed, one_source
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.tracks.read import anomaly_error
@@ -110,7 +112,7 @@ def _settled(readings: Sequence[Reading], counts: ReadCounts) -> xr.Dataset:
 
 
 def read_tracks(
-    paths: Several, *, region: Sequence[float] | Mapping[str, float] | str | None = None, **options: Any
+    paths: PathsOrData, *, region: Sequence[float] | Mapping[str, float] | str | None = None, **options: Any
 ) -> xr.Dataset:
     """Read altimeter profiles or swaths, and put their heights on WGS84.
 

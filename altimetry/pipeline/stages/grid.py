@@ -9,10 +9,23 @@ from altimetry.formats.netcdf import LOCK
 from altimetry.formats.tracks.identity import simulation_note
 from altimetry.formats.variables import GRID
 from altimetry.frames import node_frame
+from altimetry.mosaic.citations import cited
 from altimetry.mosaic.medians import SEA_MEDIANS, sea_medians
-from altimetry.pipeline.stages import distances, gravity, guard, levels, nodes, ocean_models, reference, spacing, tracks
+from altimetry.pipeline.stages import (
+    distances,
+    fits,
+    gravity,
+    guard,
+    levels,
+    nodes,
+    ocean_models,
+    reference,
+    spacing,
+    tracks,
+)
 from altimetry.pipeline.store.products import Counts, checksum
 from altimetry.pipeline.store.steps import Job, Stage, StageSummary
+from altimetry.version import __version__
 
 NO_LONG_WAVES = (
     "The long wavelengths of gravity_anomaly are missing, which can amount to tens of mGal: "
@@ -77,7 +90,9 @@ def _finish(job: Job) -> GridSummary:
         known.stated | simulation_note(read.simulated_files, read.files),
         title="Marine geoid and gravity from satellite altimetry",
         history=f"altimetry run, with method {config.fit.method}; run.json holds the full config",
+        source=f"altimetry {__version__}",
         method=config.fit.method,
+        **cited(config.fit.method, any(block.largest_ranging_m for block in fits.BLOCKS.summaries(job))),
         reference_geoid=reference.name_of(config),
         land_mask=getattr(config.coast.mask, "name", config.coast.mask) or "GLOBE",
         dynamic_topography_removed=removed or "no",
