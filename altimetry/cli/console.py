@@ -98,9 +98,9 @@ def say_table(rows: Sequence[Mapping[str, Any]]) -> None:
 
 @contextmanager
 def progress_bar(verbose: bool = False) -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, a line for each stage, or if `verbose` each step. A cluster's news gets a line on both.
+    """A bar on a terminal; in a log, a line for each stage, or if `verbose` each step.
 
-    It starts no thread, so workers can still be forked.
+    A cluster's news gets a line on both. It starts no thread, so workers can still be forked.
     """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn

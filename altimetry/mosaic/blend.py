@@ -73,10 +73,11 @@ def _unbroken(columns: Array) -> Array | slice:
 
 
 def blend_grid(
-    fitted: Iterable[FittedTile], level_m: Array, log_scale: Array, x_km: Array, y_km: Array
+    fitted: Iterable[FittedTile], level_m: Array, log_scale: Array, x_km: Array, y_km: Array, area_km: Array
 ) -> dict[str, Array]:
     """The mosaic on the nodes (y, x): `height`, its exact derivatives `dx` and `dy` per km of map, and errors.
 
+    Nodes beyond the tiles' `area_km`, as a grid's last row and column may be, take the weights of its edge.
     Each tile is raised by its `level_m`, and the logarithms of its errors are lowered by its row of `log_scale`.
 
     `laplacian` is the blend of the tiles' own. That of the blended height would also hold the weights' curvature times
@@ -86,15 +87,16 @@ def blend_grid(
     cover, total, total_x, total_y, height, height_x, height_y = np.zeros((7, *shape))
     means = {name: np.zeros(shape) for name in ("laplacian", "reach_km")}
     logarithms = np.zeros((len(LAYERS), *shape))
+    held_km = x_km.clip(*area_km[:2]), y_km.clip(*area_km[2:])
     for tile in fitted:
-        columns, rows = (np.flatnonzero(np.abs(tile.across(v, axis)) < 1) for axis, v in enumerate((x_km, y_km)))
+        columns, rows = (np.flatnonzero(np.abs(tile.across(v, axis)) < 1) for axis, v in enumerate(held_km))
         if not (len(rows) and len(columns)):
             continue
-        x, y, at = x_km[columns], y_km[rows], (slice(rows[0], rows[-1] + 1), _unbroken(columns))
+        x, y, at = held_km[0][columns], held_km[1][rows], (slice(rows[0], rows[-1] + 1), _unbroken(columns))
         (wx, rate_x), (wy, rate_y) = tile.taper(x, 0), tile.taper(y, 1)
         cover[at] += np.outer(wy, wx)
         w, w_x, w_y = (tile.priority * np.outer(*pair) for pair in ((wy, wx), (wy, rate_x), (rate_y, wx)))
-        z, z_x, z_y, laplacian = tile.surface.on_grid(x, y)
+        z, z_x, z_y, laplacian = tile.surface.on_grid(x_km[columns], y_km[rows])
         z += level_m[tile.tile_id]
         total[at] += w
         total_x[at] += w_x

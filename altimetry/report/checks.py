@@ -71,7 +71,8 @@ def grid_check(grid: xr.Dataset, path: PathOrData) -> Check:
 
 def truth_check(grid: xr.Dataset, truth: xr.Dataset) -> Check:
     """A simulated survey's errors, with maps of the true gravity and the error, or failing that of the geoid."""
-    if "ocean" not in truth or not field_of(truth).covers(grid_region(grid)):
+    inner = grid.isel(dict.fromkeys(grid.geoid.dims, slice(-1)))  # the last row and column may lie beyond the region
+    if "ocean" not in truth or not field_of(truth).covers(grid_region(inner)):
         raise InputError("the truth lacks `ocean`, or does not cover the grid. Give the truth.nc of this run's survey.")
     scores = score_grid(grid, truth)
     names = [name for name in SCORED if f"{name}_rms" in scores]

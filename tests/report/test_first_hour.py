@@ -9,11 +9,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import altimetry
+from altimetry.pipeline.run_folder import Run
 from altimetry.region import Region
 from altimetry.report.raster import resampled, round_kernel
 from altimetry.review.overview import FLAGGED, REJECTED, UNMEASURED, fates_of
 from altimetry.tools.simulation import write_survey
-from tests.helpers import cli, record
+from tests.helpers import cli
 
 pytestmark = pytest.mark.xdist_group("first_hour")
 
@@ -38,7 +39,7 @@ def test_a_run_says_little_unless_asked(swot, capsys):
 
 
 def test_the_report_of_swaths_shows_only_what_applies(swot):
-    page, fates = altimetry.write_report(swot / "out").read_text(), fates_of(record(swot)["stages"])
+    page, fates = altimetry.write_report(swot / "out").read_text(), fates_of(Run(swot / "out").record()["stages"])
     titles = re.findall(r"<summary>(.*?) <small>", page)
     assert "The sea" in titles and not {"Crossovers", "Spectra"} & set(titles) and "above noise_m" not in page
     assert "Removed: no dynamic" in page and page.count('alt="Gravity anomaly, lit') == 1

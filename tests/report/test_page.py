@@ -140,7 +140,7 @@ def test_names_stay_text_and_an_outdated_report_says_so(tmp_path, capsys):
     report, fresh = Page(path), path.read_bytes()
     assert all(attrs["src"].startswith("data:image/") for _, attrs in report.tags if "src" in attrs)
     assert [tag for tag, _ in report.tags if tag in ("script", "link")] == ["script", "script"]
-    assert all(words in report.captions() for words in ("lit from 90", "Ground tracks", "Tile misfit", "the filter"))
+    assert all(words in report.captions() for words in ("lit from 90", "Coverage", "Tile misfit", "the filter"))
     assert all(words in report.text for words in (mission, "<img src=x>.nc", "long wavelengths", "Timings"))
     assert cli(capsys, "inspect", tmp_path / "out", "tracks", "--export", tmp_path / "a.csv")[0] == 0
     assert f"'{mission}" in (tmp_path / "a.csv").read_text("utf-8")

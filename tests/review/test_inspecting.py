@@ -103,7 +103,7 @@ def test_ships_give_a_bias_for_each_cruise(out, capsys):
     gravity, lon = field_of(Run(out).grid(), "gravity_anomaly"), np.linspace(-83, -77, 61)
     value = gravity.at(lon, 15.0)
     np.savetxt(out / "a.txt", np.column_stack([lon % 360, 0 * lon + 15, value + 7]))
-    rows = [f"B2\t{15:.1f}\t{x}\t\t{g - 3:.3f}" for x, g in zip(lon, value, strict=True)]
+    rows = [f"B2\t15.1\t{x}\t\t{g - 3:.3f}" for x, g in zip(lon, gravity.at(lon, 15.1), strict=True)]
     (out / "b.m77t").write_text("\n".join(["SURVEY_ID\tLAT\tLON\tGRA_OBS\tFREEAIR\tLINEID", "B2\t15\t-80", *rows]))
     assert cli(capsys, "validate", out, "--ship", out / "a.txt", "--ship", out / "b.m77t")[0] == 0
     table = pd.read_csv(out / "validation/ship.csv", index_col="cruise")

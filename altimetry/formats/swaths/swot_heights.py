@@ -25,8 +25,9 @@ from altimetry.interpolate.field import Field
 
 # A correction counts as applied only on this evidence: it tilts some lines by more than a usual sea does, and without
 # it they are so much flatter.
-# A correction is known to be in the heights already only over several eddies' width, and if its tilt exceeds theirs.
-FEWEST_ACROSS, FEWEST_ALONG, TELLING_TILT_M, FLATTER = 20, 30, 0.08, 0.4
+FEWEST_ACROSS, FEWEST_ALONG, FLATTER = 10, 10, 0.4
+# By the pixels across, the least tilt that tells. On one half, what calibration leaves can mimic a small correction.
+TELLING_TILT_M = (30, 45), (0.25, 0.04)
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,8 @@ def _times_added(anomaly_m: Array, correction_m: Array) -> int:
     )
     left_m = {times: np.mean(np.abs(tilted_m + (1 - times) * tilt_m)) for times in (0, 1, 2, -1)}
     best = min(left_m, key=left_m.__getitem__)
-    return best if left_m[best] < FLATTER * left_m[0] and np.mean(np.abs(tilt_m)) > TELLING_TILT_M else 0
+    telling = np.mean(np.abs(tilt_m)) > np.interp(np.median(both.sum(axis=1)), *TELLING_TILT_M)
+    return best if telling and left_m[best] < FLATTER * left_m[0] else 0
 
 
 def _all_flagged(file: SwathFile, terms: HeightSum, lines: Array, options: ReadOptions) -> bool:

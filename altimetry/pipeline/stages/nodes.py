@@ -29,11 +29,9 @@ class Evaluated(Summary):
 def _surface(job: Job, lon: Array, lat: Array, y_km: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     """The geoid and its derivatives, with the `residual` from the reference; and the mosaic behind them."""
     x_km, tie, mesh = lon * KM_PER_DEGREE, levels.TIE.read(job, "tile", "knot"), levels.mesh(job)
-    fitted, log_scale = (
-        levels.fitted_tiles(job, np.r_[x_km[[0, -1]], y_km[[0, -1]]]),
-        spacing.SPACING.read(job).spectrum_level.values,
-    )
-    mosaic = blend_grid(fitted, tie.tile_level.values, log_scale, x_km, y_km)
+    area_km, log_scale = layout.PLAN.summary(job).area.map_box_km(), spacing.SPACING.read(job).spectrum_level.values
+    fitted = levels.fitted_tiles(job, np.r_[x_km[[0, -1]], y_km[[0, -1]]])
+    mosaic = blend_grid(fitted, tie.tile_level.values, log_scale, x_km, y_km, area_km)
     for name, level in zip(LAYERS, smoothed_levels(layout.PLAN.read(job, "tile"), log_scale, x_km, y_km), strict=True):
         mosaic[name] *= np.exp(level)
 
