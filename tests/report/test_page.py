@@ -62,7 +62,7 @@ def test_the_demo_reports_its_place_its_data_and_its_truth(demo):
     head = report.text.partition("Explore")[0]
     for words in ("79°W to 76°W, 16.5°N to 19°N", "Simulated data", f"seasat {first_day}", f"{error_mgal:.1f} mGal"):
         assert words in head
-    assert all(words in report.captions() for words in ("Gravity anomaly: grid less truth", "Histogram", "Relief"))
+    assert all(words in report.captions() for words in ("Gravity anomaly: this grid less the truth", "Histogram", "Relief"))
     assert (demo / "geoid.png").exists()
 
 
@@ -105,6 +105,8 @@ def test_the_map_can_be_explored(demo, browser, width, height):
     def picture():
         return tab.evaluate("document.getElementById('explorer-map').toDataURL()")
 
+    assert tab.input_value("#explorer-field") == "vertical_gravity_gradient"
+    tab.select_option("#explorer-field", "gravity_anomaly")
     middle, gravity = read("gravity_anomaly"), picture()
     assert middle[0] == pytest.approx(-77.5, abs=0.05) and 16.5 < middle[1] < 17.4
     span_deg = read("gravity_anomaly", 120)[0] - middle[0]
