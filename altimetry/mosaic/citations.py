@@ -3,7 +3,7 @@
 PAPERS = {
     "biharmonic splines in tiles": "Sandwell (1987), doi:10.1029/GL014i002p00139",
     "least-squares collocation": "Moritz (1978), doi:10.1029/RG016i003p00421",
-    "correction of nadir heights for slope": "Sandwell and Smith (2014), doi:10.1007/s00190-014-0720-1",
+    "correction of nadir heights for slope": "Sandwell and Smith (2014), J. Geodesy 88, 765",
     "gravity by Fourier transform": "Sandwell and Smith (1997), doi:10.1029/96JB03223",
 }
 

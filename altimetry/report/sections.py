@@ -51,7 +51,7 @@ def map_sections(grid: xr.Dataset, light_deg: float) -> Iterator[Section]:
     if sea := maps(["ocean_variability", "dynamic_topography"]):
         text = "How much the sea changes in time, which sets the weights; and any mean topography that was removed."
         yield Section("The sea", text, sea)
-    text = "From nadir tracks, which run mostly north and south, the east slope is the noisier."
+    text = "The geoid's rise eastwards and northwards. The deflection of the vertical has the opposite sign."
     yield Section("Slopes", text, maps(["east_slope", "north_slope"]))
     errors = sorted(
         (str(name) for name in grid if str(name).endswith("_error")), key=lambda name: "gravity_an" not in name
@@ -85,7 +85,7 @@ def misfit_section(run: Run) -> Section:
     swaths = tracks.get("passes that are swaths", 0)
     text = "The misfit is the rms of a pass's heights less the grid, once its offset and tilt are taken out."
     text += " A track's should be a little above noise_m, the white noise." * (swaths < tracks["passes"])
-    text += " A swath's is mostly that cycle's eddies and roll, and should be under ocean_variability_m." * bool(swaths)
+    text += " A swath's is mostly that cycle's eddies and roll, and should be near ocean_variability_m." * bool(swaths)
     text += " The worst passes follow: plot one with altimetry inspect DIR --pass ID."
     shown = ("mission", "passes", "heights", "misfit, m")  # the others are rougher measures of the errors below
     missions = [{name: row[name] for name in shown} for row in misfits_by_mission(misfits)]

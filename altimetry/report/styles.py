@@ -27,6 +27,7 @@ class Style:
     contours: bool = False
     land: str = LAND
     relief: bool = False  # land keeps its values, if it has any, and the colours change at sea level
+    least_top: float | None = None  # the scale runs from zero to this at least, so that a trifle does not fill it
     most_medians: float | None = None  # the scale ends here at the latest, so that a few large values hide no detail
 
     def scale(self, values: Array) -> Normalize:
@@ -35,6 +36,8 @@ class Style:
         if self.symmetric:
             reach = max(abs(low), abs(high)) or 1.0
             return Normalize(-reach, reach)
+        if self.least_top:
+            return Normalize(0, max(high, self.least_top))
         if self.most_medians and finite.size and (limit := self.most_medians * np.median(finite)) > low:
             high = min(high, limit)
         return self.between(low, high if high > low else low + 1)
@@ -58,14 +61,16 @@ RELIEF = Style(cm.oleron, shaded=True, relief=True)
 ERROR = Style(colormaps["magma_r"], clipped=1, most_medians=4)
 PLAIN = Style(cm.batlow)
 _BY_NAME = {
-    r".*_error|distance_to_(data|sounding)|resolution": ERROR,
+    r".*_error|resolution": ERROR,
+    r"distance_to_(data|sounding)": Style(ERROR.colours, least_top=10),
+    r"ocean_variability": Style(cm.batlow, least_top=0.15),
     r".*gradient|curv|vgg": GRADIENT,
     r"gravity.*|grav|faa|free_?air.*": GRAVITY,
     r"geoid.*|mss|mean_sea_surface": GEOID,
     r"relief|elevation|topo|topography|bathymetry": RELIEF,
     r".*_slope|.*_current": SIGNED,
     r"dynamic_topography": Style(cm.batlow, contours=True),
-    r"distance_to_coast|filled|ocean|ocean_variability|relief_ratio|land": PLAIN,
+    r"distance_to_coast|filled|ocean|relief_ratio|land": PLAIN,
 }
 
 

@@ -18,9 +18,9 @@ from altimetry.seafloor.soundings import Soundings
 
 TILE_SOUNDINGS, TILE_REACH = 330, 1.4  # at most so many, in a cell widened so many times
 BLUNDER_SIGMAS, BLUNDER_M = 7.0, 200.0  # a blunder exceeds both. Real floors have long tails.
-OUTVOTED_M = 300.0  # from the median of its own track in its cell, beyond the slope across it
+OUTVOTED_M = 300.0  # from the median of its own track in its cell, beyond the others' scatter and the slope
 TRACK_CELLS, TRACK_DOUBT_M = 8, 500.0  # a track needs so many cells to be judged, and may at first be this far off
-OFF_SIGMAS, OFF_M = 6.0, 30.0  # a track that is off exceeds both
+OFF_SIGMAS, OFF_M = 4.5, 30.0  # a track that is off exceeds both
 HOPELESS_SHARE = 0.15  # of the depth: one that is further off is in a wrong unit or place, and is left out
 
 
@@ -72,7 +72,8 @@ def screened(gravity: Gravity, soundings: Soundings, start_m: Array | None, mapp
         verdict = verdicts(medians.elevation_m - error_m, np.full(len(medians), -1), np.flatnonzero(~hopeless))
 
     apart_m = np.abs(soundings.misfit_m(sheet, guess_m) - medians.misfit_m(sheet, guess_m)[group])
-    outvoted = apart_m > OUTVOTED_M + 2 * sheet.steps_km.max() * sounded[group, Clue.STEEP]
+    others_m = (np.bincount(group, apart_m)[group] - apart_m) / np.maximum(np.bincount(group)[group] - 1, 1)
+    outvoted = apart_m > OUTVOTED_M + BLUNDER_SIGMAS * others_m + 2 * sheet.steps_km.max() * sounded[group, Clue.STEEP]
     blunder = (np.isin(group, verdict.blunders) | outvoted) & ~hopeless[group]
     corrected = replace(soundings, elevation_m=soundings.elevation_m - np.where(hopeless, 0, error_m)[group])
     return Screened(corrected, blunder, hopeless[group], off_tracks)

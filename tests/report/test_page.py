@@ -62,7 +62,9 @@ def test_the_demo_reports_its_place_its_data_and_its_truth(demo):
     head = report.text.partition("Explore")[0]
     for words in ("79°W to 76°W, 16.5°N to 19°N", "Simulated data", f"seasat {first_day}", f"{error_mgal:.1f} mGal"):
         assert words in head
-    assert all(words in report.captions() for words in ("Gravity anomaly: this grid less the truth", "Histogram", "Relief"))
+    assert all(
+        words in report.captions() for words in ("Gravity anomaly: this grid less the truth", "Histogram", "Relief")
+    )
     assert (demo / "geoid.png").exists()
 
 
