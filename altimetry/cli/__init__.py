@@ -10,14 +10,14 @@ from typing import Annotated, Any
 
 import typer
 
-from altimetry.cli import checking, depth, gridding, inspecting, jobs, ocean, plotting
+from altimetry.cli import checking, depth, gridding, inspecting, jobs, ocean, plotting, simulating
 from altimetry.cli.console import say, warn
 from altimetry.errors import AltimetryError, AltimetryWarning, InputError
 from altimetry.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 COMMANDS: dict[str, list[Any]] = {
-    "Make the geoid and gravity": [jobs.init, jobs.fetch, jobs.run, jobs.demo, jobs.simulate],
+    "Make the geoid and gravity": [jobs.init, jobs.fetch, jobs.run, simulating.demo, simulating.simulate],
     "Look at it and check it": [
         inspecting.inspect,
         checking.report,
@@ -46,7 +46,7 @@ def _top(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Maps of the marine geoid, its slopes and gravity, from along-track satellite altimetry.
+    """Marine gravity, the geoid and the sea floor's depth, from satellite altimetry.
 
     Start with `altimetry demo`; then `altimetry init`, edit job.toml, and `fetch` and `run` it.
     """

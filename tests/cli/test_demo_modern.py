@@ -21,3 +21,6 @@ def test_the_modern_demo_draws_its_picture_and_swot_has_the_best_gradient(tmp_pa
     rows = {g.title: re.search(rf"^  {g.title} +(\S+) +(\S+) +(\S+)$", text, re.M) for g in GENERATIONS}
     gradient_error = {title: float(row[2]) for title, row in rows.items()}
     assert min(gradient_error, key=gradient_error.get) == "SWOT", text
+
+    alone_m, with_gravity_m = map(float, re.findall(r"^  Soundings .* (\d+)$", text, re.M))
+    assert with_gravity_m < alone_m and (tmp_path / "depth.nc").exists() and imread(tmp_path / "depth.png").std() > 0.1
