@@ -31,6 +31,9 @@ if __name__ == "__main__":
     altimetry("run survey/job.toml")
     altimetry("report survey/out")
     altimetry("inspect survey/out --export geoid.tif")
+    with open("ship.csv", "w") as ship:
+        ship.write("lon,lat,depth\n" + "".join(f"{k / 50 - 78},16.3,{3000 + k}\n" for k in range(30)))
+    altimetry("depth survey/out ship.csv --workers 1")
     altimetry("fill geoid.tif --output filled.nc")
     altimetry("grid points.xyz --region 0/2/0/2 --spacing 1 --method biharmonic --output points.nc")
 PYTHON

@@ -45,6 +45,7 @@ class Screened:
 
 
 def screened(gravity: Gravity, soundings: Soundings, start_m: Array | None, mapped: Mapper = map) -> Screened:
+    """Judge each track's median in each cell: first allowing tracks an offset, and again once those are corrected."""
     if not len(soundings):
         return Screened(soundings, np.zeros(0, bool), np.zeros(0, bool), [])
     sheet, layers = gravity.sheet, clues(gravity, soundings, start_m)
@@ -59,9 +60,13 @@ def screened(gravity: Gravity, soundings: Soundings, start_m: Array | None, mapp
     def verdicts(elevation_m: Array, track: Array, rows: Array) -> _Verdict:
         parts = [replace(block, rows=rows[block.rows]) for block in blocks(sheet, medians.take(rows))]
         tasks = (
-            _Task(places_of(medians, sounded, b.rows, b.middle_lon), b.rows, b.own, *(v[b.rows] for v in columns))
-            for columns in [(elevation_m, track, depth_m)]
-            for b in parts
+            _Task(
+                places_of(medians, sounded, block.rows, block.middle_lon),
+                block.rows,
+                block.own,
+                *(column[block.rows] for column in (elevation_m, track, depth_m)),
+            )
+            for block in parts
         )
         return _Verdict.joined(list(mapped(partial(_in_block, covariance, medians.track.max() + 1), tasks)))
 

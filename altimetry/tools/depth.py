@@ -129,7 +129,8 @@ def predict_depth(
     with parallel_map(workers) as mapped:
         checked = screened(grid.gravity, survey.soundings, start_m, mapped)
         used = checked.soundings.take(~checked.blunder & ~checked.hopeless)
-        job = _Job(grid.gravity, start_m, _land_nodes(sheet, land, used), mapped)
+        risen = False if start_m is None else start_m > 0
+        job = _Job(grid.gravity, start_m, _land_nodes(sheet, land, used) | risen, mapped)
         fields = job.fields(method, used)
         scores = job.scores(used) if hold_out else {}
 

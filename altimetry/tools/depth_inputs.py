@@ -76,7 +76,7 @@ def read_gravity(given: PathOrData) -> GravityGrid:
         error_mgal, resolution_km = size * beside(f"{grid.name}_error"), beside("resolution")
         used = [name for name, v in (("error", error_mgal), ("resolution", resolution_km)) if np.isfinite(v).any()]
         attrs = {
-            "gravity": " and its ".join([Path(source.label).name, *used]),
+            "gravity": Path(source.label).name + f", with its {' and '.join(used)}" * bool(used),
             "nodes_without_gravity": int((~known).sum()),
         }
         gravity = Gravity(
@@ -140,9 +140,8 @@ def read_soundings(
         parts.append((Soundings(*(points[name].values for name in ("x", "y", "z", "track"))), list(points.name.values)))
         attrs["soundings_read"] += points.attrs["rows"]
         left_out["no value"] = points.attrs["missing"]
-        left_out[f"by the reader ({points.attrs['rejected']})"] = (
-            points.attrs["rows"] - points.attrs["missing"] - len(parts[-1][0])
-        )
+        rejected = points.attrs["rows"] - points.attrs["missing"] - points.sizes["point"]
+        left_out[f"rejected on reading ({points.attrs['rejected']})"] = rejected
     soundings, names = Soundings(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, int)), list[str]()
     for part, its_names in parts:
         soundings = soundings.joined(replace(part, lon=region.unwrap(part.lon), track=part.track + len(names)))

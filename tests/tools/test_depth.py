@@ -152,6 +152,8 @@ def test_a_starting_relief_serves_without_soundings():
     result = predicted(None, relief=smooth)
     assert rms(result.elevation.values - floor_m) < 0.5 * rms(smooth.values - floor_m)
     assert result.distance_to_sounding.isnull().all()
+    smooth[50:54, 5:9] = 120.0
+    assert np.allclose(predicted(None, relief=smooth).elevation[50:54, 5:9], 120)
     with pytest.raises(altimetry.InputError, match="Give soundings"):
         predicted(None)
 
