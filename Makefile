@@ -9,7 +9,7 @@ demo: install
 	$(BIN)/altimetry demo demo
 
 test: install
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
 
 notebook: install
 	workflows/run_notebook.sh $(BIN)/python

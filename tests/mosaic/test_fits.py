@@ -59,7 +59,10 @@ def test_with_good_orbits_heights_count_and_errors_grow_between_tracks(tmp_path,
     assert counts(tmp_path / "out", "fits")["noise"]["saral"]["orbit_error_m"] == 5
     assert good.east_slope_error.mean() < 0.6 * bad.east_slope_error.mean()
     distance = good.distance_to_data
-    assert good.geoid_error.where(distance > 20).mean() > 1.15 * good.geoid_error.where(distance < 4).mean()
+    assert good.geoid_error.where(distance > 40).mean() > 2 * good.geoid_error.where(distance < 4).mean()
+    error_m = good.geoid - waves(*nodes_of(good))
+    z = (error_m - error_m.median()) / good.geoid_error
+    assert all(0.7 < float(z.where(chosen).std()) < 1.4 for chosen in (distance < 4, distance > 20))
 
 
 def test_a_lone_pass_that_is_metres_off_and_an_offset_mission_do_no_harm(tmp_path):
