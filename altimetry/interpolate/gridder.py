@@ -12,7 +12,7 @@ from altimetry.arrays import Array
 from altimetry.errors import InputError
 from altimetry.interpolate.spline import as_column, as_points
 from altimetry.interpolate.thinning import one_per_cell
-from altimetry.interpolate.tiling import BLEND_REACH, BoxSearch, split_cells, taper
+from altimetry.interpolate.tiling import BLEND_REACH, BoxSearch, cell_box, split_cells, taper
 
 SURROUNDINGS = ((6, 70), (18, 40))  # how many half-widths of its cell a tile looks out, and the points taken from there
 
@@ -83,10 +83,6 @@ def extent(points: Array) -> Array:
     return np.column_stack([points.min(axis=0), points.max(axis=0)]).ravel()
 
 
-def _box(cell: Array, factor: float) -> Array:
-    return np.repeat(cell[:2], 2) + factor * np.repeat(cell[2:], 2) * [-1, 1, -1, 1]
-
-
 class Tiles:
     """Half-overlapping tiles of about `tile_points` of some points.
 
@@ -103,16 +99,18 @@ class Tiles:
         self.cells = split_cells(self._extent, self._crowded)
 
     def _crowded(self, cells: Array) -> Array:
-        return np.array([len(self._search.within(_box(cell, 2))) > self._tile_points * np.sqrt(2) for cell in cells])
+        return np.array(
+            [len(self._search.within(cell_box(cell, 2))) > self._tile_points * np.sqrt(2) for cell in cells]
+        )
 
     def rows(self, cell: Array) -> Array:
         """The points of one cell's tile."""
         points = self._points
-        rows = [self._search.within(_box(cell, 2)), self._tree.query(cell[:2], self._tile_points // 3)[1]]
+        rows = [self._search.within(cell_box(cell, 2)), self._tree.query(cell[:2], self._tile_points // 3)[1]]
         for factor, count in (*SURROUNDINGS, (np.ptp(self._extent) / cell[2:].min(), 12)):
             if 2 * cell[2:].max() <= self._dense and _spans_a_plane(points[np.concatenate(rows)]):
                 break
-            around = self._search.within(_box(cell, factor))
+            around = self._search.within(cell_box(cell, factor))
             if len(around := around[:: len(around) // 3000 + 1]):
                 spacing = np.ptp(points[around], axis=0).max() / count**0.5 + 1e-12
                 rows.append(around[one_per_cell(points[around], spacing, count)])
@@ -127,7 +125,7 @@ class Tiles:
         inside = places.clip(self._extent[::2], self._extent[1::2])
         search, total, sums = BoxSearch(*inside.T), np.zeros(len(places)), np.zeros(0)
         for cell in self.cells:
-            if len(rows := search.within(_box(cell, BLEND_REACH))):
+            if len(rows := search.within(cell_box(cell, BLEND_REACH))):
                 weight = taper((inside[rows] - cell[:2]) / (BLEND_REACH * cell[2:]))[0].prod(axis=1) / cell[2:].prod()
                 found = in_tile(self.rows(cell), rows)
                 sums = sums if sums.size else np.zeros((len(places), *found.shape[1:]))

@@ -31,6 +31,11 @@ def split_cells(box: Array, crowded: Callable[[Array], Array], largest: float = 
     return np.concatenate(leaves)
 
 
+def cell_box(cell: Array, factor: float) -> Array:
+    """West, east, south and north of a cell that is widened about its centre."""
+    return np.repeat(cell[:2], 2) + factor * np.repeat(cell[2:], 2) * [-1, 1, -1, 1]
+
+
 def taper(at: Array) -> tuple[Array, Array]:
     """A weight that falls from 1 to 0 over the central half of the overlap, and its derivative.
 

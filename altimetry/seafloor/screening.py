@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from altimetry.arrays import Array, robust_sigma
-from altimetry.interpolate.tiling import BoxSearch, split_cells
+from altimetry.interpolate.tiling import BoxSearch, cell_box, split_cells
 from altimetry.seafloor.blocks import Mapper, blocks, clues_at, places_of
 from altimetry.seafloor.classic import LONG_SIGMA_KM, through
 from altimetry.seafloor.clues import Clue, Gravity, clues
@@ -116,7 +116,7 @@ def _tiles(at_km: Array) -> Iterator[tuple[Array, Array]]:
     search = BoxSearch(*at_km.T)
 
     def within(cell: Array, reach: float) -> Array:
-        return search.within(np.repeat(cell[:2], 2) + reach * np.repeat(cell[2:], 2) * [-1, 1, -1, 1])
+        return search.within(cell_box(cell, reach))
 
     def crowded(cells: Array) -> Array:
         return np.array([len(within(cell, TILE_REACH)) > TILE_SOUNDINGS and cell[2] > 0.1 for cell in cells])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from altimetry.arrays import Array, group_mean, run_starts
-from altimetry.ellipsoid import KM_PER_DEGREE, RADIUS_KM, arc_km, ground_scale, unit_vectors
+from altimetry.ellipsoid import KM_PER_DEGREE, arc_km, ground_scale, step_km, unit_vectors
 from altimetry.seafloor.sheet import Sheet
 
 JUMP_KM, JUMP_STEPS = 20.0, 10  # a longer step, both in km and in usual steps, starts a new run of a ship's track
@@ -35,12 +35,11 @@ class Soundings:
     def misfit_m(self, sheet: Sheet, floor_m: Array) -> Array:
         return self.elevation_m - sheet.at(floor_m, self.lon, self.lat)
 
-    def thinned(self, sheet: Sheet, guess_m: Array | None = None, by_track: bool = False) -> tuple[Self, Array]:
+    def thinned(self, sheet: Sheet, guess_m: Array, by_track: bool = False) -> tuple[Self, Array]:
         """The median of each cell, or of each track in it; and for each sounding, the row that stands for it.
 
-        A `guess_m` of the floor takes out the slope within a cell, and of two middle values chooses the nearer.
+        The `guess_m` of the floor takes out the slope within a cell, and of two middle values chooses the nearer.
         """
-        guess_m = np.zeros(sheet.shape) if guess_m is None else guess_m
         misfit_m, cell = self.misfit_m(sheet, guess_m), sheet.cell(self.lon, self.lat)
         track = self.track if by_track else np.full(len(self), -1)
         order = np.lexsort((misfit_m, track, cell))
@@ -55,15 +54,15 @@ class Soundings:
 
     def in_runs(self) -> Self:
         """With each track parted where it jumps, as it does between the cruises of a file that does not name them."""
-        step_km = RADIUS_KM * np.linalg.norm(np.diff(unit_vectors(self.lon, self.lat), axis=0), axis=1)
-        jumps = step_km > max(JUMP_KM, JUMP_STEPS * np.median(step_km) if len(step_km) else 0)
+        steps_km = step_km(unit_vectors(self.lon, self.lat))
+        jumps = steps_km > max(JUMP_KM, JUMP_STEPS * np.median(steps_km) if len(steps_km) else 0)
         return replace(self, track=np.cumsum(run_starts(self.track) | np.r_[False, jumps][: len(self)]) - 1)
 
     def distance_km(self, lon: Array, lat: Array) -> Array:
         """From some places to the nearest sounding; infinite if there is none."""
         tree = cKDTree(unit_vectors(self.lon, self.lat), balanced_tree=False)
         chord = tree.query(unit_vectors(lon, lat))[0]
-        return np.where(np.isfinite(chord), arc_km(np.minimum(chord, 2)), np.inf)
+        return np.where(np.isfinite(chord), arc_km(chord), np.inf)
 
     def withheld(self) -> Array:
         """True in a fifth of the squares that hold soundings. Whole stretches go, and no other track repeats them."""
