@@ -239,3 +239,20 @@ def test_the_command_lists_holds_out_and_draws(tmp_path, capsys):
     assert pd.read_csv(tmp_path / "d_rejected.csv").cruise[0] == "'=1+1"
     axes = altimetry.plot(tmp_path / "d.nc").axes[0]
     assert axes.get_title() == "Elevation" and len(axes.lines[0].get_xdata()) == 6 * 61 - 9
+
+
+def test_the_flags_of_depth_and_plot_reach_their_functions(tmp_path, capsys):
+    floor_m, gravity = sea()
+    gravity.rename("faa").to_netcdf(tmp_path / "gravity.nc")
+    gravity.copy(data=floor_m).rename("elevation").to_netcdf(tmp_path / "relief.nc")
+    ships(floor_m).to_csv(tmp_path / "ships.csv", index=False)
+    words = "depth", tmp_path / "gravity.nc", tmp_path / "ships.csv", "--output", tmp_path / "d.nc", "--workers", 1
+    assert cli(capsys, *words, "--method", "band-pass", "--relief", tmp_path / "relief.nc")[0] == 0
+    result = xr.load_dataset(tmp_path / "d.nc")
+    assert (result.method, result.long_waves_from) == ("band-pass", "the starting relief")
+    assert "--positive 'sideways'" in cli(capsys, *words, "--positive", "sideways")[1]
+    pictures = set()
+    for flags in ([], ["--no-shading"], ["--cmap", "Reds"]):
+        assert cli(capsys, "plot", tmp_path / "d.nc", "--output", tmp_path / "d.png", *flags)[0] == 0
+        pictures.add((tmp_path / "d.png").read_bytes())
+    assert len(pictures) == 3
