@@ -126,7 +126,7 @@ class Tiles:
         search, total, sums = BoxSearch(*inside.T), np.zeros(len(places)), np.zeros(0)
         for cell in self.cells:
             if len(rows := search.within(cell_box(cell, BLEND_REACH))):
-                weight = taper((inside[rows] - cell[:2]) / (BLEND_REACH * cell[2:]))[0].prod(axis=1) / cell[2:].prod()
+                weight = taper((inside[rows] - cell[:2]) / (BLEND_REACH * cell[2:])).prod(axis=1) / cell[2:].prod()
                 found = in_tile(self.rows(cell), rows)
                 sums = sums if sums.size else np.zeros((len(places), *found.shape[1:]))
                 sums[rows] += (found.T * weight).T

@@ -1,5 +1,6 @@
 """Least squares with a normal prior on the coefficients."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,11 +51,11 @@ def plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Arr
     return syrk(sign, rows.T, total is not None, total, trans=True, lower=True, overwrite_c=True)
 
 
-def less_products(total: Array, rows: Array) -> Array:
-    """The lower triangle of total - rows rows', with its diagonal raised by what rounding may have taken."""
-    rest = plus_products(rows.astype(total.dtype, copy=False), total.copy("F"), -1)
-    np.einsum("ii->i", rest)[...] += ROUNDING * np.finfo(total.dtype).eps * total.diagonal()
-    return rest
+def rounded_up(products: Array) -> Array:
+    """A sum of products with its diagonal raised by what rounding may have taken, so that it stays positive."""
+    raised = products.copy("F")
+    np.einsum("ii->i", raised)[...] *= 1 + ROUNDING * np.finfo(products.dtype).eps
+    return raised
 
 
 def whitened(factor: Array, rows: Array) -> Array:
@@ -62,7 +63,7 @@ def whitened(factor: Array, rows: Array) -> Array:
     return blas.dtrmm(1.0, inverse_factor(factor), rows.T, lower=True).T
 
 
-@dataclass(frozen=True)
+@dataclass
 class Posterior:
     """Coefficients with prior deviations `sigma`. `factor` is the lower Cholesky factor of their precision."""
 
@@ -88,9 +89,11 @@ class Posterior:
         solve = get_blas_funcs("trsm", [self.factor])
         return solve(1.0, self.factor, rows.T, side=1, lower=True, trans_a=True).T
 
-    def solved(self, right: Array) -> Array:
-        """The coefficients for another right-hand side."""
-        return _solved(self.factor, right)
+    def less(self, right: Array) -> "Posterior":
+        """The fit if its right-hand side were less by this. What is known of its errors is kept."""
+        moved = copy(self)
+        moved.coefficients = self.coefficients - _solved(self.factor, right)
+        return moved
 
     @property
     def freedom(self) -> Array:

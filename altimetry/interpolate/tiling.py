@@ -36,13 +36,12 @@ def cell_box(cell: Array, factor: float) -> Array:
     return np.repeat(cell[:2], 2) + factor * np.repeat(cell[2:], 2) * [-1, 1, -1, 1]
 
 
-def taper(at: Array) -> tuple[Array, Array]:
-    """A weight that falls from 1 to 0 over the central half of the overlap, and its derivative.
+def taper(at: Array) -> Array:
+    """A weight that falls from 1 to 0 over the central half of the overlap.
 
     `at` runs from -1 to 1 across the cell widened by `BLEND_REACH`.
     """
-    weight, rate = smoothstep((1 - np.abs(at)) * BLEND_REACH)
-    return weight, -np.sign(at) * rate * BLEND_REACH
+    return smoothstep((1 - np.abs(at)) * BLEND_REACH)[0]
 
 
 def keys_cubic(apart: Array) -> Array:

@@ -7,47 +7,64 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from altimetry.arrays import Array, divide
-from altimetry.interpolate.tiling import BLEND_REACH, cubic_weights, taper
+from altimetry.arrays import Array, divide, run_starts, smoothstep
+from altimetry.interpolate.tiling import BLEND_REACH, cubic_weights
 from altimetry.mosaic.layout import MapPoints, east_of, overlapping, tile_boxes
-from altimetry.mosaic.surface import LAYERS, Surface, unpack_surfaces
+from altimetry.mosaic.surface import LAYERS, Surface, leading_rows, unpack_surfaces
 
 COVERED = 0.2  # inside its own cell a tile's taper is at least 0.25
+OUTWARD = np.array([-1, 1, -1, 1])  # from a box, through each of its sides
 
 
 @dataclass(frozen=True)
 class FittedTile:
-    """A fitted tile, and the box over which it is blended."""
+    """A fitted tile, or a rectangle of them that were fitted as one. Its weight is a half on the edge of its `cell`,
+    and none on that of its `box`.
 
-    tile_id: int
+    Small tiles stand on dense data, so their `priority` makes them prevail over large neighbours.
+    """
+
+    tile_ids: Array
+    cell: Array
     box: Array
+    priority: float
     reach_km: float
     surface: Surface
 
     @property
-    def priority(self) -> float:
-        """Small tiles stand on dense data, so they prevail over large neighbours."""
-        return 1 / ((self.box[1] - self.box[0]) * (self.box[3] - self.box[2]))
+    def tile_id(self) -> int:
+        """The leader's."""
+        return int(self.tile_ids[0])
 
     def across(self, values_km: Array, axis: int) -> Array:
         """Map coordinates as fractions from -1 to 1 of the box."""
-        low, high = self.box[2 * axis : 2 * axis + 2]
+        low, high = self.box[2 * axis : 2 * axis + 2].tolist()
         offset = values_km - (low + high) / 2 if axis else east_of(values_km, (low + high) / 2)
         return offset / ((high - low) / 2)
 
-    def taper(self, values_km: Array, axis: int) -> tuple[Array, Array]:
-        """The weight along one axis, and its rate per km of map."""
-        weight, rate = taper(self.across(values_km, axis))
-        return weight, rate * 2 / (self.box[2 * axis + 1] - self.box[2 * axis])
+    def taper(self, across: Array, axis: int) -> tuple[Array, Array]:
+        """The weight along one axis, at fractions of the box, and its rate per km of map."""
+        (low, high), (first, last) = (box[2 * axis : 2 * axis + 2].tolist() for box in (self.box, self.cell))
+        half_km = (high - low) / 2
+        rise = np.where(across < (first + last - low - high) / 2 / half_km, 0.5 / (first - low), 0.5 / (last - high))
+        weight, rate = smoothstep((across + np.sign(rise)) * half_km * rise)
+        return weight, rate * rise
 
 
 def fitted_over(box: Array, fits: Iterable[xr.Dataset]) -> Iterator[FittedTile]:
-    """The fitted tiles that have weight somewhere in a box."""
+    """The fits that have weight somewhere in a box."""
     for table in fits:
-        boxes = tile_boxes(table, "cell", BLEND_REACH)
-        wanted = np.flatnonzero(overlapping(boxes, box) & (table.fit_forces.values > 0))
-        columns = table.tile_id.values[wanted], boxes[wanted], table.tile_reach_km.values[wanted]
-        yield from (FittedTile(*row) for row in zip(*columns, unpack_surfaces(table, wanted), strict=True))
+        leader = leading_rows(table)
+        order = np.argsort(leader, kind="stable")
+        first = np.flatnonzero(run_starts(leader[order]))
+        cells, boxes = (tile_boxes(table, "cell", factor)[order] for factor in (1, BLEND_REACH))
+        priority = 1 / np.maximum.reduceat((boxes[:, 1] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 2]), first)
+        cells, boxes = (OUTWARD * np.maximum.reduceat(OUTWARD * sides, first) for sides in (cells, boxes))
+        reach_km = np.maximum.reduceat(table.tile_reach_km.values[order], first)
+        tile_ids = np.split(table.tile_id.values[order], first[1:])
+        wanted = np.flatnonzero(overlapping(boxes, box) & (table.fit_forces.values[order[first]] > 0))
+        for k, surface in zip(wanted, unpack_surfaces(table, order[first[wanted]]), strict=True):
+            yield FittedTile(tile_ids[k], cells[k], boxes[k], priority[k], reach_km[k], surface)
 
 
 def sample_tiles(
@@ -60,7 +77,7 @@ def sample_tiles(
         if not len(rows):
             continue
         x, y = points.x_km[rows], points.y_km[rows]
-        weight = tile.taper(x, 0)[0] * tile.taper(y, 1)[0] * tile.priority
+        weight = tile.taper(tile.across(x, 0), 0)[0] * tile.taper(tile.across(y, 1), 1)[0] * tile.priority
         entries.append((rows, np.full(len(rows), tile.tile_id), weight, tile.surface.height_m(x, y)))
     rows, columns, weight, height = map(np.concatenate, zip(*entries, strict=True))
     share, shape = divide(weight, np.bincount(rows, weight)[rows], 0), (len(points.x_km), tiles)
@@ -84,39 +101,27 @@ def blend_grid(
     the tiles' disagreement, which is no signal and shows as seams.
     """
     shape = len(y_km), len(x_km)
-    cover, total, total_x, total_y, height, height_x, height_y = np.zeros((7, *shape))
-    means = {name: np.zeros(shape) for name in ("laplacian", "reach_km")}
+    sums, held_km = np.zeros((9, *shape)), (x_km.clip(*area_km[:2]), y_km.clip(*area_km[2:]))
     logarithms = np.zeros((len(LAYERS), *shape))
-    held_km = x_km.clip(*area_km[:2]), y_km.clip(*area_km[2:])
     for tile in fitted:
-        columns, rows = (np.flatnonzero(np.abs(tile.across(v, axis)) < 1) for axis, v in enumerate(held_km))
+        x, y = (tile.across(v, axis) for axis, v in enumerate(held_km))
+        columns, rows = np.flatnonzero(np.abs(x) < 1), np.flatnonzero(np.abs(y) < 1)
         if not (len(rows) and len(columns)):
             continue
-        x, y, at = held_km[0][columns], held_km[1][rows], (slice(rows[0], rows[-1] + 1), _unbroken(columns))
+        x, y, at = x[columns], y[rows], (..., slice(rows[0], rows[-1] + 1), _unbroken(columns))
         (wx, rate_x), (wy, rate_y) = tile.taper(x, 0), tile.taper(y, 1)
-        cover[at] += np.outer(wy, wx)
-        w, w_x, w_y = (tile.priority * np.outer(*pair) for pair in ((wy, wx), (wy, rate_x), (rate_y, wx)))
-        z, z_x, z_y, laplacian = tile.surface.on_grid(x_km[columns], y_km[rows])
-        z += level_m[tile.tile_id]
-        total[at] += w
-        total_x[at] += w_x
-        total_y[at] += w_y
-        height[at] += w * z
-        height_x[at] += w * z_x + w_x * z
-        height_y[at] += w * z_y + w_y * z
-        means["laplacian"][at] += w * laplacian
-        means["reach_km"][at] += w * tile.reach_km
-        lattice = tile.surface.errors
-        if lattice.size:
-            up, along = (
-                cubic_weights(tile.across(y, 1), len(lattice)),
-                cubic_weights(tile.across(x, 0), lattice.shape[1]),
-            )
-            logarithms[:, at[0], at[1]] += w * (
-                up @ (np.log(lattice) - log_scale[tile.tile_id]).transpose(2, 0, 1) @ along.T
-            )
+        weights = tile.priority * np.array([wy, wy, rate_y])[:, :, None] * np.array([wx, rate_x, wx])[:, None]
+        fields, w = tile.surface.on_grid(x_km[columns], y_km[rows]), weights[0]
+        fields[0] += level_m[tile.tile_id]
+        weighted = w * fields
+        weighted[1:3] += weights[1:] * fields[0]  # the product rule
+        sums[at] += np.concatenate([weights, weighted, [w / tile.priority, w * tile.reach_km]])
+        if (lattice := tile.surface.errors).size:
+            up, along = cubic_weights(y, len(lattice)), cubic_weights(x, lattice.shape[1])
+            logarithms[at] += w * (up @ (np.log(lattice) - log_scale[tile.tile_id]).transpose(2, 0, 1) @ along.T)
+    total, total_x, total_y, height, height_x, height_y, laplacian, cover, reach_km = sums
     total[cover < COVERED] = np.nan
     height /= total
     slopes = {"dx": (height_x - height * total_x) / total, "dy": (height_y - height * total_y) / total}
     layers = dict(zip(LAYERS, np.exp(logarithms / total), strict=True))
-    return {"height": height} | slopes | {name: values / total for name, values in means.items()} | layers
+    return {"height": height} | slopes | {"laplacian": laplacian / total, "reach_km": reach_km / total} | layers

@@ -70,7 +70,7 @@ def summarise_block(points: xr.Dataset, fitted: Iterable[FittedTile], tiles: int
 def solve_levels(summaries: Iterable[xr.Dataset], tiles: xr.Dataset) -> tuple[Array, bool]:
     """The constant, in metres, to add to each tile, and whether the solver converged.
 
-    Each connected set of tiles is left with zero mean.
+    Each connected set of tiles is left with zero mean. Tiles that were fitted together use their leader's.
     """
     count = tiles.sizes["tile"]
     pull, pairs, weights = np.zeros(count), [], []

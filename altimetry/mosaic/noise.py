@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 from scipy.special import j0
 
-from altimetry.arrays import Array, group_mean, run_starts
+from altimetry.arrays import Array, run_starts
 from altimetry.ellipsoid import RADIUS_KM
+from altimetry.mosaic.pairs import Pairs
 
 # The sizes, for one flight, that describe a mission's errors. The config can fix those in `COMPONENTS`.
 COMPONENTS: tuple[str, ...] = ("noise_m", "ocean_variability_m", "orbit_error_m", "correlated_noise_m", "coast_error_m")
@@ -26,9 +27,7 @@ MATERN_RATE = 2.9  # makes the ocean's correlation fall to 1 / e over its length
 WALK_LENGTHS = 50  # an exponential covariance this many times longer than a tile is a random walk within it
 LAGS = 1500  # covariances are looked up at this many distances along the longest profile, at most
 LAGS_PER_HEIGHT = 6  # which places each height to about a twelfth of the step between heights
-NEGLIGIBLE_M = (
-    1e-3  # a profile with less error than this from land, or from eddies left in, is spared the work of adding it
-)
+NEGLIGIBLE_M = 1e-3  # a tile with less error than this from land, or from eddies left in, is spared adding it
 # Unresolved signal is taken as a ring of waves at this multiple of the limiting wavenumber. The ring has a width, so
 # its covariance dies away, over this many radians of the limiting wave.
 RING_WAVENUMBER, RING_FADE = 1.25, 5
@@ -85,8 +84,8 @@ class Unresolved:
 class Passes:
     """A tile's heights, sorted by profile; each array has a value for each height.
 
-    Errors of different profiles are independent, so covariances are stacks of small matrices, padded to the length of
-    the longest profile. `span_km` is the length of track that was averaged, `coast_km` the distance from land, and
+    Errors of different profiles are independent, so a covariance has values only for `pairs`.
+    `span_km` is the length of track that was averaged, `coast_km` the distance from land, and
     `cross_km` the distance from nadir, which is NaN except in a swath.
 
     A swath's eddies are `eddy_scale` times its mission's usual, and outlast its cycles by `persistence`. A track has
@@ -129,9 +128,8 @@ class Passes:
         return np.repeat(np.arange(len(self.first)), self.count)
 
     @cached_property
-    def filled(self) -> Array:
-        """Which places of a padded array, of profiles by heights, hold a height."""
-        return np.arange(self.count.max()) < self.count[:, None]
+    def pairs(self) -> Pairs:
+        return Pairs(self.count)
 
     @cached_property
     def mission(self) -> Array:
@@ -145,13 +143,17 @@ class Passes:
     def length_km(self) -> Array:
         return self.along_km[self.first + self.count - 1] - self.along_km[self.first]
 
-    def padded(self, rows: Array) -> Array:
-        out = np.zeros(self.filled.shape + rows.shape[1:])
-        out[self.filled] = rows
-        return out
-
     def white_m2(self, noise: Noise) -> Array:
         return (noise.sizes[self.missions, WHITE] * self.sea_state) ** 2 / self.samples
+
+    def short_wave_m2(self, noise: Noise) -> Array:
+        """The white noise that would hide the shortest waves as each height's white and correlated noise do."""
+        sizes = noise.sizes[self.missions]
+        # A Gaussian covariance of width w sums, over heights a step apart, to about sqrt(2 pi) w / step of them.
+        alike = np.sqrt(2 * np.pi) * sizes[:, CORRELATED_KM] / np.maximum(self.span_km, sizes[:, CORRELATED_KM])
+        alike = np.where(np.isnan(self.cross_km), alike, 0)  # in a swath they are eddies, and far longer
+        # Half of that is left at the wavelengths where the band ends, which are a few widths long.
+        return self.white_m2(noise) + alike / 2 * (sizes[:, CORRELATED] * self.sea_state) ** 2 / self.stacked
 
     def offset_m2(self, noise: Noise) -> Array:
         """The variance of each profile's constant offset."""
@@ -165,52 +167,43 @@ class Passes:
         return np.exp(-np.abs(self.coast_km) / noise.sizes[self.missions, COAST_KM])
 
     def covariance(self, noise: Noise, unresolved: Unresolved) -> Array:
-        """All but the white noise and the constant offset. Entries in the padding mean nothing."""
+        """For each of `pairs`: all but the white noise and the constant offset."""
         apart_km, index = self._lags
-        sizes = noise.sizes[self.mission, :, None]
-        sea_state = group_mean(self.owner, self.sea_state)[:, None]
+        sea_state = np.add.reduceat(self.sea_state, self.first) / self.count
+        correlated_m2 = (noise.sizes[self.mission, CORRELATED] * sea_state) ** 2 / self.flights
 
         # What depends only on the distance r between two heights: C(r) = ocean + correlated noise + unresolved signal.
-        short = self._short_correlation(noise, apart_km)
-        correlated = short * (sizes[:, CORRELATED] * sea_state) ** 2
-        eddies = self._ocean_correlation(noise, apart_km)
-        by_lag = eddies * self.variance_m2(noise, OCEAN)[:, None] + correlated + unresolved.covariance(apart_km)
-
-        # Half of the orbit's variance is once a revolution, which tilts the profile: C_ij += t_i t_j.
-        tilt = np.sqrt(self.variance_m2(noise, ORBIT) / 2)[:, None] * self._from_start_km / RADIUS_KM
-        covariance = by_lag.ravel()[index] + tilt[:, :, None] * tilt[:, None, :]
+        eddies, short = self._ocean_correlation(noise, apart_km), self._short_correlation(noise, apart_km)
+        # Half of the orbit's variance is once a revolution, cos(r / R): an offset, and what is left here, a tilt.
+        tilt = (np.cos(apart_km / RADIUS_KM) - 1) / 2
+        own = self.mission == np.arange(len(noise.sizes))[:, None]
+        variances = own * self.variance_m2(noise, OCEAN), own * correlated_m2, self.variance_m2(noise, ORBIT)
+        by_lag = np.vstack(variances).T @ np.vstack([eddies, short, tilt]) + unresolved.covariance(apart_km)
+        covariance = by_lag.take(index)
 
         # Land adds correlated noise whose size c falls from the shore: C_ij += c_i c_j short(r).
-        coast_m = self.padded(self.near_land(noise)) * sizes[:, COAST]
-        if len(coastal := np.flatnonzero(coast_m.max(axis=1) > NEGLIGIBLE_M)):
-            covariance[coastal] += short.ravel()[index[coastal]] * coast_m[coastal, :, None] * coast_m[coastal, None, :]
-
-        # Eddies that the anomaly maps would have taken out, of size u: C_ij += u_i u_j ocean(r).
-        left_m = self.padded(self.unmapped_m) / np.sqrt(self.flights)[:, None]
-        if len(left := np.flatnonzero(left_m.max(axis=1) > NEGLIGIBLE_M)):
-            covariance[left] += eddies.ravel()[index[left]] * left_m[left, :, None] * left_m[left, None, :]
+        # Eddies that the anomaly maps would have taken out, of size u, add C_ij += u_i u_j ocean(r).
+        coast_m = self.near_land(noise) * noise.sizes[self.missions, COAST]
+        for size_m, correlation in ((coast_m, short), (self.unmapped_m, eddies)):
+            if size_m.max() > NEGLIGIBLE_M:
+                covariance += (correlation[self.mission] / self.flights[:, None]).take(index) * self.pairs.outer(size_m)
         return covariance
 
     def _ocean_correlation(self, noise: Noise, apart_km: Array) -> Array:
-        """The covariance of ocean variability of unit size, with shape (profiles, distances)."""
+        """The covariance of ocean variability of unit size, with shape (missions, distances)."""
         lengths = apart_km / noise.sizes[:, OCEAN_KM, None]
         walk = WALK_LENGTHS * np.exp(-lengths / WALK_LENGTHS)  # what noise in slopes becomes in heights
-        return np.where(noise.from_slopes[:, None], walk, eddy_correlation(lengths))[self.mission]
+        return np.where(noise.from_slopes[:, None], walk, eddy_correlation(lengths))
 
     def _short_correlation(self, noise: Noise, apart_km: Array) -> Array:
-        """The covariance of correlated noise of unit size, once averaged and stacked; shape (profiles, distances).
+        """The covariance of correlated noise of unit size, once averaged; shape (missions, distances).
 
         Averaging over a span widens a Gaussian by the variance of two boxes, 2 span^2 / 12, and keeps its area.
         """
         own_km = noise.sizes[:, CORRELATED_KM, None]
-        span_km = np.nan_to_num(group_mean(self.missions, self.span_km, len(noise.sizes)))[:, None]
-        width_km = np.hypot(own_km, span_km / np.sqrt(6))
-        by_mission = np.exp(-0.5 * (apart_km / width_km) ** 2) * own_km / width_km
-        return by_mission[self.mission] / self.flights[:, None]
-
-    @cached_property
-    def _from_start_km(self) -> Array:
-        return self.padded(self.along_km - self.along_km[self.first][self.owner])
+        total_km, heights = (np.bincount(self.missions, weights, len(own_km)) for weights in (self.span_km, None))
+        width_km = np.hypot(own_km, (total_km / np.maximum(heights, 1))[:, None] / np.sqrt(6))
+        return np.exp(-0.5 * (apart_km / width_km) ** 2) * own_km / width_km
 
     @cached_property
     def _lags(self) -> tuple[Array, Array]:
@@ -218,8 +211,11 @@ class Passes:
 
         Positions are rounded, not distances, so that every covariance stays positive definite.
         """
-        count = min(LAGS, LAGS_PER_HEIGHT * self.filled.shape[1])
+        count = min(LAGS, LAGS_PER_HEIGHT * self.count.max())
         step_km = max(self.length_km.max(), 1.0) / (count - 1)
-        place = np.rint(self._from_start_km / step_km).astype(np.int32)
-        row = count * np.arange(len(place), dtype=np.int32)[:, None, None]
-        return step_km * np.arange(count), np.abs(place[:, :, None] - place[:, None, :]) + row
+        place = np.rint((self.along_km - self.along_km[self.first][self.owner]) / step_km).astype(np.intp)
+        index = self.pairs.by_row(place)
+        index -= self.pairs.by_column(place)
+        np.abs(index, out=index)
+        index += self.pairs.by_row(count * self.owner)
+        return step_km * np.arange(count), index

@@ -41,4 +41,4 @@ def without_ranging(solution: Solution, at: Array, reference_urad: Array, altitu
     own, tracks = weighted.parts[0]
     assert isinstance(tracks, WeightedPasses)
     right = tracks.projected(error_m[own])[UNKNOWNS]
-    return replace(solution, posterior=replace(fit, coefficients=fit.coefficients - fit.solved(right))), error_m
+    return replace(solution, posterior=fit.less(right)), error_m

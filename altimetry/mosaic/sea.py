@@ -25,6 +25,7 @@ FREEDOM, T_VARIANCE = 8, 0.81
 LOOKS_PER_SCORE = 0.5  # passes that are near in time see the same eddies
 ENDS = 0.8  # of a pass's length: its offset and tilt are about those of two heights this far apart
 SWATH_LOOKS = 3.0  # a cycle of a swath sees a tile's eddies as well as this many scores do
+MOST_SCORED = 60  # of a tile's passes: they give the eddies' size to a tenth
 MOST_PAIRED = 40  # of a tile's passes: their pairs grow as the square, and the job has many tiles
 LAG_EDGES_DAYS = np.array([0, 1.5, 3, 6, 12, 24, 48, 96, 192, np.inf])
 OVERLAP, LEAST_DOUBT = 6.0, 0.04  # a pair of passes is counted in this many tiles; and no correlation is known better
@@ -33,26 +34,30 @@ CORRELATION_LIMITS = (0.5, 1.2)  # of passes flown at once, over what is expecte
 
 @dataclass(frozen=True)
 class Scores:
-    """The offset and the tilt of each of a tile's tracks, as two rows; and the eddies' share in each one's variance."""
+    """The offset and the tilt of some `profiles` of a tile, as two rows; and the eddies' share in each's variance."""
 
     passes: Passes
+    profiles: Array
     values: Array
     share: Array
 
     @classmethod
     def of(cls, weighted: Weighted, fit: Posterior, noise: Noise) -> Self | None:
-        """None if the tile has no tracks."""
+        """Of the tracks that show the eddies best, in that order; None if the tile has no tracks."""
         if not isinstance(tracks := weighted.parts[0][1], WeightedPasses):
             return None
-        passes, (values, weight) = tracks.passes, tracks.scores(fit)
-        span_km = ENDS * passes.length_km
+        passes, shapes = tracks.passes, tracks.shapes()
+        span_km, weight = ENDS * passes.length_km, np.add.reduceat(shapes**2, passes.first, axis=1)
         alike = eddy_correlation(span_km / noise.sizes[passes.mission, OCEAN_KM])
         unit = np.array([(1 + alike) / 2, divide(2 * (1 - alike), span_km**2, 0)])
-        return cls(passes, values, (weight * unit * passes.variance_m2(noise, OCEAN)).clip(0, 0.98))
+        share = (weight * unit * passes.variance_m2(noise, OCEAN)).clip(0, 0.98)
+        best = np.argsort(-np.vecdot(share.T, share.T) * np.sqrt(passes.count), kind="stable")[:MOST_SCORED]
+        return cls(passes, best, tracks.scores(fit, shapes, best), share[:, best])
 
     def likeliest_scale(self, noise: Noise, assumed: float) -> float:
         """The eddies' size over their usual one, from a fit with the `assumed` scale."""
-        share, values = np.array([self.share * noise.scaled[self.passes.mission], self.values], "f4").reshape(2, -1)
+        scaled = noise.scaled[self.passes.mission[self.profiles]]
+        share, values = np.array([self.share * scaled, self.values], "f4").reshape(2, -1)
         variance = T_VARIANCE * (1 + share * ((SCALES[:, None] / float(assumed)) ** 2 - 1))
         cost = np.log(variance) + (FREEDOM + 1) * np.log1p(values**2 / FREEDOM / variance)
         cost = LOOKS_PER_SCORE * cost.sum(axis=1) + (np.log(SCALES) / SCALE_SPREAD) ** 2
@@ -62,14 +67,14 @@ class Scores:
     def lag_sums(self, at: Array, noise: Noise) -> Array:
         """For pairs of passes, by the time between them: sums of k z z' and of k k, where k would be their correlation
         if the sea stood still. `at` are the places of the heights."""
-        passes = self.passes
-        day, ends = passes.day[passes.first], (at[passes.first], at[passes.first + passes.count - 1])
-        middle, ahead = (ends[0] + ends[1]) / 2, divide(ends[1] - ends[0], passes.length_km[:, None], 0)
-        timed = np.flatnonzero(np.isfinite(day))
-        timed = timed[np.argsort(-passes.count[timed], kind="stable")[:MOST_PAIRED]]
+        passes, profiles = self.passes, self.profiles
+        first, mission = passes.first[profiles], passes.mission[profiles]
+        day, ends = passes.day[first], (at[first], at[first + passes.count[profiles] - 1])
+        middle, ahead = (ends[0] + ends[1]) / 2, divide(ends[1] - ends[0], passes.length_km[profiles, None], 0)
+        timed = np.flatnonzero(np.isfinite(day))[:MOST_PAIRED]
         one, other = (timed[k] for k in _pairs(len(timed)))
         apart_km = np.linalg.norm(middle[one] - middle[other], axis=1)
-        near = np.exp(-((apart_km / noise.sizes[passes.mission[one], OCEAN_KM]) ** 2))
+        near = np.exp(-((apart_km / noise.sizes[mission[one], OCEAN_KM]) ** 2))
         still = np.array([near, near**2 * np.vecdot(ahead[one], ahead[other])])
         still *= np.sqrt(self.share[:, one] * self.share[:, other])
         values, lag = self.values.clip(-3, 3), np.digitize(np.abs(day[one] - day[other]), LAG_EDGES_DAYS) - 1

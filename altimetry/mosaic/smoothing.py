@@ -23,7 +23,7 @@ import numpy as np
 from altimetry.arrays import URAD_PER_M_PER_KM, Array, divide, quantile
 from altimetry.interpolate.cosines import Cosines, shortest_within
 from altimetry.interpolate.penalised import Posterior, posterior
-from altimetry.mosaic.noise import COAST, COAST_BIAS, CORRELATED, CORRELATED_KM, Noise, Passes, Unresolved
+from altimetry.mosaic.noise import COAST, COAST_BIAS, Noise, Passes, Unresolved
 from altimetry.mosaic.sea import Scores
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
@@ -85,20 +85,13 @@ class Tile:
 
     def noise_power(self, noise: Noise) -> float:
         """The power, in m^2 km^2, of the short-wave noise that these data would leave if they were spread evenly."""
-        passes, sizes = self.passes, noise.sizes[self.passes.missions]
-        # A Gaussian covariance of width w sums, over heights a step apart, to about sqrt(2 pi) w / step of them.
-        alike = np.sqrt(2 * np.pi) * sizes[:, CORRELATED_KM] / np.maximum(passes.span_km, sizes[:, CORRELATED_KM])
-        alike = np.where(np.isnan(passes.cross_km), alike, 0)  # in a swath they are eddies, and far longer
-        # Half of that is left at the wavelengths where the band ends, which are a few widths long.
-        correlated_m2 = alike / 2 * (sizes[:, CORRELATED] * passes.sea_state) ** 2 / passes.stacked
-        variance_m2 = passes.white_m2(noise) + correlated_m2
         # power = area / sum(1 / variance). Only squares with data count, so that land does not thin them.
         side_km = self.extent_km / COVERAGE_SQUARES
         column, row = (self.at / side_km + COVERAGE_SQUARES).astype(int).T
         return float(
             np.count_nonzero(np.bincount(row * 2 * COVERAGE_SQUARES + column))
             * side_km.prod()
-            / np.sum(1 / variance_m2)
+            / np.sum(1 / self.passes.short_wave_m2(noise))
         )
 
 
@@ -112,6 +105,7 @@ class Solution:
     level_m: float
     weighted: Weighted
     sea_scale: float  # of the eddies that were assumed, over their usual size
+    wanted_km: float = np.nan  # the shortest wave that its spectrum calls for
 
     @property
     def modes(self) -> slice:
@@ -140,8 +134,8 @@ def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = No
     white_m2 = quantile(solution.weighted.nominal_m2, QUIET_PERCENT / 100)
     misjudged = not 1 / MISJUDGED < (found_m2 + white_m2) / (assumed_m2 + white_m2) < MISJUDGED
     if finer.shortest < REFIT * basis.shortest or misjudged:
-        return _solve(tile, finer, model.prior, noise, solution.spectrum, solution.sea_scale)
-    return solution
+        solution = _solve(tile, finer, model.prior, noise, solution.spectrum, solution.sea_scale)
+    return replace(solution, wanted_km=float(solution.spectrum.wavelength_km(FAINTEST * noise_power)))
 
 
 def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) -> Cosines:

@@ -116,23 +116,29 @@ class Surface:
 
 
 def pack_surfaces(tiles: xr.Dataset, surfaces: Sequence[Surface | None]) -> xr.Dataset:
-    """The tiles' table with their fits added. A tile that could not be fitted has no forces."""
+    """The tiles' table with their fits added. A tile that could not be fitted has no forces.
+
+    Of tiles that share a surface, only the first, which is their `fit_leader`, has rows of forces and of errors.
+    """
     no_forces = ForceSeries(Biharmonic(2), np.zeros((0, 2)), np.zeros(0))
     fits = [surface or Surface(Frame(np.nan, np.nan, np.nan), no_forces, np.full(3, np.nan)) for surface in surfaces]
-    forces = [s.series.forces for s in fits]
+    first = dict[int, int]()
+    leader = [first.setdefault(id(surface), row) for row, surface in enumerate(fits)]
+    distinct = [fits[row] for row in first.values()]
     bases = [s.series.basis if isinstance(s.series, LatticeSeries) else Cosines(np.nan, np.nan, np.nan) for s in fits]
     columns: dict[str, Any] = {
         "fit_frame": (("tile", "frame_term"), [(s.frame.x_km, s.frame.y_km, s.frame.length_km) for s in fits]),
         "fit_plane": (("tile", "plane_term"), [s.plane for s in fits]),
-        "fit_forces": ("tile", list(map(len, forces))),
+        "fit_forces": ("tile", [len(s.series.forces) for s in fits]),
+        "fit_leader": ("tile", tiles.tile_id.values[leader]),
         "fit_lattice": (("tile", "axis"), [s.errors.shape[:2] for s in fits]),
         "fit_box": (("tile", "axis"), [(basis.width, basis.height) for basis in bases]),
         "fit_shortest": ("tile", [basis.shortest for basis in bases]),
-        "force_position": (("force", "axis"), np.concatenate(forces)),
-        "force_strength": ("force", np.concatenate([s.series.strengths for s in fits])),
+        "force_position": (("force", "axis"), np.concatenate([s.series.forces for s in distinct])),
+        "force_strength": ("force", np.concatenate([s.series.strengths for s in distinct])),
         "lattice_error": (
             ("lattice_node", "field"),
-            np.concatenate([s.errors.reshape(-1, len(LAYERS)) for s in fits], dtype=np.float32),
+            np.concatenate([s.errors.reshape(-1, len(LAYERS)) for s in distinct], dtype=np.float32),
         ),
     }
     return tiles.assign(
@@ -140,25 +146,35 @@ def pack_surfaces(tiles: xr.Dataset, surfaces: Sequence[Surface | None]) -> xr.D
     )
 
 
+def leading_rows(fits: xr.Dataset) -> Array:
+    """For each row of a table from `pack_surfaces`, the row of its leader. Before format 3, each tile was its own."""
+    leader = fits.get("fit_leader", fits.tile_id).values
+    _, first, index = np.unique(leader, return_index=True, return_inverse=True)
+    return first[index]
+
+
+def stored_ends(fits: xr.Dataset, counts: Array) -> Array:
+    """Where each tile's rows end along `force` or `lattice_node`, given how many it has."""
+    leader = leading_rows(fits)
+    return np.cumsum(counts * (leader == np.arange(len(leader))))[leader]
+
+
 def unpack_surfaces(fits: xr.Dataset, wanted: Array) -> list[Surface]:
     """The surfaces of the `wanted` rows of a table from `pack_surfaces`."""
     v = {name: column.values for name, column in fits.variables.items()}
-    force_ends, lattice_ends = np.cumsum(v["fit_forces"]), np.cumsum(v["fit_lattice"].prod(axis=1))
-    surfaces, known = [], dict[Frame, LatticeSeries]()  # tiles that were fitted together have one frame and one series
+    force_ends, lattice_ends = stored_ends(fits, v["fit_forces"]), stored_ends(fits, v["fit_lattice"].prod(axis=1))
+    surfaces = []
     for k in wanted:
         frame, shape = Frame(*v["fit_frame"][k]), v["fit_lattice"][k]
         rows = slice(force_ends[k] - v["fit_forces"][k], force_ends[k])
         errors = v["lattice_error"][lattice_ends[k] - shape.prod() : lattice_ends[k]]
         statistics = {name: v[f"fit_{name}"][k] for name in STATISTICS if f"fit_{name}" in v}
         series: ForceSeries | LatticeSeries
-        if frame in known:
-            series = known[frame]
-        elif "fit_shortest" in v and np.isfinite(v["fit_shortest"][k]):
+        if "fit_shortest" in v and np.isfinite(v["fit_shortest"][k]):
             basis = Cosines(v["fit_box"][k, 0], v["fit_box"][k, 1], v["fit_shortest"][k])
             spectrum = replace(Spectrum(*(statistics[name] for name in SPECTRUM)), tension=fits.attrs["tension"])
             strengths = v["force_strength"][rows].reshape(basis.used.shape)
-            amplitudes = basis.amplitudes(strengths, spectrum.kernel(basis.wavenumber))
-            series = known[frame] = LatticeSeries(basis, spectrum, amplitudes)
+            series = LatticeSeries(basis, spectrum, basis.amplitudes(strengths, spectrum.kernel(basis.wavenumber)))
         else:
             kernel = _scattered_kernel(frame.length_km * v["tile_scale"][k], fits.attrs)
             series = ForceSeries(kernel, v["force_position"][rows], v["force_strength"][rows])

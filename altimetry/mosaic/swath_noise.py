@@ -65,6 +65,7 @@ class WeightedSwath:
 
     def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
         self.passes, self.table, self._noise = passes, table, noise
+        self.misfit = np.zeros(table.shape[1])
         self._along_km, self._line = _knots(passes.along_km)
         self._cross_km, self._column = _knots(passes.cross_km)
         self._doubt = 1.0  # multiplies the variance of the calibration, if this swath's is out of the ordinary
@@ -140,19 +141,16 @@ class WeightedSwath:
         """C^-1 times each row."""
         return rows / self.white_m2 - rows @ self._loose.T @ self._loose
 
-    def misfit(self, coefficients: Array) -> Array:
-        """Each pixel's misfit, less the smooth errors, over its expected size."""
-        return self.weigh(residual_of(coefficients) @ self.table) * np.sqrt(self.white_m2)
-
     def reweigh(self, coefficients: Array) -> float:
         """Give less weight to what stands out from a fit, and say how much did, as `WeightedPasses.reweigh` does."""
+        self.misfit = self.weigh(residual_of(coefficients) @ self.table) * np.sqrt(self.white_m2)
         # The surfaces' amplitudes, in prior deviations, are L'^-1 G (d - A x).
         amplitudes = (residual_of(coefficients) @ self._absorbed @ self._root)[: self._calibrations]
         if (largest := np.abs(amplitudes).max(initial=0)) > STRAY_SIGMAS:
             self._doubt *= largest**2
             self._eliminate()
             return np.inf
-        z2 = rescaled(self.misfit(coefficients) ** 2)
+        z2 = rescaled(self.misfit**2)
         rows = np.flatnonzero(z2 > max(OUTLIER_SIGMAS**2, z2.max() / DRAGGED))
         if z2[rows].sum() < HARMLESS * len(z2):
             return 0.0

@@ -20,7 +20,7 @@ def tile_surface(tile: Tile, solution: Solution, noise: Noise) -> Surface:
     amplitudes, plane = coefficients[solution.modes], coefficients[solution.plane]
     errors, long_m = _lattice_errors(tile, solution)
     statistics = {
-        "misfit": rms(weighted.misfit(coefficients)),
+        "misfit": rms(weighted.misfit),
         "condition": solution.posterior.condition,
         "data": len(tile.at),
         "downweighted": int((weighted.white_m2 > weighted.nominal_m2).sum()),
@@ -60,7 +60,8 @@ def _lattice_errors(tile: Tile, solution: Solution) -> tuple[Array, float]:
     fields = basis.with_derivatives(root[solution.modes], x, y)
 
     # Add the plane. The tie, not the tile, sets the level, so each surface is measured from its mean at the data.
-    mean_row = solution.weighted.table[solution.surface].mean(axis=1).astype(np.float32)
+    table = solution.weighted.table[solution.surface]
+    mean_row = (table @ np.full(len(tile.at), 1 / len(tile.at), table.dtype)).astype(np.float32)
     fields[0] += constant - mean_row @ root + east * x[:, None].astype(np.float32)
     fields[0] += north * y[:, None, None].astype(np.float32)
     fields[1] += east

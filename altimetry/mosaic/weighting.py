@@ -48,9 +48,10 @@ class Weighted:
         """C^-1 times each row."""
         return np.hstack([part.weigh(rows[:, own]) for own, part in self.parts])
 
-    def misfit(self, coefficients: Array) -> Array:
-        """Each height's misfit over its expected size."""
-        return np.concatenate([part.misfit(coefficients) for _, part in self.parts])
+    @property
+    def misfit(self) -> Array:
+        """Each height's misfit over its expected size, from the fit that `reweigh` last looked at."""
+        return np.concatenate([part.misfit for _, part in self.parts])
 
     def reweigh(self, coefficients: Array) -> float:
         """Give less weight to what stands out from a fit, and return what it had added to the mean square misfit."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from altimetry.arrays import MAD_TO_SIGMA, Array, divide, group_mean, quantile
-from altimetry.interpolate.penalised import Posterior, cholesky, less_products, plus_products
+from altimetry.interpolate.penalised import Posterior, cholesky, plus_products, rounded_up
 from altimetry.mosaic.noise import PHASE, RED, RIPPLE, ROLL, Noise, Passes, Unresolved
 
 OUTLIER_SIGMAS = 3.5  # one sound height in 2000 is this far out, and it is only down-weighted
@@ -33,89 +33,76 @@ def rescaled(z2: Array) -> Array:
 class WeightedPasses:
     """The sums A' C^-1 A over a tile's profiles, where A is the design matrix with the data as its last column.
 
-    `table` is A transposed. Each profile is whitened by the inverse factor of its covariance. Its constant offset
-    stays out of that and is eliminated afterwards (Sherman-Morrison), so the offset's variance is cheap to change.
-    For one profile, with L L' its covariance without the offset, and v the offset's variance:
-
-        W = L^-1 A,  e = L^-1 1,  s = W' e
-        A' C^-1 A = W' W - s s' / (e' e + 1 / v)
-
-    `root` holds L^-1, `whitened` W, `_ones` e, `_sums` s, `_products` W' W, `_offset_weight` e' e, and
-    `_precision` the diagonal of (L L')^-1.
+    `table` is A transposed. Each profile is whitened by the inverse factor of its covariance: with C = L L' and
+    W = L^-1 A, the sums are W' W. `_root` holds L^-1 for the `pairs` of heights, and `_whitened` W.
+    `misfit` is each height's, over its expected size, from the fit that `reweigh` last looked at.
     """
 
     def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
-        self.passes, self.table = passes, table
+        self.passes, self.table, self.misfit = passes, table, np.zeros(table.shape[1])
         self.nominal_m2 = self.white_m2 = passes.white_m2(noise)
-        self._usual_offset_m2 = self.offset_m2 = passes.offset_m2(noise)
+        self._usual_offset_m2 = self._offset_m2 = passes.offset_m2(noise)
         self._looks = 0  # at the offsets, since some first stood out
         self._covariance = passes.covariance(noise, unresolved)
-        self.root, self.whitened = np.zeros_like(self._covariance), np.empty(table.shape[::-1], table.dtype)
-        from_middle_km = passes.along_km - group_mean(passes.owner, passes.along_km)[passes.owner]
-        self._shapes = passes.padded(np.column_stack([np.ones(len(from_middle_km)), from_middle_km]))
-        self._shape_sums = np.empty((len(passes.first), 2, len(table)), table.dtype)
-        self._sums = self._shape_sums[:, 0]
+        self._root, self._whitened = np.zeros_like(self._covariance), np.empty(table.shape[::-1], table.dtype)
         self._whiten(np.arange(len(passes.first)))
-        self._products = plus_products(self.whitened.T)
+        self._products = plus_products(self._whitened.T)
 
     def _whiten(self, profiles: Array) -> None:
-        """Find L^-1, W, e and s for some profiles; and for a tilt, the like of e and s."""
-        passes, table, whitened, roots = self.passes, self.table.T, self.whitened, self.root
-        matrices = self._covariance[profiles]
-        np.einsum("ijj->ij", matrices)[...] += passes.padded(self.white_m2)[profiles]
-        spans = list(
-            zip(profiles.tolist(), passes.first[profiles].tolist(), passes.count[profiles].tolist(), strict=True)
-        )
-        for (k, _, size), matrix in zip(spans, matrices, strict=True):
-            factor, failed = lapack.dpotrf(matrix[:size, :size], 1)
-            roots[k, :size, :size] = lapack.dtrtri(cholesky(matrix[:size, :size]) if failed else factor, 1, 0, 1)[0]
-        shapes = (roots @ self._shapes)[passes.filled]
-        own_roots, own_shapes = roots[profiles].astype(table.dtype, copy=False), shapes.T.astype(table.dtype, order="C")
-        for (k, start, size), root in zip(spans, own_roots, strict=True):
-            rows = slice(start, start + size)
-            np.matmul(root[:size, :size], table[rows], whitened[rows])
-            np.matmul(own_shapes[:, rows], whitened[rows], self._shape_sums[k])
-        self._ones, self._tilt = shapes.T
-        self._precision = np.einsum("ijk,ijk->ik", roots, roots)[passes.filled]
-        self._offset_weight = np.bincount(passes.owner, self._ones**2)
-
-    @property
-    def _offset_precision(self) -> Array:
-        """e' e + 1 / v: how well each profile's heights and its prior together fix its offset."""
-        return self._offset_weight + 1 / self.offset_m2
+        """Find L^-1 and W for some profiles."""
+        pairs, design = self.passes.pairs, self.table.T
+        matrix = self._covariance + pairs.by_profile(self._offset_m2)
+        matrix[pairs.diagonal] += self.white_m2
+        fresh = pairs.by_profile(np.bincount(profiles, minlength=len(self._offset_m2)) > 0)
+        np.copyto(self._root, matrix, where=fresh)
+        for number, (_, square) in zip(profiles, pairs.squares(self._root, profiles), strict=True):
+            # LAPACK works in place, on what it sees as an upper triangle.
+            if lapack.dpotrf(square.T, 0, 1, 1)[1]:
+                square[...] = cholesky(next(pairs.squares(matrix, np.array([number])))[1])
+            lapack.dtrtri(square.T, 0, 0, 1)
+        for rows, root in pairs.squares(self._root.astype(design.dtype, copy=False), profiles):
+            np.matmul(root, design[rows], self._whitened[rows])
+        self._whitener = pairs.operator(self._root)
+        self._transposed = self._whitener.T
+        self._ones = pairs.row_sums(self._root)  # L^-1 times a unit offset
+        self._precision = pairs.column_sums(self._root**2)  # the diagonal of C^-1
 
     def normal_equations(self) -> Array:
-        """W' W - s s' / (e' e + 1 / v), summed over profiles. Only the lower triangle is filled."""
-        scaled = self._sums / np.sqrt(self._offset_precision)[:, None]
-        return less_products(self._products, scaled.T)
+        """W' W. Only the lower triangle is filled."""
+        return rounded_up(self._products)
 
     def weigh(self, rows: Array) -> Array:
         """C^-1 times each row."""
-        white, ones = self.root @ self.passes.padded(rows.T), self.passes.padded(self._ones)[:, :, None]
-        white -= ones * (ones.transpose(0, 2, 1) @ white) / self._offset_precision[:, None, None]
-        return (self.root.transpose(0, 2, 1) @ white)[self.passes.filled].T
+        weighed = np.empty(rows.shape)
+        for own, root in self.passes.pairs.squares(self._root):
+            weighed[:, own] = rows[:, own] @ (root.T @ root)
+        return weighed
 
     def projected(self, values: Array) -> Array:
         """A' C^-1 times some values, with the data as the last column of A."""
-        white = (self.root @ self.passes.padded(values)[:, :, None])[self.passes.filled][:, 0]
-        offsets = np.bincount(self.passes.owner, white * self._ones) / self._offset_precision
-        return (white - self._ones * offsets[self.passes.owner]).astype(self.whitened.dtype) @ self.whitened
+        return (self._whitener @ values).astype(self._whitened.dtype) @ self._whitened
 
-    def scores(self, fit: Posterior) -> tuple[Array, Array]:
-        """Each profile's offset and tilt from a fit, in deviations, as two rows; and their weights.
+    def shapes(self) -> Array:
+        """L^-1 times a unit offset of every profile, and times a unit tilt about its middle."""
+        passes = self.passes
+        tilt = self._whitener @ (passes.along_km - group_mean(passes.owner, passes.along_km)[passes.owner])
+        return np.array([self._ones, tilt])
 
-        For a shape u, the weight is u' C^-1 u, and the score is u' C^-1 (d - A x) over the root of its variance. That
-        is the weight, less what the fit takes up: the square of R A' C^-1 u.
+    def scores(self, fit: Posterior, shapes: Array, profiles: Array) -> Array:
+        """How far the offset and the tilt of some profiles stand from a fit, in deviations, as two rows.
+
+        For a shape u, the score is u' C^-1 (d - A x) over the root of its variance. That is u' C^-1 u, less what the
+        fit takes up: the square of R A' C^-1 u.
         """
-        passes, kept = self.passes, 1 / self.offset_m2 / self._offset_precision
-        shared = np.bincount(passes.owner, self._tilt * self._ones)
-        freed = shared / self._offset_precision  # the offset that a unit tilt passes for
-        weight = np.array([kept * self._offset_weight, np.bincount(passes.owner, self._tilt**2) - freed * shared])
-        kept, freed = (factor[:, None].astype(self._sums.dtype) for factor in (kept, freed))
-        sums = np.vstack([self._sums * kept, self._shape_sums[:, 1] - self._sums * freed]).T
-        absorbed = np.square(fit.explained(sums[:-1])).sum(axis=0)
-        variance = np.maximum(weight.ravel() - absorbed, LEAST_LEFT * weight.ravel())
-        return divide(residual_of(fit.coefficients) @ sums, np.sqrt(variance), 0).reshape(2, -1), weight
+        first, count, whitened = self.passes.first, self.passes.count, self._whitened
+        weight = np.add.reduceat(shapes**2, first, axis=1)[:, profiles].T.ravel()
+        shapes, sums = shapes.astype(whitened.dtype), np.empty((len(profiles), 2, len(self.table)), whitened.dtype)
+        for own, start, stop in zip(sums, first[profiles].tolist(), (first + count)[profiles].tolist(), strict=True):
+            np.matmul(shapes[:, start:stop], whitened[start:stop], own)
+        columns = sums.reshape(len(weight), -1).T
+        absorbed = np.square(fit.explained(columns[:-1])).sum(axis=0)
+        variance = np.maximum(weight - absorbed, LEAST_LEFT * weight)
+        return divide(residual_of(fit.coefficients) @ columns, np.sqrt(variance), 0).reshape(-1, 2).T
 
     def evidence(
         self, pull: Array, half: Array, noise: Noise, nudged: dict[int, Noise]
@@ -124,61 +111,42 @@ class WeightedPasses:
 
         `pull` is a, and these profiles' part of P is C^-1 - half' half.
         """
-        passes = self.passes
-        rows = passes.padded(np.vstack([pull, half]).T)
+        passes, pairs = self.passes, self.passes.pairs
         # a' C_t a - trace(P C_t) is the sum of the entries of (a a' - P) times those of C_t.
-        excess = rows @ rows.transpose(0, 2, 1) - self.inverse()
+        excess = pairs.outer(pull)
+        for (rows, square), (_, root) in zip(pairs.squares(excess), pairs.squares(self._root), strict=True):
+            square += half[:, rows].T @ half[:, rows] - root.T @ root
 
         def covariance(errors: Noise) -> Array:
-            whole = passes.covariance(errors, Unresolved()) + passes.offset_m2(errors)[:, None, None]
-            np.einsum("ijj->ij", whole)[...] += passes.padded(passes.white_m2(errors))
+            whole = passes.covariance(errors, Unresolved()) + pairs.by_profile(passes.offset_m2(errors))
+            whole[pairs.diagonal] += passes.white_m2(errors)
             return whole
 
-        before, gains, pushes = covariance(noise), {}, {}
+        before, pulls, gains, pushes = covariance(noise), pairs.by_column(pull), {}, {}
         for term in nudged.keys() - {ROLL, PHASE, RED, RIPPLE}:
             change = covariance(nudged[term]) - before
-            gains[term] = np.einsum("ijk,ijk->ij", excess, change)[passes.filled]
-            pushes[term] = (change @ rows[:, :, :1])[passes.filled][:, 0]
+            gains[term], pushes[term] = pairs.row_sums(excess * change), pairs.row_sums(change * pulls)
         return gains, pushes
-
-    def inverse(self) -> Array:
-        """Each profile's C^-1 = L'^-1 (1 - e e' / (e' e + 1 / v)) L^-1; zero in the padding."""
-        pull = np.einsum("ijk,ij->ik", self.root, self.passes.padded(self._ones))
-        pull /= np.sqrt(self._offset_precision)[:, None]
-        return self.root.transpose(0, 2, 1) @ self.root - pull[:, :, None] * pull[:, None, :]
-
-    def residuals(self, coefficients: Array) -> tuple[Array, Array, Array]:
-        """Each height's misfit to what the rest of its profile predicts, the deviation of that, and the offsets."""
-        combination, filled = residual_of(coefficients), self.passes.filled
-        # With r = d - A x, the offset is e' L^-1 r / (e' e + 1 / v).
-        offset_m = self._sums @ combination / self._offset_precision
-        white = self.whitened @ combination.astype(self.whitened.dtype) - self._ones * offset_m[self.passes.owner]
-        # With Q = (L L')^-1, height i lies (Q (r - offset))_i / Q_ii from what the rest predict; variance 1 / Q_ii.
-        pull = (self.passes.padded(white)[:, None, :] @ self.root)[:, 0][filled]
-        return pull / self._precision, 1 / np.sqrt(self._precision), offset_m
-
-    def misfit(self, coefficients: Array) -> Array:
-        """Each height's misfit over its expected size."""
-        misfit_m, sigma_m, _ = self.residuals(coefficients)
-        return misfit_m / sigma_m
 
     def reweigh(self, coefficients: Array) -> float:
         """Give less weight to what stands out from a fit, and return what that had added to the sum of squares.
 
         It is zero if so little stands out that nothing was done, and infinite if a stray profile has bent the fit.
         """
-        misfit_m, sigma_m, offset_m = self.residuals(coefficients)
-        strays = self._reweigh_offsets(offset_m)
-        if np.isinf(strays):
-            return strays
-        z2 = rescaled((misfit_m / sigma_m) ** 2)
+        # With r = d - A x and Q = C^-1, height i lies (Q r)_i / Q_ii from what the rest predict; variance 1 / Q_ii.
+        pull = self._transposed @ (self._whitened @ residual_of(coefficients).astype(self._whitened.dtype))
+        self.misfit, offset_m2 = pull / np.sqrt(self._precision), self._offset_m2
+        stood_out = self._reweigh_offsets(np.add.reduceat(pull, self.passes.first))
+        changed, z2 = self._offset_m2 != offset_m2, rescaled(self.misfit**2)
         excess = self._outlying(z2)
-        if excess.sum() < HARMLESS * len(z2) and z2.max() < (GROSS * OUTLIER_SIGMAS) ** 2:
-            return strays
-        # An outlier's variance grows by its squared misfit, so that it then lies about one deviation out.
-        self.white_m2 = self.white_m2 + excess * sigma_m**2
-        self._whiten_again(np.unique(self.passes.owner[excess > 0]))
-        return strays + excess.sum()
+        if np.isfinite(stood_out) and (excess.sum() >= HARMLESS * len(z2) or z2.max() >= (GROSS * OUTLIER_SIGMAS) ** 2):
+            # An outlier's variance grows by its squared misfit, so that it then lies about one deviation out.
+            self.white_m2 = self.white_m2 + excess / self._precision
+            changed[self.passes.owner[excess > 0]] = True
+            stood_out += excess.sum()
+        if changed.any():
+            self._whiten_again(changed)
+        return stood_out
 
     def _outlying(self, z2: Array) -> Array:
         """The squared misfit of the heights that stand out, alone or three in a row; zero for the rest."""
@@ -191,34 +159,37 @@ class WeightedPasses:
         together = (clump > max(CLUMP_SIGMAS**2, worst)) & (z2 > CLUMP_SHARE * clump)
         return np.where(alone | together, np.maximum(z2, clump), 0)
 
-    def _whiten_again(self, profiles: Array) -> None:
-        """Replace these profiles' share of W' W; or sum it afresh, which is quicker if they hold most heights."""
-        rows = np.flatnonzero(np.isin(self.passes.owner, profiles))
+    def _whiten_again(self, changed: Array) -> None:
+        """Replace some profiles' share of W' W; or sum it afresh, which is quicker if they hold most heights."""
+        rows, profiles = np.flatnonzero(changed[self.passes.owner]), np.flatnonzero(changed)
         if 2 * len(rows) > len(self.white_m2):
             self._whiten(profiles)
-            self._products = plus_products(self.whitened.T)
+            self._products = plus_products(self._whitened.T)
         else:
-            self._products = plus_products(self.whitened[rows].T, self._products, -1)
+            self._products = plus_products(self._whitened[rows].T, self._products, -1)
             self._whiten(profiles)
-            self._products = plus_products(self.whitened[rows].T, self._products)
+            self._products = plus_products(self._whitened[rows].T, self._products)
 
-    def _reweigh_offsets(self, offset_m: Array) -> float:
-        """A profile that is metres off bends a tight fit, and drags others out. So look again with a loose one."""
-        # The prior shrinks an offset by v / (v + 1 / e' e). Undone, it has the variance v + 1 / e' e.
-        expected_m2 = self.offset_m2 + 1 / self._offset_weight
-        z2 = (offset_m / self.offset_m2) ** 2 * expected_m2
+    def _reweigh_offsets(self, pull: Array) -> float:
+        """A profile that is metres off bends a tight fit, and drags others out. So look again with a loose one.
+
+        `pull` is 1' C^-1 (d - A x) for each profile.
+        """
+        # A profile's own estimate of its offset is pull / (1' C^-1 1), and the prior shrinks that to variance * pull.
+        expected_m2, offset_m = 1 / np.add.reduceat(self._ones**2, self.passes.first), self._offset_m2 * pull
+        z2 = pull**2 * expected_m2
         stray = z2 > STRAY_SIGMAS**2
         if self._looks == 1:  # the loose fit is in: free the strays, and tighten the rest again
             for mission in np.unique(self.passes.mission):
                 mine = self.passes.mission == mission
                 offset_m[mine] -= np.median(offset_m[mine])
-            self.offset_m2 = np.maximum(self._usual_offset_m2, FREED * offset_m**2 * (np.abs(offset_m) > STRAY_M))
+            self._offset_m2 = np.maximum(self._usual_offset_m2, FREED * offset_m**2 * (np.abs(offset_m) > STRAY_M))
         elif not stray.any():
             return 0.0
         elif self._looks == 0 and z2.max() > (GROSS * STRAY_SIGMAS) ** 2:  # ask for the loose fit
-            self.offset_m2 = np.maximum(self.offset_m2, LOOSE_M**2)
+            self._offset_m2 = np.maximum(self._offset_m2, LOOSE_M**2)
         else:  # mild strays need only a wider prior of their own
-            self.offset_m2 = np.where(stray, expected_m2 * z2, self.offset_m2)
+            self._offset_m2 = np.where(stray, expected_m2 * z2, self._offset_m2)
             return z2[stray].sum()
         self._looks += 1
         return np.inf

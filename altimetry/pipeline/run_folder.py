@@ -20,6 +20,7 @@ from altimetry.formats.tracks.identity import simulation_note
 from altimetry.interpolate.field import Field
 from altimetry.memory import require_memory, spare_bytes
 from altimetry.mosaic.surface import SURFACE_DIMENSIONS
+from altimetry.mosaic.tile_table import tile_by_tile
 from altimetry.pipeline.config.load import load_config
 from altimetry.pipeline.config.settings import Config
 from altimetry.pipeline.inputs.reading import Tracks
@@ -222,5 +223,5 @@ def open_stage(directory: str | PathLike[str], stage: str) -> xr.Dataset:
     elif stage == "tiles":
         table = run.plan(stage).read("tile").copy(deep=True)
     else:
-        table = join_tables([part.read(*SURFACE_DIMENSIONS) for part in run.products(stage)])
+        table = join_tables([tile_by_tile(part.read(*SURFACE_DIMENSIONS)) for part in run.products(stage)])
     return described(table)

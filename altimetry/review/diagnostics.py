@@ -12,7 +12,7 @@ from altimetry.errors import InputError
 from altimetry.formats.stagefile import join_tables
 from altimetry.formats.variables import describe, spoken_unit
 from altimetry.mosaic.blend import FittedTile, fitted_over, sample_tiles
-from altimetry.mosaic.layout import MapPoints, overlapping, tile_boxes
+from altimetry.mosaic.layout import MapPoints, enclosing, overlapping, tile_boxes
 from altimetry.pipeline.run_folder import Run, sea_surface_of
 from altimetry.pipeline.stages.by_area import in_flight_order
 from altimetry.pipeline.stages.reference import as_fitted
@@ -171,13 +171,9 @@ def view_node(run: Run, lon: float, lat: float) -> list[TileView]:
 
 
 def _view_tile(run: Run, chosen: FittedTile, share: float) -> TileView:
-    tile = run.plan("tiles").read("tile").isel(tile=[chosen.tile_id])
-    box, block, surface = (
-        tile_boxes(tile, "tile")[0],
-        run.products("tiles")[tile.tile_block.item()].read(),
-        chosen.surface,
-    )
-    block = as_fitted(run.config(), block)
+    tile = run.plan("tiles").read("tile").isel(tile=chosen.tile_ids)
+    box, surface = enclosing(tile_boxes(tile, "tile")), chosen.surface
+    block = as_fitted(run.config(), run.products("tiles")[tile.tile_block.values[0]].read())
     prefix = "slope_" if run.config().fit.method == "sandwell1987" else ""
     x, y = block[f"{prefix}x_km"].values, block[f"{prefix}y_km"].values
     rows = MapPoints(x, y).within(box)
@@ -193,7 +189,7 @@ def _view_tile(run: Run, chosen: FittedTile, share: float) -> TileView:
         misfit -= group_mean(profile, misfit)[profile]
     frame, unit, figures = surface.frame, "µrad" if prefix else "m", surface.statistics
     facts = {
-        "tile": str(chosen.tile_id),
+        "tile": ", ".join(map(str, chosen.tile_ids)),
         "weight": float(share),
         "data": len(rows),
         "forces": len(surface.series.forces),

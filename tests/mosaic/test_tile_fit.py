@@ -12,7 +12,7 @@ from altimetry.arrays import quantile
 from altimetry.interpolate.cosines import Cosines
 from altimetry.interpolate.green import DampedKaula, squared_distances
 from altimetry.interpolate.penalised import posterior
-from altimetry.mosaic.block_fit import USUAL
+from altimetry.mosaic.block import USUAL
 from altimetry.mosaic.noise import Noise, Passes, Unresolved
 from altimetry.mosaic.smoothing import Model, Tile, fit_tile
 from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
@@ -97,7 +97,7 @@ def test_free_offsets_equal_fitting_filtered_slopes_with_their_true_covariance()
     solution, passes = fit_tile(tile, FIXED, errors), tile.passes
     sigma, table = solution.posterior.sigma, solution.weighted.table
     unresolved = Unresolved(solution.spectrum.variance_below(8), 8)
-    blocks = [c[:n, :n] for c, n in zip(passes.covariance(errors, unresolved), passes.count, strict=True)]
+    blocks = [square for _, square in passes.pairs.squares(passes.covariance(errors, unresolved))]
     filters = [linalg.toeplitz(np.exp(-0.7 * np.arange(n - 1) ** 2)) @ np.diff(np.eye(n), axis=0) for n in passes.count]
     operator = linalg.block_diag(*filters)
     covariance = operator @ (linalg.block_diag(*blocks) + np.diag(solution.weighted.white_m2)) @ operator.T
@@ -142,7 +142,9 @@ def test_averaging_along_the_track_is_undone():
 
 def test_a_surface_comes_back_from_its_stored_forces():
     surface = surface_of(random_tile(4, depth_km=6)[0])
-    (back,) = unpack_surfaces(pack_surfaces(xr.Dataset(), [None, surface]).assign_attrs(tension=0.0), [1])
+    (back,) = unpack_surfaces(
+        pack_surfaces(xr.Dataset({"tile_id": ("tile", [0, 1])}), [None, surface]).assign_attrs(tension=0.0), [1]
+    )
     np.testing.assert_allclose(back.on_grid(MIDDLE, MIDDLE), surface.on_grid(MIDDLE, MIDDLE), atol=1e-8)
 
 

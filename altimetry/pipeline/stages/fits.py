@@ -77,7 +77,7 @@ def _finish(job: Job) -> FitsSummary:
     counts: Counts = {"tiles fitted": fitted.sum(), "tiles not fitted": (~fitted).sum()}
     warnings = [] if paper else noise.unphysical(job)
     if fitted.any():
-        counts["forces"] = fits.fit_forces.values.sum()
+        counts["forces"] = fits.fit_forces.values[fits.fit_leader.values == fits.tile_id.values].sum()
         counts["median misfit"] = np.nanmedian(fits.fit_misfit).round(3)
         counts["down-weighted, summed over tiles"] = int(np.nansum(fits.fit_downweighted))
         counts["median resolution, km"] = np.nanmedian(fits.fit_resolution).round(1)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from altimetry.arrays import Array
 from altimetry.formats.stagefile import join_tables
-from altimetry.mosaic.block_fit import tiles_of
+from altimetry.mosaic.block import tiles_of
 from altimetry.mosaic.layout import MapPoints, tile_boxes
 from altimetry.mosaic.noise import COAST, COAST_BIAS, COMPONENTS, OCEAN, PHASE, ROLL, TERMS, Noise, Passes
 from altimetry.mosaic.smoothing import Model, Tile
