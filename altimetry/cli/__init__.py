@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -77,6 +78,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None and sys.argv[1:2] == ["run"]:
         # xarray imports this to see whether an array is one of dask's: half a second in each process, and none is.
         sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # all that a worker uses: more would only slow the start
     try:
         with _plain_warnings():
             app(arguments, prog_name="altimetry")

@@ -35,6 +35,7 @@ DERIVED: dict[str, tuple[str, Callable[[Array], Array]]] = {
 }
 CHUNK_ROWS = 4096  # are deflated together: the least that a read of some rows costs
 CHUNK_SIDE = 128  # the same of a grid
+TRIAL_PARTS = 4  # one of which, of one chunk, is deflated to see whether that pays
 WORTH_DEFLATING = 0.25  # deflation is slowest where it gains least, so a column must shrink to this share
 STEP_ATTRIBUTE = "scale_factor"  # CF's, so that other programs unpack the values too
 
@@ -48,7 +49,7 @@ def packed(dimension: str, name: str, values: Array) -> tuple[Array, float | Non
 
 
 def layout(values: Array) -> dict[str, Any]:
-    """How netCDF is to store a column. It is deflated only if a trial on one chunk shows that to pay."""
+    """How netCDF is to store a column. It is deflated only if a trial shows that to pay."""
     if values.dtype.kind in "OUT" or values.size < CHUNK_ROWS:
         return {}
     gridded = values.ndim == 2 and values.shape[1] >= CHUNK_SIDE
@@ -56,7 +57,7 @@ def layout(values: Array) -> dict[str, Any]:
     chunk = np.minimum(limits, values.shape)
     trial = values[
         tuple(slice((size - side) // 2, (size + side) // 2) for size, side in zip(values.shape, chunk, strict=True))
-    ]
+    ][: max(chunk[0] // TRIAL_PARTS, 1)]
     by_byte = np.frombuffer(trial.tobytes(), np.uint8).reshape(-1, values.itemsize).T.tobytes()
     if len(zlib.compress(by_byte, 1)) < WORTH_DEFLATING * len(by_byte):
         return {"compression": "zlib", "complevel": 1, "shuffle": True, "chunksizes": chunk.tolist()}

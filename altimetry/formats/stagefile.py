@@ -38,15 +38,19 @@ def write_table(path: Path, table: xr.Dataset, durable: bool = True, compact: bo
         file.setncatts(table.attrs | STAMP | ({DERIVED_ATTRIBUTE: " ".join(derived)} if derived else {}))
         for dimension, size in table.sizes.items():
             file.createDimension(str(dimension), size)
+        contents = []
         for key, column in table.drop_vars(derived).variables.items():
             name, dims = str(key), tuple(map(str, column.dims))
             values, step = packing.packed(dims[0], name, column.values) if compact else (column.values, None)
             text = values.dtype.kind in "OUT"
             kind = str if text else np.int8 if values.dtype == bool else values.dtype
             variable = file.createVariable(name, kind, dims, **(packing.layout(values) if compact else {}))
-            if values.size:
-                variable[...] = values.astype(object if text else kind, copy=False)
             variable.setncatts(describe(name) | column.attrs | ({packing.STEP_ATTRIBUTE: step} if step else {}))
+            contents += [(variable, values.astype(object if text else kind, copy=False))] if values.size else []
+        # Only now, since netCDF writes out its catalogue each time that it turns from defining to storing.
+        file.set_auto_maskandscale(False)
+        for variable, values in contents:
+            variable[...] = values
 
 
 @contextmanager

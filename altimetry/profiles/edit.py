@@ -1,5 +1,6 @@
 """Reject outliers and bad passes, and cut passes into gapless segments."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -115,12 +116,11 @@ def pass_noise_m(number: Array, along_km: Array, height: Array, starts: Array, p
     noise_m = np.full(passes, np.nan)
     segment = np.cumsum(starts)
     rows = np.flatnonzero(segment[4:] == segment[:-4])
-    x = [along_km[rows + k] for k in range(5)]
+    x, h = ([values[k : k + max(len(values) - 4, 0)] for k in range(5)] for values in (along_km, height))
     # The divided difference is the sum of h_k / prod(x_k - x_j). Over the norm of its weights, it keeps noise whole.
-    weights = []
-    for k in range(5):
-        weights.append(1 / np.prod([x[k] - x[j] for j in range(5) if j != k], axis=0))
-    rough = sum(w * height[rows + k] for k, w in enumerate(weights)) / np.sqrt(sum(w * w for w in weights))
+    with np.errstate(divide="ignore", invalid="ignore"):  # where two passes meet, which `rows` leave out
+        weights = [1 / math.prod(x[k] - x[j] for j in range(5) if j != k) for k in range(5)]
+        rough = (sum(map(np.multiply, weights, h)) / np.sqrt(sum(w * w for w in weights)))[rows]
     owner = number[rows]
     for run in run_slices(owner):
         if run.stop - run.start >= FEWEST_DIFFERENCES:

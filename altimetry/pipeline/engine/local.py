@@ -14,6 +14,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from dask.system import CPU_COUNT
 
 from altimetry.errors import AltimetryError
@@ -107,6 +108,8 @@ def _keep_freed_memory() -> None:
         trim_threshold, mmap_threshold = -1, -3
         mallopt(trim_threshold, 256 << 20)
         mallopt(mmap_threshold, 32 << 20)
+        # numpy asks for huge pages under a large array, and the heap keeps them. Untouched, they take no memory.
+        [np.empty(30 << 20, np.uint8) for _ in range(8)]
 
 
 def _follow(parent: int) -> None:

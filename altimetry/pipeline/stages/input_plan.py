@@ -21,6 +21,7 @@ from altimetry.pipeline.store.steps import Job, Made, Single, code_version
 # A part has the most of these that leave eight parts for the cores to share. So a growing job's parts mostly stay put.
 PART_FILES = (16, 32, 64, 150)
 PART_BYTES = 30_000_000
+SMALL_PART_BYTES = 2_000_000  # for an input of so few files that one core would otherwise read them all
 PIECE_RECORDS = 1_000_000  # of a large file, which take about 0.4 GB to edit
 FEWEST_PIECES = 3  # a file that would have fewer is read whole, which is quicker
 MOST_RECORDS = 2_000_000_000  # in a file: if it is unsorted, every one of its pieces opens every window
@@ -134,9 +135,10 @@ def _keyed(config: Config, input_number: int, addresses: list[Address]) -> list[
 
 def _grouped(files: list[File]) -> Iterator[list[File]]:
     most = max((count for count in PART_FILES if 8 * count <= len(files)), default=PART_FILES[0])
+    most_bytes = min(SMALL_PART_BYTES if len(files) <= most else PART_BYTES, PART_BYTES)
     group, size_bytes = list[File](), 0
     for file in files:
-        if group and (len(group) == most or size_bytes + file.size_bytes > PART_BYTES):
+        if group and (len(group) == most or size_bytes + file.size_bytes > most_bytes):
             yield group
             group, size_bytes = [], 0
         group.append(file)
