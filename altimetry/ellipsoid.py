@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Geod, Proj
+from scipy.spatial import cKDTree
 
 from altimetry.arrays import Array
 
@@ -105,6 +106,11 @@ def _sin_cos(degrees: ArrayLike) -> tuple[Array, Array]:
     tangent = np.tan(np.multiply(degrees, np.pi / 360))
     cos_plus_one = 2 / (1 + tangent * tangent)
     return tangent * cos_plus_one, cos_plus_one - 1
+
+
+def tree_of(vectors: Array) -> cKDTree:
+    """A tree for finding the nearest of some unit vectors. It is rough, as it is searched about once for each."""
+    return cKDTree(vectors, 32, compact_nodes=False, balanced_tree=False)
 
 
 def lon_lat(vectors: Array) -> tuple[Array, Array]:

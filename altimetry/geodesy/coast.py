@@ -4,10 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import RADIUS_KM, arc_km, unit_vectors, wrap_degrees
+from altimetry.ellipsoid import RADIUS_KM, arc_km, tree_of, unit_vectors, wrap_degrees
 from altimetry.interpolate.field import Field
 from altimetry.region import Region
 
@@ -43,7 +42,7 @@ class Coast:
         for rows in (np.flatnonzero(square == number) for number in np.unique(square)):
             x, y = lon[rows], lat[rows]
             land = self.land(Region(x.min(), x.max(), y.min(), y.max()).widened(limit_km))
-            shore = cKDTree(unit_vectors(*shore_points(land)), balanced_tree=False, compact_nodes=False)
+            shore = tree_of(unit_vectors(*shore_points(land)))
             chord = shore.query(unit_vectors(x, y), distance_upper_bound=limit_km / RADIUS_KM)[0]
             distance[rows] = np.minimum(arc_km(chord), limit_km) * np.where(on_land(land, x, y), -1, 1)
         return distance

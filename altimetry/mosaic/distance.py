@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from altimetry.arrays import Array
-from altimetry.ellipsoid import RADIUS_KM, arc_km, unit_vectors
+from altimetry.ellipsoid import RADIUS_KM, arc_km, tree_of, unit_vectors
 
 SHARED = 3  # nodes along the side of a square that shares one search: nine times fewer, for a node or two of error
 SEARCH_SLACK = 0.01  # a far search may settle for a point this share farther than the nearest, which is quicker
@@ -28,12 +27,12 @@ def distance_km(
     """
     nodes = unit_vectors(lon, lat[:, None])
     points = np.concatenate([np.zeros((0, 3)), *(unit_vectors(*batch) for batch in near)])
-    tree = cKDTree(points, balanced_tree=False)
+    tree = tree_of(points)
     chord = tree.query(nodes, distance_upper_bound=exact_km / RADIUS_KM)[0]
     far = np.isinf(chord)
     if far.any() and coarse and len((positions := coarse())[0]):
         # A search from far away is slow, so one node in each small square searches, and its neighbours share the find.
-        tree = cKDTree(unit_vectors(*positions), balanced_tree=False)
+        tree = tree_of(unit_vectors(*positions))
         square, index = np.unique(np.argwhere(far) // SHARED @ [len(lon), 1], return_inverse=True)
         square_row, square_column = np.divmod(square, len(lon))
         rows = np.minimum(SHARED * square_row + SHARED // 2, len(lat) - 1)

@@ -29,7 +29,7 @@ from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
 from altimetry.mosaic.weighting import DATA, UNKNOWNS, Weighted, parts_of
 
-FAINTEST = 0.2  # waves with less than this share of the noise's power are left out: a fit would keep under a sixth
+FAINTEST = 0.35  # waves with less than this share of the noise's power are left out: a fit would keep under a quarter
 MARGIN_WAVELENGTHS = 0.7  # round the data, in which the surface can level out as the cosines require
 MOST_MODES = 520  # the time of a fit grows as the square of this, for each height
 LARGEST_SYSTEM = 3000  # modes, even if the user asks for closer forces

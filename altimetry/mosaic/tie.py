@@ -30,7 +30,7 @@ MOST_KNOTS = 40_000  # bounds the time and memory of the factorisation, which is
 STEP_M = 5.0  # the change from knot to knot that the correction makes freely: far more than levelling leaks
 BEND_M = 0.1  # and the change in that change: smaller smooths eddies away, and larger follows leaks more closely
 MISSION_BIAS_M = 1.0  # loose, so that the data set the differences between missions
-TOLERANCES = (1e-3, 1e-4, 1e-7)  # of the solver, in each round: the early ones serve only to find the weights
+TOLERANCES = (1e-3, 1e-4, 1e-6)  # of the solver, in each round: the early ones serve only to find the weights
 MOST_ITERATIONS = 1000  # of the solver, to bound its time
 
 FIRST_NOISE_M, FIRST_ORBIT_M = 0.2, 2.0  # wide enough for the earliest missions, so no sound pass starts as a stray
@@ -152,8 +152,8 @@ def tie_to_heights(patches: xr.Dataset, mesh: SplineMesh, orbit_error_m: Mapping
 
     # The unknowns that profiles share, x, are the coefficients at the knots and then the missions' biases.
     splines = mesh.matrix(patches.patch_x_km.values, patches.patch_y_km.values)
-    of_mission = sparse.csr_array((np.ones(len(residual)), (np.arange(len(residual)), groups.mission)))
-    design = sparse.hstack([splines, of_mission]).tocsr()
+    of_mission = sparse.csr_array((np.ones(len(residual)), groups.mission, np.arange(len(residual) + 1)))
+    design = sparse.hstack([splines, of_mission], "csr")
     solution, trust = np.zeros(design.shape[1]), np.ones(len(residual))
 
     # The correction starts supple, and stays so where it had to bend: levelling leaves steps across land.
@@ -220,20 +220,23 @@ def _solve(
     profiles, size = spread.shape
     columns = (profile[:, None] * size + np.arange(size)).ravel()
     own = sparse.csr_array((basis.ravel(), columns, np.arange(len(basis) + 1) * size), (len(basis), profiles * size))
-    own_t, design_t = (own.T * weight).tocsr(), (design.T * weight).tocsr()
+    own_t, design_t = own.T.tocsr(), design.T.tocsr()
+    for transposed in (own_t, design_t):
+        transposed.data *= weight[transposed.indices]
     inverse = np.linalg.inv(
         (own_t @ basis).reshape(profiles, size, size) + np.eye(size) / spread[:, :, None] ** 2,
     )
     coupling, normal = own_t @ design, design_t @ design + prior
+    back = coupling.T
 
     def own_terms(sums: Array) -> Array:
         """M^-1 times a vector, with a row for each profile."""
         return np.einsum("ijk,ik->ij", inverse, sums.reshape(profiles, size))
 
     def reduced(x: Array) -> Array:
-        return normal @ x - coupling.T @ own_terms(coupling @ x).ravel()
+        return normal @ x - back @ own_terms(coupling @ x).ravel()
 
-    right = design_t @ residual - coupling.T @ own_terms(own_t @ residual).ravel()
+    right = design_t @ residual - back @ own_terms(own_t @ residual).ravel()
     operator, helper = (LinearOperator(normal.shape, f, dtype=float) for f in (reduced, factorise(normal)))
     solution, unfinished = cg(operator, right, start, rtol=tolerance, maxiter=MOST_ITERATIONS, M=helper)
     return solution, own_terms(own_t @ residual - coupling @ solution), not unfinished

@@ -34,7 +34,8 @@ class WeightedPasses:
     """The sums A' C^-1 A over a tile's profiles, where A is the design matrix with the data as its last column.
 
     `table` is A transposed. Each profile is whitened by the inverse factor of its covariance: with C = L L' and
-    W = L^-1 A, the sums are W' W. `_root` holds L^-1 for the `pairs` of heights, and `_whitened` W.
+    W = L^-1 A, the sums are W' W. `_root` holds L^-1 for the `pairs` of heights, `_whitener` is a view of it, and
+    `_whitened` holds W.
     `misfit` is each height's, over its expected size, from the fit that `reweigh` last looked at.
     """
 
@@ -45,6 +46,8 @@ class WeightedPasses:
         self._looks = 0  # at the offsets, since some first stood out
         self._covariance = passes.covariance(noise, unresolved)
         self._root, self._whitened = np.zeros_like(self._covariance), np.empty(table.shape[::-1], table.dtype)
+        self._whitener = passes.pairs.operator(self._root)
+        self._transposed = self._whitener.T
         self._whiten(np.arange(len(passes.first)))
         self._products = plus_products(self._whitened.T)
 
@@ -62,8 +65,6 @@ class WeightedPasses:
             lapack.dtrtri(square.T, 0, 0, 1)
         for rows, root in pairs.squares(self._root.astype(design.dtype, copy=False), profiles):
             np.matmul(root, design[rows], self._whitened[rows])
-        self._whitener = pairs.operator(self._root)
-        self._transposed = self._whitener.T
         self._ones = pairs.row_sums(self._root)  # L^-1 times a unit offset
         self._precision = pairs.column_sums(self._root**2)  # the diagonal of C^-1
 

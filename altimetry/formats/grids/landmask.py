@@ -1,5 +1,6 @@
 """Read a land mask: the shipped one, a region at a time, or a user's grid."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -29,11 +30,18 @@ def read_shipped_mask(region: Region) -> Field:
         for degrees in (region.west + 180, region.east + 180, region.south + 90, region.north + 90)
     )
     rows, columns = np.arange(max(south - 2, 0), min(north + 2, turn // 2)), np.arange(west - 2, east + 2)
-    stretches = np.split(columns % turn, np.flatnonzero(columns[1:] % turn == 0) + 1)
+    up, across = (np.unique(cells // CHUNK_CELLS) * CHUNK_CELLS for cells in (rows, columns))
+    squares = np.block([[_packed_square(row, column % turn) for column in across] for row in up])
+    land = np.unpackbits(squares[rows - up[0]], axis=1)[:, columns[0] - across[0] :][:, : len(columns)]
+    return Field((columns + 0.5) / CELLS_PER_DEGREE - 180, (rows + 0.5) / CELLS_PER_DEGREE - 90, land.view(bool))
+
+
+@lru_cache(maxsize=256)
+def _packed_square(row: int, column: int) -> Array:
+    """The chunk that starts at a cell, eight cells to a byte. Neighbouring tasks need the same ones."""
     with opened(SHIPPED) as file:
         file.set_auto_maskandscale(False)
-        land = np.hstack([file["land"][rows[0] : rows[-1] + 1, run[0] : run[-1] + 1] for run in stretches])
-    return Field((columns + 0.5) / CELLS_PER_DEGREE - 180, (rows + 0.5) / CELLS_PER_DEGREE - 90, land.view(bool))
+        return np.packbits(file["land"][row : row + CHUNK_CELLS, column : column + CHUNK_CELLS], axis=1)
 
 
 def read_shipped_outline() -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from altimetry.arrays import robust_sigma
+from altimetry.arrays import quantile, robust_sigma
 from altimetry.ellipsoid import ELLIPSOIDS, RADIUS_KM, height_shift_m, unit_vectors
 from altimetry.errors import InputError
 from altimetry.formats.decode.options import ReadOptions, RecordLayout
@@ -151,7 +151,7 @@ def _judged_by_values(records: Records) -> Records:
     if len(records) < 20:
         return records
     step = len(records) // 5000 + 1
-    low, middle, high = np.percentile(records.value[::step], [2, 50, 98])
+    low, middle, high = (quantile(records.value[::step], share) for share in (0.02, 0.5, 0.98))
     if max(-low, high) > 2.5:
         return records
     vectors = unit_vectors(records.lon[::step], records.lat[::step])
