@@ -55,7 +55,8 @@ def group_mean(group: Array, values: Array, size: int = 0) -> Array:
 
 def divide(top: Array, bottom: Array, otherwise: float = np.nan) -> Array:
     """A quotient that is `otherwise` where the divisor is zero."""
-    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise, float)
+    out = np.empty(np.broadcast(top, bottom).shape)
+    out.fill(otherwise)
     return np.divide(top, bottom, out=out, where=bottom != 0)
 
 
@@ -69,7 +70,7 @@ def column_median(values: Array) -> Array:
 def robust_sigma(values: Array) -> float:
     """The standard deviation about zero, from the median size; NaN if there are no finite values."""
     finite = values[np.isfinite(values)]
-    return MAD_TO_SIGMA * float(np.median(np.abs(finite))) if finite.size else np.nan
+    return MAD_TO_SIGMA * quantile(np.abs(finite), 0.5) if finite.size else np.nan
 
 
 def rms(values: Array) -> float:

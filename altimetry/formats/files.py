@@ -92,7 +92,7 @@ def as_meant(path: Path) -> Path:
 
 def stored_file(path: Path) -> Path:
     """The archive that a path such as ``a.zip/b.nc`` leads into; any other path as it is."""
-    return next(filter(os.path.isfile, path.parents), path)
+    return path if os.path.exists(path) else next(filter(os.path.isfile, path.parents), path)
 
 
 def file_and_variable(address: Path) -> tuple[Path, str]:

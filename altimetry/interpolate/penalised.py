@@ -11,7 +11,7 @@ from altimetry.arrays import Array
 
 ROUNDING = 8  # times the precision: what rounding may take from a sum of products, over its diagonal
 LEAST_SIGMA = 1e-12  # a tighter prior holds a coefficient at zero no better, and leaves single precision's range
-SMALL_TRIANGLE = 48  # rows: LAPACK inverts a larger one at a fraction of the rate of a matrix product
+ROWS_AT_ONCE = 64  # of an inverse: so it takes a third of the time that LAPACK needs for a few hundred
 
 
 def cholesky(matrix: Array, diagonal: Array | float = 0.0) -> Array:
@@ -26,21 +26,12 @@ def cholesky(matrix: Array, diagonal: Array | float = 0.0) -> Array:
 
 
 def inverse_factor(factor: Array) -> Array:
-    """The inverse of a lower triangle, in its own precision."""
-    inverse = np.array(factor, order="F")
-    _invert(inverse)
+    """The inverse of a lower triangle, in its own precision. Its rows need only the triangle down to themselves."""
+    inverse, solve = np.eye(len(factor), dtype=factor.dtype, order="F"), get_blas_funcs("trsm", [factor])
+    for start in range(0, len(factor), ROWS_AT_ONCE):
+        rows, above = slice(start, start + ROWS_AT_ONCE), slice(start + ROWS_AT_ONCE)
+        inverse[rows, above] = solve(1.0, factor[above, above], inverse[rows, above], side=1, lower=True)
     return inverse
-
-
-def _invert(triangle: Array) -> None:
-    """In place, by halves: the inverse of [[A, 0], [B, C]] has A^-1 and C^-1, and -C^-1 B A^-1 below them."""
-    if len(triangle) <= SMALL_TRIANGLE:
-        triangle[...] = get_lapack_funcs("trtri", [triangle])(triangle, lower=True)[0]
-        return
-    first, last = slice(len(triangle) // 2), slice(len(triangle) // 2, None)
-    _invert(triangle[first, first])
-    _invert(triangle[last, last])
-    triangle[last, first] = -triangle[last, last] @ (triangle[last, first] @ triangle[first, first])
 
 
 def plus_products(rows: Array, total: Array | None = None, sign: int = 1) -> Array:
@@ -74,10 +65,7 @@ class Posterior:
     @cached_property
     def inverse(self) -> Array:
         """The inverse of the factor, in units of `sigma`. It serves only errors, so single precision is ample."""
-        inverse = self.factor.astype(np.float32, order="F")
-        inverse *= self.sigma[:, None].astype(np.float32)
-        _invert(inverse)
-        return inverse
+        return inverse_factor(np.multiply(self.factor, self.sigma[:, None], dtype=np.float32))
 
     @cached_property
     def root(self) -> Array:

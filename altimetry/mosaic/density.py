@@ -70,16 +70,16 @@ class Density:
     """Sums over any box of the map, from summed-area tables."""
 
     def __init__(self, bins: Bins, counts: Iterable[xr.Dataset]) -> None:
-        sums = np.zeros((bins.size, 6))
+        sums = np.zeros((6, bins.size))
         for part in counts:
-            np.add.at(sums, part.bin.values, part.bin_poles.values)
-        slopes = sums[:, _UPPER[0] == _UPPER[1]].sum(axis=1)
+            sums[:, part.bin.values] += part.bin_poles.values.T  # a part lists each bin once
+        slopes = sums[_UPPER[0] == _UPPER[1]].sum(axis=0)
         self.bins = bins
         self.occupied_x_km, self.occupied_y_km = bins.centres_km(np.flatnonzero(slopes))
         self.occupied_lon, self.occupied_lat = self.occupied_x_km / KM_PER_DEGREE, map_latitude(self.occupied_y_km)
         self._tables = [
             np.pad(layer.reshape(bins.rows, bins.columns).cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
-            for layer in (slopes, *sums.T)
+            for layer in (slopes, *sums)
         ]
 
     def slopes(self, boxes: Array) -> Array:

@@ -5,6 +5,8 @@ The part of a tile's errors that its spectrum sets is therefore taken out before
 the tracks and coasts do to the errors stays sharp.
 """
 
+from functools import cache
+
 import numpy as np
 import xarray as xr
 
@@ -33,9 +35,13 @@ def spectrum_levels(fits: xr.Dataset, tension: float) -> Array:
         return levels
     spectra = [Spectrum(roughness, depth, share, tension) for roughness, depth, share in terms.tolist()]
     noise = np.median([s.power(2 * np.pi / km[None]) for s, km in zip(spectra, resolved_km, strict=True)], axis=0)
-    for row, spectrum in zip(rows, spectra, strict=True):
+
+    @cache  # tiles that were fitted together have one spectrum
+    def level(spectrum: Spectrum) -> Array:
         height, slope, gradient = (np.sqrt(spectrum.missed(noise, order)) for order in range(3))
-        levels[row] = np.log([height, slope, slope, gradient, slope, spectrum.wavelength_km(noise)])[:, 0]
+        return np.log([height, slope, slope, gradient, slope, spectrum.wavelength_km(noise)])[:, 0]
+
+    levels[rows] = list(map(level, spectra))
     return levels
 
 

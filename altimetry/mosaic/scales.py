@@ -22,7 +22,7 @@ SMOOTHING_BINS = 7  # about one small tile
 # What is correlated over a few km does not average out as white noise does. At 20 Hz it about triples the variance.
 CORRELATED_RECORDS_PER_KM = 1.5
 ROUGHNESS_LIMITS_URAD = (1.0, 100.0)  # a fifth to twenty times the usual: a few noisy bends must not set absurd scales
-STEPS_PER_WAVELENGTH = 6  # of the shortest resolved: the fit uses waves down to about two thirds of that
+STEPS_PER_WAVELENGTH = 4.5  # of the shortest resolved, which leaves over three to the shortest that the fit uses
 # Shorter adds heights within one radar footprint; the longest is about a 1 Hz record's.
 AVERAGING_LIMITS_KM = (1.0, 6.0)
 UNKNOWN_NOISE_M, QUIETEST_M = 0.1, 0.005  # a pass too short to measure weighs little, and none weighs without limit

@@ -29,12 +29,14 @@ from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
 from altimetry.mosaic.weighting import DATA, UNKNOWNS, Weighted, parts_of
 
-FAINTEST = 0.35  # waves with less than this share of the noise's power are left out: a fit would keep under a quarter
+# Waves with less than this share of the noise's power are left out, as a fit would keep little of them. With close
+# tracks the second figure would leave too few to show the depth, and the gradient's error would be 5% further off.
+FAINTEST, FAINTEST_IF_SPARSE = 0.2, 0.4
 MARGIN_WAVELENGTHS = 0.7  # round the data, in which the surface can level out as the cosines require
 MOST_MODES = 520  # the time of a fit grows as the square of this, for each height
 LARGEST_SYSTEM = 3000  # modes, even if the user asks for closer forces
 FEWEST_MODES = 30  # even a sparse tile gets a few waves each way; the prior holds those that its data do not see
-MODES_PER_HEIGHT = 0.4  # more would add only what lies between distant tracks, where nothing is seen
+MODES_PER_HEIGHT = 0.37  # more would add only what lies between distant tracks, where nothing is seen
 # A tile is fitted again if its spectrum calls for waves this much shorter, which is half as many modes again.
 REFIT = 0.8
 MISJUDGED = 3  # or if the noise, with the signal that the modes omit, proves wrong by this factor in variance
@@ -83,6 +85,10 @@ class Tile:
         """The width and height of a box about the origin that holds the data and the blended part."""
         return 2 * np.maximum([np.abs(axis).max() for axis in self.at.T], self.reach)
 
+    @property
+    def has_swath(self) -> bool:
+        return bool(np.isfinite(self.passes.cross_km[-1]))
+
     def noise_power(self, noise: Noise) -> float:
         """The power, in m^2 km^2, of the short-wave noise that these data would leave if they were spread evenly."""
         # power = area / sum(1 / variance). Only squares with data count, so that land does not thin them.
@@ -105,6 +111,7 @@ class Solution:
     level_m: float
     weighted: Weighted
     sea_scale: float  # of the eddies that were assumed, over their usual size
+    scores: Scores | None = None  # of its tracks, if it has looked at them since it last weighed them
     wanted_km: float = np.nan  # the shortest wave that its spectrum calls for
 
     @property
@@ -135,7 +142,13 @@ def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = No
     misjudged = not 1 / MISJUDGED < (found_m2 + white_m2) / (assumed_m2 + white_m2) < MISJUDGED
     if finer.shortest < REFIT * basis.shortest or misjudged:
         solution = _solve(tile, finer, model.prior, noise, solution.spectrum, solution.sea_scale)
-    return replace(solution, wanted_km=float(solution.spectrum.wavelength_km(FAINTEST * noise_power)))
+    return replace(solution, wanted_km=_wanted_km(solution.spectrum, noise_power))
+
+
+def _wanted_km(spectrum: Spectrum, noise_power: float) -> float:
+    """The shortest wave that is worth fitting."""
+    close_km, sparse_km = spectrum.wavelength_km(np.array([FAINTEST, FAINTEST_IF_SPARSE]) * noise_power).tolist()
+    return sparse_km if close_km > SPARSE_KM else close_km
 
 
 def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) -> Cosines:
@@ -144,7 +157,7 @@ def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) 
     if model.force_spacing_km:
         wanted_km, most = 2 * model.force_spacing_km, LARGEST_SYSTEM
     else:
-        wanted_km = float(spectrum.wavelength_km(FAINTEST * noise_power))
+        wanted_km = _wanted_km(spectrum, noise_power)
         most = min(MOST_MODES, int(MODES_PER_HEIGHT * len(tile.at)))
     finest_km = shortest_within(extent_km.prod(), max(most, FEWEST_MODES))
     coarsest_km = shortest_within(extent_km.prod(), FEWEST_MODES)
@@ -164,6 +177,7 @@ def _solve(
     weighted = Weighted(tile.passes, table, noise.in_sea(sea_scale), unresolved)
     sums, sea_looks = weighted.normal_equations(), SEA_LOOKS if noise.scaled[tile.passes.mission].any() else 0
     rounds, cleanings, settled = 1, 0, SETTLED_IF_SPARSE if basis.shortest > SPARSE_KM else SETTLED
+    scores = None
     while True:
         # The prior: S = diag(sigma^2), in which a mode's variance is its share of the power P(k).
         sigma = np.append(np.sqrt(spectrum.power(k) * basis.share), fixed_sigma)
@@ -177,11 +191,12 @@ def _solve(
             if not 1 / SEA_MISJUDGED < found / sea_scale < SEA_MISJUDGED:
                 weighted = Weighted(tile.passes, table, noise.in_sea(found), unresolved, weighted)
                 sums, sea_scale, sea_looks = weighted.normal_equations(), found, sea_looks - 1
+                scores = None
                 continue
         sea_looks = 0
         # The outliers: C grows where the misfit d - A x stands out.
         if outliers := weighted.reweigh(fit.coefficients):
-            sums = weighted.normal_equations()
+            sums, scores = weighted.normal_equations(), None
         if outliers > SPOILT and cleanings < CLEANING_ROUNDS:
             cleanings += 1
             continue
@@ -191,7 +206,7 @@ def _solve(
         if not outliers and _felt_change2(spectrum.power(k), likelier.power(k), freedom) < settled**2:
             break
         spectrum, rounds = likelier, rounds + 1
-    return Solution(basis, spectrum, fit, level_m, weighted, sea_scale)
+    return Solution(basis, spectrum, fit, level_m, weighted, sea_scale, scores)
 
 
 def _felt_change2(power: Array, new_power: Array, freedom: Array) -> float:
@@ -203,7 +218,7 @@ def _felt_change2(power: Array, new_power: Array, freedom: Array) -> float:
 def _precision(tile: Tile, basis: Cosines, noise: Noise, spectrum: Spectrum) -> type:
     """Single precision, which is twice as quick, unless what the data see of a mode would round its prior away."""
     passes = tile.passes
-    if np.isfinite(passes.cross_km[-1]) or noise.from_slopes[passes.mission].any():
+    if tile.has_swath or noise.from_slopes[passes.mission].any():
         return np.float64  # their errors are taken out as a difference of far larger sums
     seen = np.max(spectrum.power(basis.wavenumber) * basis.share) * np.sum(1 / passes.white_m2(noise))
     return np.float32 if seen < MOST_SEEN else np.float64

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from altimetry.arrays import Array
 from altimetry.interpolate.penalised import cholesky, inverse_factor, plus_products
@@ -130,7 +131,7 @@ class WeightedSwath:
         surfaces, self._calibrations = self._surfaces()
         scaled = surfaces / np.sqrt(self.white_m2)
         self._root = inverse_factor(cholesky(scaled @ scaled.T + np.eye(len(scaled))))
-        self._loose = self._root @ (surfaces / self.white_m2)
+        self._loose = blas.dtrmm(1.0, self._root, (surfaces / self.white_m2).T, side=1, lower=True, trans_a=True).T
         self._absorbed = self.table @ self._loose.T
 
     def normal_equations(self) -> Array:

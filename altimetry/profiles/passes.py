@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from altimetry.arrays import URAD_PER_M_PER_KM, Array, column_median, group_mean, run_cumsum, run_starts
+from altimetry.arrays import URAD_PER_M_PER_KM, Array, column_median, group_mean, quantile, run_cumsum, run_starts
 from altimetry.ellipsoid import RADIUS_KM, step_km, unit_vectors
 from altimetry.profiles.records import Records
 
@@ -33,7 +33,7 @@ def split_passes(records: Records) -> tuple[Records, Array]:
     starts = run_starts(records.cycle, records.pass_number)
     step = step_km(vectors)
     if not starts[1:].all():
-        typical_km = float(np.median(step[~starts[1:]]))
+        typical_km = quantile(step[~starts[1:]], 0.5)
         if records.timed:
             starts[1:] |= _time_breaks(np.diff(records.time_s), step, typical_km, ~starts[1:])
         starts[1:] |= _bends(vectors, step > GAP_STEPS * typical_km, starts[1:])
@@ -91,11 +91,11 @@ def _time_breaks(step_s: Array, step: Array, typical_km: float, inside: Array) -
     forward = inside & (step_s > 0)
     if not forward.any():
         return np.zeros(len(step), bool)
-    speed_km_s, tick_s = float(np.median(step[forward] / step_s[forward])), 0.0
+    speed_km_s, tick_s = quantile(step[forward] / step_s[forward], 0.5), 0.0
     if (inside & (step_s == 0)).sum() > COARSE_SHARE * inside.sum():
         speed_km_s, tick_s = _coarse_clock(step_s, step <= GAP_STEPS * typical_km, typical_km)
     expected_km = step_s * speed_km_s
-    longest_s = max(LONGEST_GAP_S, WAIT_STEPS * float(np.median(step_s[forward])))
+    longest_s = max(LONGEST_GAP_S, WAIT_STEPS * quantile(step_s[forward], 0.5))
     slack_km = SPEED_SHARE * step + SPEED_STEPS * typical_km + speed_km_s * tick_s
     unexplained = (step > GAP_STEPS * typical_km) & (np.abs(step - expected_km) > slack_km)
     return (step_s < 0) | (step_s > longest_s) | unexplained

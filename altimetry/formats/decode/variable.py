@@ -67,6 +67,8 @@ def spread(values: Array, dimensions: Sequence[str], sizes: Mapping[str, int]) -
     >>> spread(np.array([1, 2]), ["line"], {"line": 2, "pixel": 3}).tolist()
     [[1, 1, 1], [2, 2, 2]]
     """
+    if tuple(dimensions) == tuple(sizes):
+        return values
     order = np.argsort([list(sizes).index(dim) for dim in dimensions])
     shape = [size if dim in dimensions else 1 for dim, size in sizes.items()]
     return np.broadcast_to(values.transpose(order).reshape(shape), tuple(sizes.values()))

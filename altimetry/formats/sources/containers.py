@@ -120,7 +120,7 @@ def files_at(path: Path, passed_over: list[str]) -> list[Path]:
 
 def members_at(path: Path, passed_over: list[str]) -> Generator[File]:
     """`members` of a file on disk. ``a.zip/b*.nc`` picks some of an archive's."""
-    stored, found = path if os.path.isfile(path) else stored_file(path), False
+    stored, found = stored_file(path), False
     with local_file(stored) as file, closing(members(file, passed_over if stored == path else [])) as inside:
         for member in inside:
             if stored == path or any(

@@ -1,6 +1,7 @@
 """Workers on this machine that need no scheduler: the calling thread, other threads, or forked processes."""
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
@@ -14,7 +15,6 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from dask.system import CPU_COUNT
 
 from altimetry.errors import AltimetryError
@@ -108,8 +108,6 @@ def _keep_freed_memory() -> None:
         trim_threshold, mmap_threshold = -1, -3
         mallopt(trim_threshold, 256 << 20)
         mallopt(mmap_threshold, 32 << 20)
-        # numpy asks for huge pages under a large array, and the heap keeps them. Untouched, they take no memory.
-        [np.empty(30 << 20, np.uint8) for _ in range(8)]
 
 
 def _follow(parent: int) -> None:
@@ -120,6 +118,7 @@ def _follow(parent: int) -> None:
             time.sleep(0.1)
         os._exit(1)
 
+    gc.freeze()  # a collection would copy every page that is shared with the parent
     _keep_freed_memory()
     keep_files_open()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
