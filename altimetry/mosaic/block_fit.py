@@ -21,8 +21,8 @@ from altimetry.region import Region
 
 # Modes within the data of a joint fit: beyond the first, separate fits are as quick. One that proves to need more
 # than the second would lose detail, and its tiles are fitted again apart.
-EXPECTED_MODES, NEEDED_MODES = 330, 520
-SWATH_MODES = 40  # fewer are allowed under a swath, whose smooth errors are solved for beside them
+EXPECTED_MODES, NEEDED_MODES = 340, 520
+SWATH_MODES = 45  # fewer are allowed under a swath, whose smooth errors are solved for beside them
 ALIKE = 2.5  # tiles that differ more in roughness, as beside a trench, keep a spectrum each
 LARGEST_KM = 400  # across a joint fit, which is flat and has one scale of the map
 

@@ -185,7 +185,7 @@ class Fit(Settings):
 
     method: Method = Field(
         "biharmonic",
-        description="`biharmonic` and `collocation` differ only between distant tracks. See [the method](method.md#4-fits).",
+        description="The first two differ only between distant tracks ([the method](method.md#4-fits)).",
     )
     force_spacing_km: float | None = Field(
         None, ge=1, le=200, description="Spacing of forces: 10 for `sandwell1987`, otherwise from the data."
