@@ -77,6 +77,24 @@ class Cosines:
             for along_x, along_y in factors[1:]:
                 modes += along_x[columns] * along_y[row]
 
+    def products(self, at: Array, weight: Array) -> Array:
+        """A' diag(weight) A, where A has each mode at each place, without forming A.
+
+        As 2 cos(m t) cos(n t) = cos((m - n) t) + cos((m + n) t), it follows from the weighted sums of single waves.
+        """
+        x, y = (
+            chebvander(np.cos(np.pi * (at[:, axis] / side + 0.5)), 2 * len(self.axes[axis]) - 2)
+            for axis, side in enumerate((self.width, self.height))
+        )
+        across, up = (_wave_products(len(k)) for k in self.axes)
+        return (up @ ((y.T * weight) @ x) @ across.T).take(self._pair_index)
+
+    @cached_property
+    def _pair_index(self) -> Array:
+        """Where each pair of modes lies in a table of pairs of waves along y by pairs along x."""
+        (rows, columns), (y, x) = self.used.shape, np.nonzero(self.used)
+        return (y * rows * columns**2 + x * columns)[:, None] + (y * columns**2 + x)
+
     def table(self, amplitudes: Array) -> Array:
         """Amplitudes spread out from the first axis to shape (y, x, ...)."""
         table = np.zeros(self.used.shape + amplitudes.shape[1:], amplitudes.dtype)
@@ -130,6 +148,14 @@ class Cosines:
         """The inverse of `forces`."""
         across, up = self._lattice_waves
         return (up @ forces @ across.T)[self.used] * self.share * power
+
+
+@cache
+def _wave_products(count: int) -> Array:
+    """A row for each pair of an axis's waves, with their product as a sum of single waves."""
+    m, n = np.divmod(np.arange(count**2), count)
+    single = np.eye(2 * count - 1)
+    return (single[np.abs(m - n)] + single[m + n]) / 2
 
 
 @cache

@@ -16,7 +16,7 @@ With A the design matrix, d the heights, C their errors' covariance and S the co
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -174,7 +174,8 @@ def _solve(
     level_m, k, modes = float(tile.height_m.mean()), basis.wavenumber, slice(basis.size)
     table, fixed_sigma = _design(tile, basis, noise, level_m, _precision(tile, basis, noise, spectrum))
     unresolved = Unresolved(spectrum.variance_below(basis.shortest), basis.shortest, spectrum.power(k).min())
-    weighted = Weighted(tile.passes, table, noise.in_sea(sea_scale), unresolved)
+    products = partial(_swath_products, tile, basis)
+    weighted = Weighted(tile.passes, table, noise.in_sea(sea_scale), unresolved, products)
     sums, sea_looks = weighted.normal_equations(), SEA_LOOKS if noise.scaled[tile.passes.mission].any() else 0
     rounds, cleanings, settled = 1, 0, SETTLED_IF_SPARSE if basis.shortest > SPARSE_KM else SETTLED
     scores = None
@@ -189,7 +190,7 @@ def _solve(
         if sea_looks and (scores := Scores.of(weighted, fit, noise.in_sea(sea_scale))):
             found = scores.likeliest_scale(noise, sea_scale)
             if not 1 / SEA_MISJUDGED < found / sea_scale < SEA_MISJUDGED:
-                weighted = Weighted(tile.passes, table, noise.in_sea(found), unresolved, weighted)
+                weighted = Weighted(tile.passes, table, noise.in_sea(found), unresolved, products, weighted)
                 sums, sea_scale, sea_looks = weighted.normal_equations(), found, sea_looks - 1
                 scores = None
                 continue
@@ -237,14 +238,24 @@ def _design(tile: Tile, basis: Cosines, noise: Noise, level_m: float, precision:
     table: Array = np.empty((basis.size + len(fixed) + 1, len(tile.at)), precision)
     for rows, swath in parts_of(passes):
         modes = table[: basis.size, rows]
-        if swath:  # a pixel sees each wave through its footprint, of width w: times exp(-(k w)^2 / 2)
+        if swath:
             basis.fill_design(modes, tile.at[rows])
-            modes *= np.exp(-0.5 * (FOOTPRINT * passes.span_km[rows.start] * basis.wavenumber[:, None]) ** 2)
+            modes *= _footprint(tile, basis, rows)[:, None]
         else:
             basis.fill_design(modes, *_averaged_over(tile.take(rows)))
     table[basis.size : DATA] = [row for row, _ in fixed]
     table[DATA] = tile.height_m - level_m - near_land * sizes[:, COAST_BIAS]
     return table, np.array([sigma for _, sigma in fixed])
+
+
+def _footprint(tile: Tile, basis: Cosines, rows: slice) -> Array:
+    """The share of each mode that a swath's pixels see, through their footprint of width w: exp(-(k w)^2 / 2)."""
+    return np.exp(-0.5 * (FOOTPRINT * tile.passes.span_km[rows.start] * basis.wavenumber) ** 2)
+
+
+def _swath_products(tile: Tile, basis: Cosines, rows: slice, weight: Array) -> Array:
+    seen = _footprint(tile, basis, rows)
+    return basis.products(tile.at[rows], weight) * seen * seen[:, None]
 
 
 def _averaged_over(tile: Tile) -> list[Array]:

@@ -6,6 +6,7 @@ eigenvectors. With U those surfaces and D the weights of the white noise, C^-1 =
 (Woodbury). That is D - G' G, where L L' = 1 + U' D U and G = L^-1 U' D, so no matrix of pixels by pixels is formed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,10 +41,11 @@ RED_KM = 4.5  # the Gaussian of the red noise: fronts, internal waves and the we
 # left after the stack has taken out its mean.
 EDGE_KM, EDGE_LEFT = 30.0, 0.2
 KNOT_KM = 0.5  # pixels are placed to this, which no smooth error feels
-NEGLIGIBLE = 0.05  # a surface with less than this share of the variance that the white noise puts into it
+NEGLIGIBLE = 0.2  # a surface with less than this share of the variance that the white noise puts into it
 MOST_SURFACES = 150  # for each kind of error: more would follow smaller eddies, at a cost that grows as their square
 OUTLIER_SIGMAS = 4.5  # higher than on a track, as pixels are many: one sound pixel in 150,000 is this far out
 STRAY_SIGMAS = 4.0  # for the amplitude of a calibration surface: one sound one in 16,000 is this far out
+Products = Callable[[Array], Array]  # gives A' D A for the first columns of A, from the diagonal of D
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,12 @@ class Separable:
 class WeightedSwath:
     """The sums A' C^-1 A over one swath's pixels. `table` is A transposed, with the data as its last row.
 
-    `_root` holds L^-1, `_loose` G, `_products` A' D A and `_absorbed` A' G'.
+    `_root` holds L^-1, `_pulls` U' D, `_products` A' D A and `_absorbed` A' G'.
     """
 
-    def __init__(self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved) -> None:
+    def __init__(
+        self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved, quickly: Products | None = None
+    ) -> None:
         self.passes, self.table, self._noise = passes, table, noise
         self.misfit = np.zeros(table.shape[1])
         self._along_km, self._line = _knots(passes.along_km)
@@ -72,7 +76,10 @@ class WeightedSwath:
         self._doubt = 1.0  # multiplies the variance of the calibration, if this swath's is out of the ordinary
         own_m2 = self.independent_m2(noise)
         self.nominal_m2 = self.white_m2 = own_m2 + unresolved.as_white_m2(own_m2, passes.span_km[0])
-        self._products = plus_products(table / np.sqrt(self.white_m2))
+        first = quickly(1 / self.white_m2) if quickly else np.zeros((0, 0))
+        self._products = np.zeros((len(table), len(table)), order="F")
+        self._products[: len(first), : len(first)] = first.T
+        self._products[len(first) :] = (table[len(first) :] / self.white_m2) @ table.T
         self._eliminate()
 
     def independent_m2(self, noise: Noise) -> Array:
@@ -127,12 +134,12 @@ class WeightedSwath:
         return np.vstack([*surfaces, np.zeros((1, len(self._line)))]), len(surfaces[0])
 
     def _eliminate(self) -> None:
-        """Find G, where C^-1 = D - G' G."""
+        """Find the two factors of G, where C^-1 = D - G' G."""
         surfaces, self._calibrations = self._surfaces()
         scaled = surfaces / np.sqrt(self.white_m2)
         self._root = inverse_factor(cholesky(scaled @ scaled.T + np.eye(len(scaled))))
-        self._loose = blas.dtrmm(1.0, self._root, (surfaces / self.white_m2).T, side=1, lower=True, trans_a=True).T
-        self._absorbed = self.table @ self._loose.T
+        self._pulls = surfaces / self.white_m2
+        self._absorbed = blas.dtrmm(1.0, self._root, (self.table @ self._pulls.T).T, lower=True, overwrite_b=True).T
 
     def normal_equations(self) -> Array:
         """A' D A - (A' G') (A' G')'. Only the lower triangle is filled."""
@@ -140,7 +147,7 @@ class WeightedSwath:
 
     def weigh(self, rows: Array) -> Array:
         """C^-1 times each row."""
-        return rows / self.white_m2 - rows @ self._loose.T @ self._loose
+        return rows / self.white_m2 - rows @ self._pulls.T @ self._root.T @ self._root @ self._pulls
 
     def reweigh(self, coefficients: Array) -> float:
         """Give less weight to what stands out from a fit, and say how much did, as `WeightedPasses.reweigh` does."""
@@ -171,7 +178,7 @@ class WeightedSwath:
         `pull` is a. The swath's part of P is C^-1 - half' half, and so D less the squares of the rows of G and half.
         The eddies' lengths are measured before the fit, and get no evidence here.
         """
-        rows = np.vstack([pull, self._loose, half])  # so that a a' - P = rows' rows - D
+        rows = np.vstack([pull, self._root @ self._pulls, half])  # so that a a' - P = rows' rows - D
         # Lay those out as lines by columns, where a product covariance acts on each axis separately.
         lines, columns = len(self._along_km), len(self._cross_km)
         places = self._line * columns + self._column, np.arange(len(pull))

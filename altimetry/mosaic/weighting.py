@@ -1,6 +1,7 @@
 """The weights of all of a tile's data: its tracks, and each of its swaths."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -23,13 +24,22 @@ class Weighted:
     """`table` is the transposed design matrix, with the data as its last row. The parts' errors are unrelated."""
 
     def __init__(
-        self, passes: Passes, table: Array, noise: Noise, unresolved: Unresolved, earlier: "Weighted | None" = None
+        self,
+        passes: Passes,
+        table: Array,
+        noise: Noise,
+        unresolved: Unresolved,
+        products: Callable[[slice, Array], Array],
+        earlier: "Weighted | None" = None,
     ) -> None:
-        """The swaths of an `earlier` weighing are kept as they are."""
+        """`products` gives A' D A for the modes, from a swath's rows and weights. An `earlier` weighing's are kept."""
         self.table, self.parts = table, list[tuple[slice, WeightedPasses | WeightedSwath]]()
         for number, (rows, swath) in enumerate(parts_of(passes)):
-            kind, own = WeightedSwath if swath else WeightedPasses, (passes.part(rows), table[:, rows])
-            self.parts.append(earlier.parts[number] if earlier and swath else (rows, kind(*own, noise, unresolved)))
+            if earlier and swath:
+                self.parts.append(earlier.parts[number])
+                continue
+            own = passes.part(rows), table[:, rows], noise, unresolved
+            self.parts.append((rows, WeightedSwath(*own, partial(products, rows)) if swath else WeightedPasses(*own)))
         self.nominal_m2 = self.white_m2
 
     @property

@@ -4,7 +4,8 @@ import itertools
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import toeplitz
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import convolution_matrix
 from scipy.ndimage import binary_dilation, correlate1d, gaussian_filter1d, uniform_filter
 
 from altimetry.arrays import MAD_TO_SIGMA, Array, column_median, divide
@@ -17,7 +18,7 @@ FEWEST_DIFFERENCES = 12  # in a column: the median of fewer is mostly chance
 CROWD = 4  # spikes in a square of 25 pixels are no accident, and the pixels among them no better
 SQUARE = 5  # pixels along the side of that square, and of the one that measures noise: 10 km, about a rain cell
 CLIPPED_SIGMAS = 3  # differences count for no more than this, so that spikes do not pass for a high sea
-SHORT_LINES = 600
+LINES_AT_ONCE = 32  # of a filter: more would multiply by more zeros
 REVERSED_BEND = -0.3  # the two neighbours' bends sum to -1 times a lone spike's, and to nearly +2 times a seamount's
 
 
@@ -34,18 +35,24 @@ def smoothed(values: Array, sigma: float, weight: Array | float = 1.0) -> Array:
 
 
 def blurred(values: Array, along: float, across: float = 0) -> Array:
-    """A Gaussian filter so many pixels wide, with zero beyond the ends. On a short swath, as a matrix product."""
+    """A Gaussian filter so many pixels wide, with zero beyond the ends. Matrix products are quicker than scipy's."""
     if across:
-        values = values @ _gaussian(values.shape[1], across)
-    if len(values) > SHORT_LINES:
-        return gaussian_filter1d(values, along, axis=0, mode="constant")
-    return np.tensordot(_gaussian(len(values), along), values, 1)
+        band, columns = _gaussian(values.shape[1], across), values.shape[1]
+        values = values @ band[:, (band.shape[1] - columns) // 2 :][:, :columns]
+    band, lines = _gaussian(LINES_AT_ONCE, along), len(values)
+    reach = (band.shape[1] - LINES_AT_ONCE) // 2
+    padded = np.zeros((lines + -lines % LINES_AT_ONCE + 2 * reach, values[0].size))
+    padded[reach : reach + lines] = values.reshape(lines, -1)
+    windows = sliding_window_view(padded, band.shape[1], axis=0)[::LINES_AT_ONCE]
+    return np.concatenate(band @ windows.transpose(0, 2, 1))[:lines].reshape(values.shape)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _gaussian(size: int, sigma: float) -> Array:
-    taps = np.exp(-0.5 * (np.arange(int(4 * sigma + 0.5) + 1) / sigma) ** 2)
-    return toeplitz(np.r_[taps, np.zeros(size)][:size] / (2 * taps.sum() - 1))
+    """The filter for so many neighbours, as rows with a column for each place that any of them reaches."""
+    reach = int(4 * sigma + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return convolution_matrix(taps / taps.sum(), size).T.copy()
 
 
 def box_mean(values: Array, size: int) -> Array:
