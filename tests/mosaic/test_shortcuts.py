@@ -29,9 +29,7 @@ def test_the_inverse_of_a_factor_is_numpys(size):
     np.testing.assert_allclose(inverse_factor(factor), np.linalg.inv(factor), atol=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("shape", "sigmas"), [((1, 1), (4, 4)), ((32, 5), (24, 8)), ((101, 69), (4, 4)), ((50,), (9,))]
-)
+@pytest.mark.parametrize(("shape", "sigmas"), [((1, 1), (4, 4)), ((32, 5), (24, 8)), ((99, 69), (4, 4)), ((50,), (9,))])
 def test_a_swath_is_blurred_as_scipy_blurs_it(shape, sigmas):
     values = np.random.default_rng(0).normal(size=shape)
     np.testing.assert_allclose(blurred(values, *sigmas), gaussian_filter(values, sigmas, mode="constant"), atol=1e-13)
