@@ -8,7 +8,7 @@ from altimetry.mosaic.smoothing import Solution, Tile
 from altimetry.mosaic.surface import LAYERS, LatticeSeries, Surface
 
 LATTICE_PER_WAVELENGTH = 2  # nodes of the error lattice to the shortest wave: errors vary no faster than the waves do
-LATTICE_LIMITS = (5, 21)  # nodes along a side: enough for cubic interpolation, and few enough to store for every tile
+LATTICE_LIMITS = (5, 17)  # nodes along a side: enough for cubic interpolation, and few enough to store for every tile
 # A geoid in metres, and lengths in km, give these units: microradian, mGal and Eotvos.
 TO_URAD, TO_MGAL, TO_EOTVOS = URAD_PER_M_PER_KM, 981.0, 9810.0
 

@@ -81,3 +81,11 @@ def test_a_large_file_is_not_read_again(tmp_path, files, read, monkeypatch):
     both = tracks_of(tmp_path, files, NAMES[:2])
     assert set(read) == {NAMES[0]}
     np.testing.assert_array_equal(both.ssh[-first.sizes["record"] :], first.ssh)
+
+
+@pytest.mark.parametrize(
+    ("count", "size_bytes", "parts"), [(3, 1_200_000, [1, 1, 1]), (5, 30_000, [5]), (40, 1_200_000, [16, 16, 8])]
+)
+def test_a_few_sizeable_files_are_read_side_by_side(count, size_bytes, parts):
+    files = [input_plan.File(f"{k}.nc", str(k), size_bytes) for k in range(count)]
+    assert list(map(len, input_plan._grouped(files))) == parts

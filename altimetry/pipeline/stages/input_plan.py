@@ -135,7 +135,7 @@ def _keyed(config: Config, input_number: int, addresses: list[Address]) -> list[
 
 def _grouped(files: list[File]) -> Iterator[list[File]]:
     most = max((count for count in PART_FILES if 8 * count <= len(files)), default=PART_FILES[0])
-    most_bytes = min(SMALL_PART_BYTES if len(files) <= most else PART_BYTES, PART_BYTES)
+    most_bytes = PART_BYTES if len(files) > most else min(SMALL_PART_BYTES, PART_BYTES)
     group, size_bytes = list[File](), 0
     for file in files:
         if group and (len(group) == most or size_bytes + file.size_bytes > most_bytes):
