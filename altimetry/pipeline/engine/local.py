@@ -119,6 +119,7 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     gc.freeze()  # a collection would copy every page that is shared with the parent
+    gc.set_threshold(2000)  # and so collections are cheap, and keep a closed file's memory from piling up
     _keep_freed_memory()
     keep_files_open()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
