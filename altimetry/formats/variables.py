@@ -99,7 +99,7 @@ FITS = {
     "fit_frame": ("km", "map x and y of the origin of the local coordinates, and their unit"),
     "fit_plane": ("m", "constant, and rise per local unit east and north"),
     "fit_forces": ("1", "the tile's rows on the force dimension; zero if it was not fitted"),
-    "fit_leader": ("1", "tile_id of the first of the tiles that were fitted together with this one"),
+    "fit_leader": ("1", "tile_id of the first of the tiles that share this one's fit and its level"),
     "fit_lattice": ("1", "rows and columns of the tile's lattice of errors"),
     "force_position": ("1", "local coordinates of the force"),
     "force_strength": ("m", "coefficient of the Green's function"),

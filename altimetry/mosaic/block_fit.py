@@ -22,7 +22,6 @@ from altimetry.region import Region
 # Modes within the data of a joint fit: beyond the first, separate fits are as quick. One that proves to need more
 # than the second would lose detail, and its tiles are fitted again apart.
 EXPECTED_MODES, NEEDED_MODES = 340, 520
-SWATH_MODES = 45  # fewer are allowed under a swath, whose smooth errors are solved for beside them
 ALIKE = 2.5  # tiles that differ more in roughness, as beside a trench, keep a spectrum each
 LARGEST_KM = 400  # across a joint fit, which is flat and has one scale of the map
 
@@ -82,7 +81,7 @@ def _few_modes(tile: Tile, model: Model, noise: Noise) -> bool:
     if model.force_spacing_km or tile.extent_km.max() > LARGEST_KM:
         return False
     wanted_km = model.prior.usual.like(tile.roughness_urad).wavelength_km(FAINTEST * tile.noise_power(noise))
-    return _modes(tile, float(wanted_km)) + SWATH_MODES * tile.has_swath <= EXPECTED_MODES
+    return _modes(tile, float(wanted_km)) <= EXPECTED_MODES
 
 
 def _modes(tile: Tile, shortest_km: float) -> float:

@@ -36,7 +36,8 @@ MARGIN_WAVELENGTHS = 0.7  # round the data, in which the surface can level out a
 MOST_MODES = 520  # the time of a fit grows as the square of this, for each height
 LARGEST_SYSTEM = 3000  # modes, even if the user asks for closer forces
 FEWEST_MODES = 30  # even a sparse tile gets a few waves each way; the prior holds those that its data do not see
-MODES_PER_HEIGHT = 0.37  # more would add only what lies between distant tracks, where nothing is seen
+# More modes would add only what lies between distant tracks, where nothing is seen. Fewer spoil a lone swath's edges.
+MODES_PER_HEIGHT, MODES_PER_PIXEL = 0.37, 0.4
 # A tile is fitted again if its spectrum calls for waves this much shorter, which is half as many modes again.
 REFIT = 0.8
 MISJUDGED = 3  # or if the noise, with the signal that the modes omit, proves wrong by this factor in variance
@@ -158,7 +159,7 @@ def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) 
         wanted_km, most = 2 * model.force_spacing_km, LARGEST_SYSTEM
     else:
         wanted_km = _wanted_km(spectrum, noise_power)
-        most = min(MOST_MODES, int(MODES_PER_HEIGHT * len(tile.at)))
+        most = min(MOST_MODES, int((MODES_PER_PIXEL if tile.has_swath else MODES_PER_HEIGHT) * len(tile.at)))
     finest_km = shortest_within(extent_km.prod(), max(most, FEWEST_MODES))
     coarsest_km = shortest_within(extent_km.prod(), FEWEST_MODES)
     shortest_km = float(np.clip(wanted_km, finest_km, coarsest_km))

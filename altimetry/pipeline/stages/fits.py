@@ -8,6 +8,7 @@ from altimetry.mosaic.block_fit import fit_heights
 from altimetry.mosaic.sandwell import fit_slopes
 from altimetry.mosaic.sea import lifetime_evidence
 from altimetry.mosaic.surface import pack_surfaces
+from altimetry.mosaic.tile_table import tile_by_tile
 from altimetry.pipeline.stages import grouping, layout, noise, reference, slopes, tiles
 from altimetry.pipeline.stages.noise_sample import heights, model
 from altimetry.pipeline.store.products import Counts, Summary
@@ -44,7 +45,10 @@ def _fit_block(job: Job, number: int) -> Made[Fitted]:
     if block.altitude_km.values.any():
         block["reference_urad"] = ("point", "axis"), reference.slopes_urad(job, block.lon.values, block.lat.values)
     fit = fit_heights(block, model(job, estimate.spectrum_terms), estimate.noise, layout.PLAN.summary(job).area)
-    table = pack_surfaces(block.drop_dims("point"), fit.surfaces).assign(ranging_error=("point", fit.ranging_m))
+    table = pack_surfaces(block.drop_dims("point"), fit.surfaces)
+    if "cross_km" in block:  # under swaths neighbouring fits differ by tilts, which a level for each tile spreads out
+        table = tile_by_tile(table).assign(fit_leader=table.tile_id)
+    table["ranging_error"] = "point", fit.ranging_m
     return table.assign_attrs(attrs), Fitted(lag_sums=fit.lag_sums, largest_ranging_m=fit.ranging_m.max(initial=0))
 
 
