@@ -29,9 +29,9 @@ from altimetry.mosaic.spectrum import Spectrum, SpectrumPrior
 from altimetry.mosaic.surface import Frame
 from altimetry.mosaic.weighting import DATA, UNKNOWNS, Weighted, parts_of
 
-# Waves with less than this share of the noise's power are left out, as a fit would keep little of them. With close
-# tracks the second figure would leave too few to show the depth, and the gradient's error would be 5% further off.
-FAINTEST, FAINTEST_IF_SPARSE = 0.2, 0.4
+# Waves with less than this share of the noise's power are left out, as a fit would keep little of them. With sparse
+# tracks the modes stop this much sooner, for 1% in accuracy; close ones need them all to show the depth.
+FAINTEST, SPARED_KM = 0.2, 1.6
 MARGIN_WAVELENGTHS = 0.7  # round the data, in which the surface can level out as the cosines require
 MOST_MODES = 520  # the time of a fit grows as the square of this, for each height
 LARGEST_SYSTEM = 3000  # modes, even if the user asks for closer forces
@@ -148,8 +148,8 @@ def fit_tile(tile: Tile, model: Model, noise: Noise, start: Spectrum | None = No
 
 def _wanted_km(spectrum: Spectrum, noise_power: float) -> float:
     """The shortest wave that is worth fitting."""
-    close_km, sparse_km = spectrum.wavelength_km(np.array([FAINTEST, FAINTEST_IF_SPARSE]) * noise_power).tolist()
-    return sparse_km if close_km > SPARSE_KM else close_km
+    faintest_km = float(spectrum.wavelength_km(FAINTEST * noise_power))
+    return faintest_km + SPARED_KM * (faintest_km > SPARSE_KM)
 
 
 def basis_for(tile: Tile, model: Model, noise_power: float, spectrum: Spectrum) -> Cosines:
