@@ -73,7 +73,7 @@ def meridian_km_per_degree(lat: ArrayLike) -> Array:
 def geodesic_steps(lon: Array, lat: Array) -> tuple[Array, Array]:
     """Length in km, and azimuth at mid-way in degrees, of the geodesic from each point to the next.
 
-    They come from the chord, ten times as quickly as PROJ gives them, and over 100 km to within 2 cm and 0.0001 degree.
+    They come from the chord, which is quicker than PROJ, and over 100 km are right to within 2 cm and 0.0001 degree.
     """
     up = unit_vectors(lon, lat).T
     place_km = up * (EQUATOR_KM / np.sqrt(1 - GEOD.es * up[2] ** 2))

@@ -60,8 +60,7 @@ class Cosines:
             return -k * np.sin(k * (at + side / 2).astype(kind))
         if len(at) < FEW_PLACES or k.dtype == np.float32:
             return np.cos(k * (at + side / 2).astype(kind))
-        # cos(n t) is the n-th Chebyshev polynomial of cos(t), and their recurrence is quicker than n cosines.
-        return chebvander(np.cos(np.pi * (at / side + 0.5)), len(k) - 1).T
+        return _first_waves(at, side, len(k)).T
 
     def fill_design(self, out: Array, *places: Array) -> None:
         """Set `out`, of shape (modes, points), to each mode's mean over some sets of places, each (points, 2)."""
@@ -83,7 +82,7 @@ class Cosines:
         As 2 cos(m t) cos(n t) = cos((m - n) t) + cos((m + n) t), it follows from the weighted sums of single waves.
         """
         x, y = (
-            chebvander(np.cos(np.pi * (at[:, axis] / side + 0.5)), 2 * len(self.axes[axis]) - 2)
+            _first_waves(at[:, axis], side, 2 * len(self.axes[axis]) - 1)
             for axis, side in enumerate((self.width, self.height))
         )
         across, up = (_wave_products(len(k)) for k in self.axes)
@@ -148,6 +147,12 @@ class Cosines:
         """The inverse of `forces`."""
         across, up = self._lattice_waves
         return (up @ forces @ across.T)[self.used] * self.share * power
+
+
+def _first_waves(at: Array, side: float, count: int) -> Array:
+    """So many of a side's waves, with shape (places, waves)."""
+    # cos(n t) is the n-th Chebyshev polynomial of cos(t), and their recurrence is quicker than n cosines.
+    return chebvander(np.cos(np.pi * (at / side + 0.5)), count - 1)
 
 
 @cache

@@ -185,6 +185,13 @@ def test_swaths_give_gravity_with_honest_errors_and_tracks_improve_it(surveyed):
     assert counts(surveyed / "out", "fits")["noise"]["swot"]["noise_m"] == pytest.approx(0.011, rel=0.3)
 
 
+def test_tiles_that_share_a_fit_under_swaths_keep_a_level_each(surveyed):
+    fits = altimetry.open_stage(surveyed / "out", "fits")
+    fits = fits.isel(tile=fits.fit_forces.values > 0)
+    assert len(np.unique(fits.fit_frame.values, axis=0)) < fits.sizes["tile"]
+    np.testing.assert_array_equal(fits.fit_leader, fits.tile_id)
+
+
 def test_what_the_swaths_miss_shows_in_the_errors_until_tracks_fill_it(surveyed):
     alone, both = (
         altimetry.open_stage(surveyed / out, "grid").isel(x=slice(8, -8), y=slice(8, -8)) for out in ("out", "both")

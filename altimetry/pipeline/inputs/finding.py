@@ -23,7 +23,7 @@ def matching_files(pattern: Address, passed_over: list[str]) -> list[Address]:
     if is_url(pattern):
         return [*matching_urls(str(pattern), passed_over)]
     pattern = as_meant(Path(pattern).expanduser())
-    if os.path.exists(pattern) or os.path.exists(stored_file(pattern)):
+    if os.path.exists(stored_file(pattern)):
         return [*files_at(pattern, passed_over)]
     root = next(filter(os.path.isdir, pattern.absolute().parents))
     found = [
